@@ -1,0 +1,56 @@
+"""Many small Cholesky systems at once.
+
+The systems lie along the last axis, so each step of the textbook algorithm is one long vector operation.
+For a few dozen unknowns that beats a LAPACK call for each system, scales over threads (OpenBLAS takes a lock in
+every call), needs no BLAS, and lets one singular system be mended without failing the rest.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+# An observation that the earlier ones determine to this share of its variance adds only rounding error.
+REDUNDANT = 1e-13
+
+
+def factorize(matrices: np.ndarray) -> np.ndarray:
+    """Overwrite the upper triangles of `matrices` (k × (k + c) × systems) with U, where UᵀU = C.
+
+    The c further columns B become U⁻ᵀB. A redundant observation gets an infinite pivot, which gives it no weight.
+    Returns which systems had one.
+    """
+    diagonal = np.arange(len(matrices))
+    floors = REDUNDANT * matrices[diagonal, diagonal]
+    for j, row in enumerate(matrices):
+        row = row[j:]
+        if j:
+            row -= np.einsum("pis,ps->is", matrices[:j, j:], matrices[:j, j])
+        pivot = np.sqrt(np.where(row[0] > floors[j], row[0], np.inf))
+        row *= 1.0 / pivot
+        row[0] = pivot
+    return np.isinf(matrices[diagonal, diagonal]).any(axis=0)
+
+
+def solve_forward(factors: np.ndarray, vectors: np.ndarray, system: np.ndarray | None = None) -> np.ndarray:
+    """Overwrite `vectors` (k × m) with U⁻ᵀ·vectors; `system` says which factor each one belongs to."""
+    for j, entry in enumerate(vectors):
+        column = _pick(factors[: j + 1, j], system)
+        if j:
+            entry -= np.einsum("pm,pm->m", column[:j], vectors[:j])
+        entry /= column[j]
+    return vectors
+
+
+def solve_backward(factors: np.ndarray, vectors: np.ndarray, system: np.ndarray | None = None) -> np.ndarray:
+    """Overwrite `vectors` (k × m) with U⁻¹·vectors."""
+    size = len(vectors)
+    for j in reversed(range(size)):
+        row = _pick(factors[j, j:size], system)
+        if j < size - 1:
+            vectors[j] -= np.einsum("pm,pm->m", row[1:], vectors[j + 1 :])
+        vectors[j] /= row[0]
+    return vectors
+
+
+def _pick(entries: np.ndarray, system: np.ndarray | None) -> np.ndarray:
+    return entries if system is None else entries.take(system, axis=1, mode="clip")

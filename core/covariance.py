@@ -1,0 +1,76 @@
+"""Covariances between observations and targets under a model."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .families import FAMILIES
+from .model import Model, Structure, length
+from .observations import Places
+
+
+class Pairs:
+    """The separations between two sets of places, broadcast against each other."""
+
+    def __init__(self, first: Places, second: Places) -> None:
+        self.first, self.second = first, second
+        self.east = first.east - second.east
+        self.north = first.north - second.north
+        self.distance = length(self.east, self.north)
+
+    def correlation(self, structure: Structure) -> np.ndarray:
+        """The covariance under one structure with a sill of 1.
+
+        An unbounded structure has no covariance, so it enters as that of increments from the origin,
+        γ(a) + γ(b) - γ(a - b), plus a constant. That is positive definite, and any kriging with an unknown mean
+        gives the same answer for it as for the variogram.
+        """
+        term = structure.correlation(self.east, self.north, self.distance)
+        if not FAMILIES[structure.family].bounded:
+            for places in (self.first, self.second):
+                term += 1.0 - structure.correlation(places.east, places.north)
+        return term
+
+    def signal(self, model: Model) -> np.ndarray:
+        """The covariance without the nugget."""
+        total = None
+        for structure in model.spatial:
+            term = self.correlation(structure)
+            term *= self._entry(structure.sills)
+            total = term if total is None else np.add(total, term, out=total)
+        return np.zeros_like(self.distance) if total is None else total
+
+    def noise(self, model: Model) -> np.ndarray:
+        """The nugget between means of sales at one site: nugget / the larger count.
+
+        For one variable that is the variance of a mean. For two, it takes the scarcer values to be of the same
+        properties as some of the others. 1 / max(m, n) is a positive semi-definite kernel, and so the system
+        stays positive definite however many values share a site.
+        """
+        return self._entry(model.nugget) / np.maximum(self.first.sales, self.second.sales)
+
+    def among_observations(self, model: Model) -> np.ndarray:
+        total = self.signal(model)
+        return np.add(total, self.noise(model), out=total, where=self.distance == 0)
+
+    def with_targets(self, model: Model, tolerance: float, present: np.ndarray | bool = True) -> np.ndarray:
+        """Observations down the first axis, new sales along the second.
+
+        A new sale shares no noise with a sampled one. But where its site has only secondary values, those are
+        taken to describe the very property, and the cross nugget links them.
+        """
+        total = self.signal(model)
+        if model.variable_count > 1:
+            on_site = (self.distance <= tolerance) & present
+            if on_site.any():
+                unsampled = ~(on_site & (self.first.variable == 0)).any(axis=0)
+                np.add(total, self.noise(model), out=total, where=on_site & unsampled)
+        return total
+
+    def _entry(self, sills: np.ndarray) -> np.ndarray:
+        return sills[0, 0] if len(sills) == 1 else sills[self.first.variable, self.second.variable]
+
+
+def own_variance(model: Model, places: Places) -> np.ndarray:
+    """The variance of each place's value, nugget included."""
+    return Pairs(places, places).among_observations(model)

@@ -1,0 +1,14 @@
+"""The sizes past which a job is refused before it takes memory or hours."""
+
+MOST_CELLS = 1_000_000_000
+# The inverse factor of one system takes 8 n² bytes: 800 MB here.
+MOST_GLOBAL_SITES = 10_000
+# In one moving neighbourhood, over all sectors and variables.
+MOST_NEIGHBOURS = 1_000
+MOST_SECTORS = 16
+MOST_LAGS = 500
+MOST_DIRECTIONS = 36
+MOST_STRUCTURES = 20
+MOST_VARIABLES = 20
+# The search packs a site's number into 24 bits.
+MOST_SITES = 2**24 - 1

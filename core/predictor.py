@@ -1,0 +1,42 @@
+"""The one interface of all methods. Gridding, prediction at features and validation are written against it."""
+
+from __future__ import annotations
+
+import abc
+from typing import Any
+
+import numpy as np
+
+from .model import Model
+from .notes import Note
+from .ordering import compact_order
+from .prediction import Prediction, assembled
+from .samples import NO_ATTRIBUTES, Attributes, as_coordinates
+from .work import Progress, map_in_order, slices, unwatched
+
+
+class Predictor(abc.ABC):
+    """A method that has been fitted on samples. `notes` says what the fit chose, and what the user should know."""
+
+    transform: str = "none"
+    model: Model | None = None
+    notes: tuple[Note, ...] = ()
+    batch_size: int = 4096
+
+    def predict(
+        self, coordinates: Any, attributes: Attributes = NO_ATTRIBUTES, progress: Progress = unwatched
+    ) -> Prediction:
+        """The mean and variance of a new sale at each of `coordinates`."""
+        targets = as_coordinates(coordinates)
+        order = compact_order(targets, self.batch_size)
+        batches = [order[part] for part in slices(len(order), self.batch_size)]
+        parts = map_in_order(lambda rows: self.predict_batch(targets[rows], attributes.take(rows)), batches, progress)
+        return assembled(len(targets), self.transform, batches, parts)
+
+    @abc.abstractmethod
+    def predict_batch(self, targets: np.ndarray, attributes: Attributes) -> Prediction:
+        """Predict a few targets that lie close together. Called from several threads at once."""
+
+    @abc.abstractmethod
+    def leave_one_out(self, whole_site: bool = False, progress: Progress = unwatched) -> Prediction:
+        """Predict each sale without itself, or without every sale at its site."""

@@ -1,0 +1,50 @@
+"""Counting what was out of the ordinary among many predictions, to report each thing once."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from .notes import Note, counted
+from .prediction import Flag, Prediction
+from .samples import Samples
+
+_FLAG_TEXTS = {
+    Flag.LOWER_DEGREE: "Fell back to a trend of lower degree, which is all that the neighbours support",
+    Flag.REDUNDANT_SITE: "Passed over a neighbour that the model can't tell from the others",
+    Flag.MISSING_ATTRIBUTE: "Lacked an attribute, for which a typical value stood in",
+    Flag.UNSEEN_CLASS: "Had a class that no sale has, for which the commonest stood in",
+    Flag.BEYOND_RANGE: "Had an attribute beyond the range of the sales",
+}
+
+
+class Tally:
+    """`noun` is what the targets are: cells, features or sales."""
+
+    def __init__(self, samples: Samples, noun: str) -> None:
+        self._noun, self._all_positive = noun, bool((samples.values > 0).all())
+        self._flags: Counter[Flag] = Counter()
+        self._unpredicted = self._negative = 0
+
+    def add(self, prediction: Prediction) -> None:
+        self._unpredicted += int(np.isnan(prediction.mean).sum())
+        if self._all_positive and prediction.transform == "none":
+            self._negative += int((prediction.mean < 0).sum())
+        for flag in Flag:
+            self._flags[flag] += int(np.count_nonzero(prediction.flags & np.uint8(flag)))
+
+    def notes(self) -> list[Note]:
+        notes = [
+            Note(f"{_FLAG_TEXTS[flag]}: {counted(count, self._noun)}.") for flag, count in self._flags.items() if count
+        ]
+        if self._unpredicted:
+            text = f"No prediction, for want of neighbours or of data there: {counted(self._unpredicted, self._noun)}."
+            notes.append(Note(text, warning=True))
+        if self._negative:
+            text = (
+                f"Negative predictions, although every value is positive: {counted(self._negative, self._noun)}. "
+                "The log transform prevents that."
+            )
+            notes.append(Note(text, warning=True))
+        return notes

@@ -1,0 +1,84 @@
+"""Progress, cancelling and threads for long work."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Callable, TypeVar
+
+import numpy as np
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Called with the share of the work that is done. It stops the work by raising `Cancelled`.
+Progress = Callable[[float], None]
+
+# glibc returns freed memory to the system until it has once seen a block this large freed. Without this, every
+# temporary array is paged in anew, which costs a third of the running time. The pages are never touched.
+np.empty(31 * 2**20, np.uint8)
+
+_threads: ContextVar[int] = ContextVar("threads", default=0)
+
+
+def unwatched(share: float) -> None:
+    """The progress callback of a caller who neither watches nor cancels."""
+
+
+def stage(progress: Progress, start: float, end: float) -> Progress:
+    """The callback for a step that takes the work from `start` to `end`."""
+    return lambda share: progress(start + share * (end - start))
+
+
+def step(progress: Progress, number: int, count: int) -> Progress:
+    """The callback for one of `count` equal steps, numbered from 0."""
+    return stage(progress, number / count, (number + 1) / count)
+
+
+@contextmanager
+def thread_limit(threads: int) -> Iterator[None]:
+    """Let the work inside the block use at most this many threads; below 1 means every core."""
+    token = _threads.set(threads)
+    try:
+        yield
+    finally:
+        _threads.reset(token)
+
+
+def thread_count() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    limit = _threads.get()
+    # Past eight, threads mostly queue for the interpreter lock while each holds a batch in memory.
+    return limit if 0 < limit <= 8 else min(cores, 8)
+
+
+def map_in_order(function: Callable[[Item], Result], items: Sequence[Item], progress: Progress) -> Iterator[Result]:
+    """Apply `function` on a thread pool. Results come in order, so sums never depend on timing.
+
+    Only a few items run ahead of the consumer, which bounds both memory and the wait after a cancel.
+    """
+    threads = min(thread_count(), len(items))
+    if threads <= 1:
+        for number, item in enumerate(items):
+            progress(number / len(items))
+            yield function(item)
+        return
+    running: deque[Future[Result]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            for number in range(len(items)):
+                progress(number / len(items))
+                while len(running) < 3 * threads and number + len(running) < len(items):
+                    running.append(pool.submit(function, items[number + len(running)]))
+                yield running.popleft().result()
+        finally:
+            for future in running:
+                future.cancel()
+
+
+def slices(count: int, size: int) -> list[slice]:
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
