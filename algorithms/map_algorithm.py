@@ -1,0 +1,93 @@
+"""What the algorithms that make a price map share."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import KrigError
+from ..core.methods import fit_predictor
+from ..core.tally import Tally
+from .base import MAPS, KrigAlgorithm
+from .parameters import declare
+from .parameters.data import data_parameters, read_input
+from .parameters.grid import grid_parameters, read_grid
+from .parameters.method import (
+    back_transform_parameter,
+    confidence_parameter,
+    model_output,
+    model_parameters,
+    read_confidence,
+    read_median,
+    read_method,
+    search_parameters,
+    write_model_output,
+)
+from .run import Run
+from .writing.maps import Band, Canvas, write_maps
+from .writing.rasters import raster_driver
+
+
+class MapAlgorithm(KrigAlgorithm):
+    section = MAPS
+    kind = ""
+
+    def own_parameters(self) -> list[Any]:
+        return []
+
+    def declare(self) -> list[Any]:
+        return [
+            *data_parameters(),
+            *self.own_parameters(),
+            *grid_parameters(),
+            *model_parameters(),
+            *search_parameters(),
+            back_transform_parameter("", 0),
+            confidence_parameter(),
+            declare.number("THRESHOLD", "Threshold", "The value for the raster of the probability of exceeding it."),
+            declare.raster_output("OUTPUT", "Prediction", "The expected price, in the field's unit.", usual=True),
+            declare.raster_output(
+                "OUTPUT_VARIANCE", "Variance", "Of a new sale about the prediction, in the unit squared.", usual=True
+            ),
+            declare.raster_output("OUTPUT_STDDEV", "Standard deviation", "The square root of the variance."),
+            declare.raster_output("OUTPUT_LOWER", "Lower limit", "Of the interval for a new sale."),
+            declare.raster_output("OUTPUT_UPPER", "Upper limit", "Of the interval for a new sale."),
+            declare.raster_output(
+                "OUTPUT_PROBABILITY", "Probability of exceeding", "From 0 to 1, that a new sale is above the threshold."
+            ),
+            model_output(),
+        ]
+
+    def execute(self, run: Run) -> None:
+        method, bands = read_method(run, self.kind), _usual_bands(run)
+        for name in filter(run.outputs.wants, bands):
+            raster_driver(run.outputs, name)
+        sales = read_input(run, method.transform)
+        grid, mask = read_grid(run, sales)
+        fitted = 0.1 if method.model else 0.4
+        predictor = fit_predictor(sales.samples, method, progress=run.progress(0.05, fitted))
+        run.pass_on(predictor.notes)
+        write_model_output(run, predictor.model)
+        write_maps(
+            run,
+            Canvas(grid, sales.frame, mask),
+            lambda centres, progress: predictor.predict(centres, progress=progress),
+            bands,
+            Tally(sales.samples, "cell"),
+            run.progress(fitted, 1),
+        )
+
+
+def _usual_bands(run: Run) -> dict[str, Band]:
+    median, confidence, threshold = read_median(run), read_confidence(run), run.number("THRESHOLD")
+    if run.outputs.wants("OUTPUT_PROBABILITY") and threshold is None:
+        raise KrigError("OUTPUT_PROBABILITY needs a THRESHOLD.")
+    return {
+        "OUTPUT": lambda _, prediction: prediction.values(median),
+        "OUTPUT_VARIANCE": lambda _, prediction: prediction.variances(),
+        "OUTPUT_STDDEV": lambda _, prediction: np.sqrt(prediction.variances()),
+        "OUTPUT_LOWER": lambda _, prediction: prediction.interval(confidence)[0],
+        "OUTPUT_UPPER": lambda _, prediction: prediction.interval(confidence)[1],
+        "OUTPUT_PROBABILITY": lambda _, prediction: prediction.probability_above(threshold or 0.0),
+    }

@@ -1,0 +1,26 @@
+from __future__ import annotations
+
+from typing import Any
+
+from .map_algorithm import MapAlgorithm
+from .parameters import declare
+
+
+class OrdinaryKriging(MapAlgorithm):
+    identifier = "ordinarykriging"
+    title = "Ordinary kriging"
+    kind = "ordinary"
+    help_text = """
+        Maps prices, and how uncertain they are, from the sales around each cell. Start here: it suits most
+        towns, and needs only the layer and its price field.
+
+        Use a price per area, or adjusted prices, so that the map shows location and not the size of the homes.
+        For prices, choose the log transform.
+    """
+
+    def own_parameters(self) -> list[Any]:
+        help_text = (
+            "If the mean is known, in the field's unit, give it for simple kriging. "
+            "Under the log transform it is the geometric mean."
+        )
+        return [declare.number("MEAN", "Known mean", help_text)]

@@ -1,0 +1,113 @@
+"""The model, the search and the method's own settings."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...core.errors import KrigError
+from ...core.limits import MOST_SECTORS
+from ...core.methods import Method
+from ...core.model import Model
+from ...core.model_file import format_model, read_model
+from ...core.search import USUAL_NEIGHBOURS, USUALLY_GLOBAL_SITES, Neighbourhood
+from ..run import Run
+from . import declare
+from .data import read_seed, read_transform, seed_parameter
+
+_MODEL_FILES = "Krig models (*.json)"
+
+
+def model_parameters() -> list[Any]:
+    return [
+        declare.file(
+            "MODEL",
+            "Variogram model",
+            "A model file, fitted earlier or typed. Empty: one is fitted automatically.",
+            f"{_MODEL_FILES};;All files (*.*)",
+        ),
+        declare.flag(
+            "EXACT",
+            "Honour the observed values",
+            "A target on a sampled site gets the value observed there and a variance of 0. "
+            "Otherwise every target is a new sale, with noise of its own.",
+        ),
+        seed_parameter(),
+    ]
+
+
+def model_output(usual: bool = False) -> Any:
+    help_text = "The model as a file, which any kriging algorithm can take as MODEL."
+    return declare.file_output("OUTPUT_MODEL", "Model file", help_text, _MODEL_FILES, usual)
+
+
+def search_parameters() -> list[Any]:
+    return [
+        declare.integer(
+            "NEIGHBOURS",
+            "Neighbours",
+            "How many of the nearest sites to use, per sector and variable; 0 uses all. Empty: all of up to "
+            f"{USUALLY_GLOBAL_SITES:,} sites, else {USUAL_NEIGHBOURS}, and a trend is not followed to extremes.",
+            minValue=0,
+        ),
+        declare.integer(
+            "SECTORS",
+            "Sectors",
+            "Equal sectors, clockwise from north, each with its own neighbours. They help where sales cluster.",
+            1,
+            minValue=1,
+            maxValue=MOST_SECTORS,
+        ),
+        declare.distance("RADIUS", "Search radius", "In metres, along the model's longest range. Empty: no limit."),
+        declare.integer(
+            "MIN_NEIGHBOURS", "Fewest neighbours", "With fewer sites than this there is no prediction.", 1, minValue=0
+        ),
+    ]
+
+
+def trend_parameter() -> Any:
+    help_text = "1 is a plane, 2 quadratic, 3 cubic. Empty: as the model file says, else 1."
+    return declare.integer("TREND_DEGREE", "Degree of the trend", help_text, minValue=1, maxValue=3)
+
+
+def back_transform_parameter(help_text: str, default: int | None) -> Any:
+    help_text = f"Under the log transform: the mean price, or the lower median. {help_text}"
+    return declare.choice("BACK_TRANSFORM", "Value to give", help_text, ["Mean", "Median"], default)
+
+
+def confidence_parameter() -> Any:
+    help_text = "The probability, in per cent, that a new sale falls between the lower and the upper limit."
+    return declare.number("CONFIDENCE", "Confidence of the interval", help_text, 90.0, minValue=0, maxValue=100)
+
+
+def read_median(run: Run) -> bool:
+    return bool(run.choice("BACK_TRANSFORM", (False, True)))
+
+
+def read_confidence(run: Run) -> float:
+    confidence = run.number("CONFIDENCE") or 0.0
+    if not 1 < confidence < 100:
+        raise KrigError("CONFIDENCE is in per cent, above 1 and below 100, such as 90.")
+    return confidence
+
+
+def read_method(run: Run, kind: str) -> Method:
+    neighbourhood = Neighbourhood(
+        run.integer("NEIGHBOURS"), run.integer("SECTORS") or 1, run.number("RADIUS"), run.integer("MIN_NEIGHBOURS") or 1
+    )
+    return Method(
+        kind,
+        model=read_model(run.path("MODEL")) if run.has("MODEL") else None,
+        transform=read_transform(run),
+        neighbourhood=neighbourhood,
+        trend_degree=run.integer("TREND_DEGREE"),
+        mean=run.number("MEAN"),
+        exact=run.flag("EXACT"),
+        seed=read_seed(run),
+    )
+
+
+def write_model_output(run: Run, model: Model | None) -> None:
+    if model is not None:
+        run.outputs.write_text("OUTPUT_MODEL", format_model(model))
+    elif run.outputs.wants("OUTPUT_MODEL"):
+        run.note("This method has no variogram model, so no model file is written.", warning=True)

@@ -1,0 +1,53 @@
+"""The classes of an empirical variogram."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...core.variogram import ESTIMATORS, Lags
+from ..run import Run
+from . import declare
+
+
+def lag_parameters(lags_help: str, distance_help: str) -> list[Any]:
+    return [
+        declare.integer("LAGS", "Number of distance classes", f"Classes of equal width. {lags_help}", minValue=1),
+        declare.distance("MAX_DISTANCE", "Largest distance", f"In metres. {distance_help}"),
+        declare.choice(
+            "ESTIMATOR",
+            "Estimator",
+            "Cressie–Hawkins is far less swayed by outliers.",
+            ["Matheron", "Cressie–Hawkins"],
+            0,
+        ),
+        declare.integer(
+            "DIRECTIONS", "Number of directions", "Evenly spread from the azimuth; 1 pools them all.", 1, minValue=1
+        ),
+        declare.number("AZIMUTH", "First direction", "In degrees clockwise from north.", 0.0),
+        declare.number(
+            "TOLERANCE",
+            "Angular tolerance",
+            "Degrees either side of a direction. Empty: 90 over the number of directions, so that each pair counts once.",
+            minValue=0,
+            maxValue=90,
+        ),
+        declare.integer(
+            "TREND_DEGREE",
+            "Degree of the trend to remove",
+            "0 uses the values themselves; 1 to 3 the residuals of a polynomial in the coordinates.",
+            0,
+            minValue=0,
+            maxValue=3,
+        ),
+    ]
+
+
+def read_lags(run: Run) -> Lags:
+    return Lags(
+        run.integer("LAGS"),
+        run.number("MAX_DISTANCE"),
+        run.choice("ESTIMATOR", ESTIMATORS) or ESTIMATORS[0],
+        run.integer("DIRECTIONS") or 1,
+        run.number("AZIMUTH") or 0.0,
+        run.number("TOLERANCE"),
+    )

@@ -1,0 +1,46 @@
+"""The Processing provider."""
+
+from __future__ import annotations
+
+from importlib.util import find_spec
+from pathlib import Path
+
+from qgis.core import QgsProcessingProvider
+from qgis.PyQt.QtGui import QIcon
+
+RESOURCES = Path(__file__).resolve().parent.parent / "resources"
+
+_NO_SCIPY = (
+    "Krig needs the Python package scipy, which this QGIS lacks. Windows: add python3-scipy in OSGeo4W Setup. "
+    "Debian or Ubuntu: sudo apt install python3-scipy. "
+    "Flatpak: flatpak run --command=pip3 org.qgis.qgis install --user scipy. Then restart QGIS."
+)
+
+
+class KrigProvider(QgsProcessingProvider):
+    def id(self) -> str:
+        return "krig"
+
+    def name(self) -> str:
+        return "Krig"
+
+    def icon(self) -> QIcon:
+        return QIcon(self.svgIconPath())
+
+    def svgIconPath(self) -> str:
+        return str(RESOURCES / "krig.svg")
+
+    def warningMessage(self) -> str:
+        return "" if find_spec("scipy") else _NO_SCIPY
+
+    def supportsNonFileBasedOutput(self) -> bool:
+        return True
+
+    def loadAlgorithms(self) -> None:
+        if self.warningMessage():
+            return
+        # Imported here so that the plugin loads, and can say what is missing, without scipy.
+        from .catalogue import ALGORITHMS
+
+        for algorithm in ALGORITHMS:
+            self.addAlgorithm(algorithm())

@@ -1,0 +1,96 @@
+"""A layer's points and columns, as they are."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsFeatureRequest, QgsProcessingFeatureSource, QgsWkbTypes
+
+from ...core.errors import KrigError
+from ...core.work import Progress
+
+_NOWHERE = (np.nan, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """One row for each point. `feature` counts the features as they were read, and `ids` are QGIS's for them."""
+
+    points: np.ndarray
+    feature: np.ndarray
+    ids: np.ndarray
+    columns: dict[str, list[Any]]
+
+
+def field_index(source: Any, name: str) -> int:
+    index = source.fields().lookupField(name)
+    if index < 0:
+        names = ", ".join(source.fields().names()[:30])
+        raise KrigError(f"The layer '{source.sourceName()}' has no field '{name}'. Its fields are: {names}.")
+    return index
+
+
+def has_geometry(source: Any) -> bool:
+    return source.wkbType() != QgsWkbTypes.Type.NoGeometry
+
+
+def features_of(source: Any, progress: Progress, request: Any = None) -> Iterator[Any]:
+    """Every feature, with invalid geometries too: a self-touching parcel still has a place."""
+    arguments = [request or QgsFeatureRequest()]
+    if isinstance(source, QgsProcessingFeatureSource):
+        arguments.append(QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks)
+    features = source.getFeatures(*arguments)
+    total, done = max(source.featureCount(), 1), 0
+    while True:
+        progress(min(done / total, 1.0))
+        batch = list(islice(features, 1000))
+        if not batch:
+            return
+        done += len(batch)
+        yield from batch
+
+
+def read_rows(source: Any, names: Sequence[str], progress: Progress, every_part: bool = False) -> Rows:
+    """With `every_part`, a multipoint gives a row for each of its points; otherwise each feature gives one."""
+    indexes = [field_index(source, name) for name in names]
+    request = QgsFeatureRequest().setSubsetOfAttributes(indexes)
+    columns: list[list[Any]] = [[] for _ in names]
+    readers = list(zip(indexes, [column.append for column in columns]))
+    coordinates: list[float] = []
+    ids: list[int] = []
+    further = []
+    is_point = QgsWkbTypes.flatType(source.wkbType()) == QgsWkbTypes.Type.Point
+    for feature in features_of(source, progress, request):
+        geometry = feature.geometry()
+        try:
+            point = geometry.constGet() if is_point else None
+            coordinates += point.x(), point.y()  # type: ignore[union-attr]
+        except AttributeError:
+            first, *others = _points_of(geometry, every_part)
+            coordinates += first
+            further += [(len(ids), *other) for other in others]
+        ids.append(feature.id())
+        for index, append in readers:
+            append(feature.attribute(index))
+    points, numbers = np.array(coordinates).reshape(-1, 2), np.arange(len(ids))
+    if further:
+        extra = np.array(further)
+        numbers = np.append(numbers, extra[:, 0].astype(int))
+        order = np.argsort(numbers, kind="stable")
+        points, numbers = np.vstack([points, extra[:, 1:]])[order], numbers[order]
+        columns = [[column[number] for number in numbers] for column in columns]
+    return Rows(points, numbers, np.array(ids, np.int64)[numbers], dict(zip(names, columns)))
+
+
+def _points_of(geometry: Any, every_part: bool) -> list[tuple[float, float]]:
+    if geometry.isNull() or geometry.isEmpty():
+        return [_NOWHERE]
+    is_points = geometry.type() == QgsWkbTypes.GeometryType.PointGeometry
+    if not is_points or (geometry.constGet().partCount() > 1 and not every_part):
+        inside = geometry.pointOnSurface()
+        geometry = geometry.centroid() if inside.isNull() or inside.isEmpty() else inside
+    return [(vertex.x(), vertex.y()) for vertex in geometry.vertices()] or [_NOWHERE]

@@ -1,0 +1,66 @@
+"""Which cells lie inside a layer of polygons."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from osgeo import gdal, ogr
+from qgis.core import QgsCsException, QgsFeatureRequest, QgsGeometry, QgsRectangle, QgsWkbTypes
+
+from ...core.errors import KrigError
+from ...core.grid import Grid
+from ...core.work import Progress
+from ..gdal_errors import gdal_errors
+from .features import features_of
+from .frame import Frame
+
+
+def polygons_in_frame(source: Any, frame: Frame, progress: Progress) -> list[Any]:
+    """Each feature's polygon in the frame's CRS, with curves straightened; None for a feature that has none."""
+    transform = frame.transform_from(source.sourceCrs())
+    polygons = []
+    for feature in features_of(source, progress, QgsFeatureRequest().setNoAttributes()):
+        geometry = QgsGeometry(feature.geometry())
+        usable = not geometry.isEmpty() and geometry.type() == QgsWkbTypes.GeometryType.PolygonGeometry
+        if usable:
+            geometry.convertToStraightSegment()
+            try:
+                geometry.transform(transform)
+            except QgsCsException:
+                usable = False
+        polygons.append(geometry if usable and geometry.boundingBox().isFinite() else None)
+    return polygons
+
+
+def cells_inside(polygons: list[Any], grid: Grid) -> np.ndarray:
+    """For each cell, row by row, whether its centre is in any of the polygons."""
+    with gdal_errors("Can't rasterize the polygons"):
+        vectors = gdal.GetDriverByName("Memory" if int(gdal.VersionInfo()) < 3110000 else "MEM")
+        store = vectors.Create("", 0, 0, 0, gdal.GDT_Unknown)
+        layer = store.CreateLayer("polygons")
+        for polygon in polygons:
+            feature = ogr.Feature(layer.GetLayerDefn())
+            feature.SetGeometryDirectly(ogr.CreateGeometryFromWkb(bytes(polygon.asWkb())))
+            layer.CreateFeature(feature)
+        raster = gdal.GetDriverByName("MEM").Create("", grid.columns, grid.rows, 1, gdal.GDT_Byte)
+        raster.SetGeoTransform(grid.geotransform)
+        gdal.RasterizeLayer(raster, [1], layer, burn_values=[1])
+        return np.frombuffer(raster.ReadRaster(), np.uint8) > 0
+
+
+class Mask:
+    def __init__(self, source: Any, frame: Frame, progress: Progress) -> None:
+        self._polygons = [polygon for polygon in polygons_in_frame(source, frame, progress) if polygon is not None]
+        if not self._polygons:
+            raise KrigError("MASK has no polygons that can be projected to the sales' CRS.")
+        self._boxes = [polygon.boundingBox() for polygon in self._polygons]
+        self.extent = QgsRectangle(self._boxes[0])
+        for box in self._boxes:
+            self.extent.combineExtentWith(box)
+
+    def inside(self, grid: Grid) -> np.ndarray:
+        window = QgsRectangle(*grid.bounds)
+        return cells_inside(
+            [polygon for polygon, box in zip(self._polygons, self._boxes) if box.intersects(window)], grid
+        )

@@ -1,0 +1,110 @@
+"""From a layer to samples, counting every row that is left out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...core.errors import KrigError
+from ...core.notes import Note, counted
+from ...core.samples import Samples
+from ...core.strays import strays
+from ...core.work import Progress
+from .columns import as_numbers
+from .features import has_geometry, read_rows
+from .frame import Frame, choose_frame
+
+
+@dataclass(frozen=True)
+class SalesRequest:
+    field: str
+    transform: str = "none"
+
+
+@dataclass(frozen=True, eq=False)
+class Sales:
+    """`feature` and `ids` give each sample's feature, and `left_out` the reason for each feature that gave none."""
+
+    samples: Samples
+    frame: Frame
+    layer_crs: Any
+    feature: np.ndarray
+    ids: np.ndarray
+    left_out: dict[int, str]
+    notes: tuple[Note, ...]
+
+
+def read_sales(source: Any, request: SalesRequest, crs: Any, transform_context: Any, progress: Progress) -> Sales:
+    """Read a layer. `crs` is the user's choice of CRS to work in, or None."""
+    name = source.sourceName()
+    if not has_geometry(source):
+        raise KrigError(f"'{name}' is a table without geometry: turn it into points first.")
+    rows = read_rows(source, [request.field], progress, every_part=True)
+    if not len(rows.points):
+        raise KrigError(f"'{name}' has no features, or none is selected.")
+    layer_crs = source.sourceCrs() if source.sourceCrs().isValid() or crs is None else crs
+    values = as_numbers(rows.columns[request.field], request.field)
+    reasons = _Reasons(len(values))
+    reasons.add(~np.isfinite(rows.points).all(axis=1), "no geometry")
+    reasons.add(_on_null_island(rows.points), "coordinates (0, 0), far from the rest")
+    reasons.add(np.isnan(values), f"no number in '{request.field}'")
+    if request.transform == "log":
+        reasons.add(values <= 0, f"'{request.field}' at or below 0, which has no logarithm")
+    reasons.require_some(name)
+    frame, notes = choose_frame(layer_crs, rows.points[reasons.kept], crs, transform_context)
+    coordinates = frame.to_metres(rows.points, layer_crs)
+    reasons.add(np.isnan(coordinates[:, 0]), "coordinates that can't be projected")
+    reasons.require_some(name)
+
+    kept = reasons.kept
+    samples = Samples(coordinates[kept], values[kept], request.field)
+    notes.append(Note(f"Read {counted(len(samples), 'value')} of '{request.field}' from '{name}'."))
+    notes += reasons.notes(name)
+    remote = rows.ids[kept][strays(samples.coordinates)]
+    if len(remote):
+        text = (
+            f"Far from all the others in '{name}': {counted(len(remote), 'point')} (feature ids "
+            f"{', '.join(map(str, remote[:10]))}). They are used, but not for the default extent: check their positions."
+        )
+        notes.append(Note(text, warning=True))
+    left_out = dict(zip(rows.feature[~kept].tolist(), reasons.texts[~kept]))
+    return Sales(samples, frame, layer_crs, rows.feature[kept], rows.ids[kept], left_out, tuple(notes))
+
+
+def _on_null_island(points: np.ndarray) -> np.ndarray:
+    """Points at (0, 0), where failed geocodes end up, unless the other points reach there too."""
+    at_zero = (points == 0).all(axis=1)
+    others = points[~at_zero & np.isfinite(points).all(axis=1)]
+    if not at_zero.any() or len(others) < 2:
+        return np.zeros(len(points), bool)
+    centre = np.median(others, axis=0)
+    return at_zero & (np.linalg.norm(centre) > 8 * np.quantile(np.linalg.norm(others - centre, axis=1), 0.9))
+
+
+class _Reasons:
+    """The first reason why each row is left out."""
+
+    def __init__(self, count: int) -> None:
+        self.kept = np.ones(count, bool)
+        self.texts = np.full(count, "", object)
+        self._counts: dict[str, int] = {}
+
+    def add(self, rows: np.ndarray, reason: str) -> None:
+        rows = rows & self.kept
+        if rows.any():
+            self._counts[reason] = int(rows.sum())
+            self.texts[rows] = reason
+            self.kept &= ~rows
+
+    def require_some(self, layer: str) -> None:
+        if not self.kept.any():
+            raise KrigError(f"No row of '{layer}' can be used: {self._summary()}.")
+
+    def notes(self, layer: str) -> list[Note]:
+        count = counted(int((~self.kept).sum()), "row")
+        return [Note(f"Left out {count} of '{layer}': {self._summary()}.", warning=True)] if self._counts else []
+
+    def _summary(self) -> str:
+        return "; ".join(f"{count:,} with {reason}" for reason, count in self._counts.items())

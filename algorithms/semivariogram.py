@@ -1,0 +1,97 @@
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..core.grid import Grid
+from ..core.notes import counted
+from ..core.samples import Samples
+from ..core.variogram import (
+    ALL_PAIRS_SALES,
+    USUAL_LAGS,
+    Lags,
+    Variogram,
+    empirical_variogram,
+    residuals_for_variogram,
+    variogram_map,
+)
+from .base import VARIOGRAMS, KrigAlgorithm
+from .parameters import declare
+from .parameters.data import data_parameters, read_input, read_seed, read_transform, seed_parameter
+from .parameters.variogram import lag_parameters, read_lags
+from .run import Run
+from .writing.rasters import RasterWriter
+from .writing.vectors import write_table
+
+
+class Semivariogram(KrigAlgorithm):
+    identifier = "semivariogram"
+    title = "Semivariogram"
+    section = VARIOGRAMS
+    help_text = """
+        Shows how much prices differ by the distance between sales. Use it to see whether location matters, how
+        far its influence reaches, and whether that depends on direction.
+
+        A curve that rises with distance means that nearby sales are alike, and kriging will help. Sales at one
+        site form a class at distance 0.
+    """
+
+    def declare(self) -> list[Any]:
+        return [
+            *data_parameters("Empty: none."),
+            *lag_parameters(f"Empty: {USUAL_LAGS}.", "Empty: a third of the diagonal of the sales' extent."),
+            seed_parameter(),
+            declare.vector_output(
+                "OUTPUT",
+                "Semivariogram",
+                "A row for each class with pairs: direction (NULL for all), distance (its mean), pairs, gamma, "
+                "variables, and covariance where a cross variogram had to be estimated from it.",
+                usual=True,
+            ),
+            declare.raster_output(
+                "OUTPUT_MAP", "Variogram map", "Semivariance by separation east and north, in metres around (0, 0)."
+            ),
+        ]
+
+    def execute(self, run: Run) -> None:
+        lags, transform = read_lags(run), read_transform(run) or "none"
+        degree = run.integer("TREND_DEGREE") or 0
+        sales = read_input(run, transform)
+        mapped = 0.3 if run.outputs.wants("OUTPUT_MAP") else 1.0
+        variogram = empirical_variogram(
+            sales.samples,
+            lags,
+            transform=transform,
+            trend_degree=degree,
+            seed=read_seed(run),
+            progress=run.progress(0.05, mapped),
+        )
+        run.pass_on(variogram.notes)
+        write_table(run, "OUTPUT", _columns(variogram))
+        if run.outputs.wants("OUTPUT_MAP"):
+            _write_map(run, residuals_for_variogram([sales.samples], transform, degree)[0], lags, mapped)
+
+
+def _columns(variogram: Variogram) -> dict[str, Any]:
+    names = variogram.variables
+    labels = [names[a] if a == b else f"{names[a]} × {names[b]}" for a, b in zip(variogram.first, variogram.second)]
+    return {
+        "direction": variogram.direction,
+        "distance": variogram.distance,
+        "pairs": variogram.pairs,
+        "gamma": variogram.gamma,
+        "variables": np.array(labels),
+        "covariance": variogram.covariance,
+    }
+
+
+def _write_map(run: Run, residuals: Samples, lags: Lags, start: float) -> None:
+    if len(residuals) > ALL_PAIRS_SALES:
+        run.note(f"The variogram map uses {counted(ALL_PAIRS_SALES, 'sale')} drawn at random.")
+    surface = variogram_map(residuals, lags, seed=read_seed(run), progress=run.progress(start, 1))
+    side = len(surface.gamma)
+    grid = Grid(-side * surface.cell_size / 2, side * surface.cell_size / 2, surface.cell_size, side, side)
+    with RasterWriter(run.outputs, "OUTPUT_MAP", grid, None) as writer:
+        writer.write(0, 0, surface.gamma)
+        writer.finish(run.progress(1, 1))

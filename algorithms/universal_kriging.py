@@ -1,0 +1,22 @@
+from __future__ import annotations
+
+from typing import Any
+
+from .map_algorithm import MapAlgorithm
+from .parameters import declare
+from .parameters.method import trend_parameter
+
+
+class UniversalKriging(MapAlgorithm):
+    identifier = "universalkriging"
+    title = "Universal kriging"
+    kind = "universal"
+    help_text = """
+        Maps prices that rise or fall steadily across the area, and how uncertain they are. A polynomial trend in
+        the coordinates is estimated together with each prediction.
+
+        Where the neighbours can't support the trend, a lower degree is used, and the log counts those cells.
+    """
+
+    def own_parameters(self) -> list[Any]:
+        return [declare.basic(trend_parameter())]

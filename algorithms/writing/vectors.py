@@ -1,0 +1,162 @@
+"""Writing tables and features."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from osgeo import gdal
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFeature,
+    QgsFeatureSink,
+    QgsField,
+    QgsFields,
+    QgsProcessingException,
+    QgsWkbTypes,
+)
+from qgis.PyQt.QtCore import QDate
+
+from ...core.errors import KrigError
+from ...core.work import Progress
+from ..compatibility import new_field
+from ..gdal_errors import gdal_errors
+from ..reading.features import features_of
+from ..run import Run
+
+Columns = Mapping[str, Any]
+# A geometry or None, and the attributes.
+Row = tuple[Any, list[Any]]
+
+# What a spreadsheet would run as a formula on opening such a file. In XLSX a text cell is always text.
+_FORMULAS = {".csv": re.compile(r"\s*[=@]|[\t\r]|\s*[+-](?![\d\s.,]*$)"), ".ods": re.compile("of:=")}
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The geometry type and CRS of an output."""
+
+    wkb_type: Any = QgsWkbTypes.Type.NoGeometry
+    crs: Any = None
+
+
+def write_table(
+    run: Run, name: str, columns: Columns, geometries: Sequence[Any] | None = None, shape: Shape | None = None
+) -> None:
+    """Write arrays of one length as fields. NaN becomes NULL."""
+    if run.outputs.wants(name):
+        fields, values = _typed(columns)
+        rows = ((geometries[number] if geometries else None, list(row)) for number, row in enumerate(zip(*values)))
+        write_rows(run, name, fields, rows, shape or Shape())
+
+
+def write_features(run: Run, name: str, source: Any, feature: np.ndarray, columns: Columns, progress: Progress) -> None:
+    """Write a copy of the feature numbered `feature[i]` for each row i of the further `columns`."""
+    if not run.outputs.wants(name):
+        return
+    fields, values = _typed(columns)
+    order = np.argsort(feature, kind="stable")
+    starts = np.searchsorted(feature[order], np.arange(feature.max(initial=-1) + 2)).tolist()
+
+    def rows() -> Iterable[Row]:
+        for start, end, original in zip(starts, starts[1:], features_of(source, progress)):
+            for row in order[start:end]:
+                yield original.geometry(), original.attributes() + [column[row] for column in values]
+
+    own = _renamed_where_taken(run, name, source.fields(), columns)
+    write_rows(run, name, own + fields, rows(), Shape(source.wkbType(), source.sourceCrs()))
+
+
+def write_rows(run: Run, name: str, fields: list[Any], rows: Iterable[Row], shape: Shape) -> None:
+    destination, draft = run.outputs.destinations[name], run.outputs.draft_path(name)
+    formula = _FORMULAS.get(Path(destination).suffix.lower()) if draft else None
+    declared = QgsFields()
+    for field in map(QgsField, fields):
+        field.setName(_defused(field.name(), formula))
+        declared.append(field)
+    parameters = {name: str(draft)} if draft else run.parameters
+    crs, flags = shape.crs or QgsCoordinateReferenceSystem(), QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
+    try:
+        sink, identifier = run.algorithm.parameterAsSink(
+            parameters, name, run.context, declared, shape.wkb_type, crs, QgsFeatureSink.SinkFlags(flags)
+        )
+    except QgsProcessingException as error:
+        raise KrigError(f"Can't write {destination}: {error}") from error
+    count, still_wanted = 0, run.progress(0, 0)
+    try:
+        for geometry, attributes in rows:
+            feature = QgsFeature(declared)
+            if geometry is not None:
+                feature.setGeometry(geometry)
+            feature.setAttributes([_defused(value, formula) for value in attributes] if formula else attributes)
+            if not sink.addFeature(feature, QgsFeatureSink.Flag.FastInsert):
+                raise KrigError(f"Can't write {destination}: {sink.lastError() or 'a row was refused'}.")
+            count += 1
+            if count % 1000 == 0:
+                still_wanted(0.0)
+        if not sink.flushBuffer():
+            raise KrigError(f"Can't write {destination}: {sink.lastError()}.")
+    finally:
+        del sink
+    if draft:
+        _require_whole(draft, destination, count)
+    run.outputs.results[name] = destination if draft else identifier
+
+
+def _require_whole(draft: Path, destination: str, count: int) -> None:
+    """Most formats write their last part on closing, and QGIS doesn't say if that fails."""
+    if not draft.exists():
+        raise KrigError(f"Can't write {destination}: QGIS knows no such format. Use .gpkg or .csv.")
+    if not count:
+        return
+    with gdal_errors(f"Can't write {destination}"):
+        written = gdal.OpenEx(str(draft), gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
+        found = sum(written.GetLayer(number).GetFeatureCount() for number in range(written.GetLayerCount()))
+    if draft.suffix.lower() == ".csv":
+        with draft.open("rb") as stream:
+            stream.seek(-1, 2)
+            found -= stream.read() != b"\n"
+    if found < count:
+        raise KrigError(f"Can't write {destination}: only a part of it was stored. Is the disk full?")
+
+
+def _typed(columns: Columns) -> tuple[list[Any], list[list[Any]]]:
+    """Fields, and plain Python values: QGIS silently refuses numpy's scalars."""
+    fields, values = [], []
+    for name, column in columns.items():
+        array = np.asarray(column)
+        kind = {"f": "number", "i": "integer", "u": "integer", "b": "integer", "M": "date"}.get(
+            array.dtype.kind, "text"
+        )
+        plain = (array.astype(int) if array.dtype.kind == "b" else array).tolist()
+        if kind == "number":
+            plain = [value if math.isfinite(value) else None for value in plain]
+        elif kind == "date":
+            plain = [value and QDate(value.year, value.month, value.day) for value in plain]
+        fields.append(new_field(name, kind))
+        values.append(plain)
+    return fields, values
+
+
+def _renamed_where_taken(run: Run, output: str, fields: Any, columns: Columns) -> list[Any]:
+    """Scripts rely on the names of Krig's fields, so it is the input's that give way."""
+    ours = {name.lower() for name in columns}
+    taken = ours | {name.lower() for name in fields.names()}
+    result = [QgsField(field) for field in fields]
+    for field in result:
+        if field.name().lower() in ours:
+            names = (f"{field.name()}_{number}" for number in range(1, len(taken) + 1))
+            name = next(name for name in names if name.lower() not in taken)
+            run.note(f"The input's field '{field.name()}' is called '{name}' in {output}.")
+            taken.add(name.lower())
+            field.setName(name)
+    return result
+
+
+def _defused(value: Any, formula: re.Pattern[str] | None) -> Any:
+    return f"'{value}" if formula and isinstance(value, str) and formula.match(value) else value
