@@ -1,0 +1,28 @@
+KRIG_VENV ?= .venv
+PYTHON = $(KRIG_VENV)/bin/python
+export KRIG_VENV
+export QT_QPA_PLATFORM = offscreen
+export PYTHONDONTWRITEBYTECODE = 1
+
+.PHONY: demo test lint package
+
+demo:
+	scripts/setup.sh run
+	scripts/qgis_process.sh run krig:universalkriging -- INPUT=resources/sample/athens_flats.geojson FIELD=price_m2 \
+		OUTPUT=build/demo/price.tif OUTPUT_VARIANCE=build/demo/variance.tif
+
+test:
+	scripts/setup.sh test
+	$(PYTHON) -m pytest -q $(TESTS)
+
+# mypy needs the package under its own name, and a checkout's folder can have any.
+lint:
+	scripts/setup.sh test
+	$(PYTHON) -m ruff check .
+	$(PYTHON) -m ruff format --check .
+	rm -rf build/typed && mkdir -p build/typed/krig
+	cp -r *.py core algorithms $(wildcard gui) build/typed/krig && cp -r scripts build/typed
+	cd build/typed && $(abspath $(PYTHON)) -m mypy --config-file ../../pyproject.toml --explicit-package-bases krig scripts
+
+package:
+	@python3 scripts/package.py

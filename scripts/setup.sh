@@ -1,0 +1,41 @@
+#!/usr/bin/env bash
+# Installs what is missing on Debian 12 or 13. Usage: setup.sh run | test | bench
+set -euo pipefail
+cd "$(dirname "$0")/.."
+purpose=${1:-test}
+
+packages=(qgis qgis-providers python3-qgis python3-gdal python3-numpy python3-scipy libopenblas0-pthread fonts-dejavu-core)
+[ "$purpose" = run ] || packages+=(python3-venv git)
+[ "$purpose" != bench ] || packages+=(r-cran-gstat r-cran-sp)
+
+if ! command -v dpkg-query >/dev/null; then
+    echo "This is not Debian, so nothing is installed. QGIS, numpy and scipy must be there already."
+else
+    missing=()
+    for package in "${packages[@]}"; do
+        dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || missing+=("$package")
+    done
+    if [ ${#missing[@]} -gt 0 ]; then
+        as_root=()
+        [ "$(id -u)" -eq 0 ] || as_root=(sudo)
+        echo "Installing with ${as_root[*]:+sudo }apt-get: ${missing[*]}"
+        "${as_root[@]}" apt-get update -qq
+        "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
+    fi
+fi
+[ "$purpose" != run ] || exit 0
+
+# QGIS's Python is the system's, whatever comes first on PATH.
+environment=${KRIG_VENV:-.venv}
+requirements=(scripts/requirements.txt)
+[ "$purpose" != bench ] || requirements+=(scripts/benchmark/requirements.txt)
+for file in "${requirements[@]}"; do
+    wanted="$(/usr/bin/python3 --version; cat "$file")"
+    stamp="$environment/installed-${file//\//-}"
+    if [ "$(cat "$stamp" 2>/dev/null)" != "$wanted" ]; then
+        echo "Installing $file into $environment"
+        /usr/bin/python3 -m venv --system-site-packages "$environment"
+        "$environment/bin/python" -m pip install --quiet -r "$file"
+        echo "$wanted" >"$stamp"
+    fi
+done

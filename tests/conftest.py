@@ -1,0 +1,33 @@
+"""Registers the checkout, whatever its folder is called, as the package `krig`, and this folder as `krig_tests`."""
+
+import gc
+import importlib.util
+import sys
+import types
+from pathlib import Path
+
+TESTS = Path(__file__).resolve().parent
+
+specification = importlib.util.spec_from_file_location(
+    "krig", TESTS.parent / "__init__.py", submodule_search_locations=[str(TESTS.parent)]
+)
+sys.modules["krig"] = importlib.util.module_from_spec(specification)
+specification.loader.exec_module(sys.modules["krig"])
+
+sys.modules["krig_tests"] = types.ModuleType("krig_tests")
+sys.modules["krig_tests"].__path__ = [str(TESTS)]
+
+import pytest  # noqa: E402
+
+
+@pytest.fixture(scope="session")
+def provider(qgis_app, qgis_processing):
+    from krig import classFactory
+
+    plugin = classFactory(None)
+    plugin.initProcessing()
+    yield plugin.provider
+    plugin.unload()
+    # Layers that outlive QGIS crash it on exit, and a failed test's traceback holds some.
+    sys.last_value = sys.last_traceback = sys.last_exc = None
+    gc.collect()
