@@ -4,7 +4,7 @@ export KRIG_VENV
 export QT_QPA_PLATFORM = offscreen
 export PYTHONDONTWRITEBYTECODE = 1
 
-.PHONY: demo test lint package
+.PHONY: demo test lint package bench
 
 demo:
 	scripts/setup.sh run
@@ -26,3 +26,10 @@ lint:
 
 package:
 	@python3 scripts/package.py
+
+# DATA is the folder of real sales that docs/figures.md lists. PARTS picks among speed, scale, claims and accuracy.
+DATA ?= ../shared/data
+bench:
+	scripts/setup.sh bench
+	rm -rf build/bench && $(PYTHON) -m zipfile -e "$$($(PYTHON) scripts/package.py build/bench)" build/bench
+	PYTHONPATH=build/bench $(PYTHON) -m scripts.benchmark $(DATA) $(PARTS)

@@ -20,6 +20,7 @@ from .run import Run
 
 VARIOGRAMS = "Variograms"
 MAPS = "Price maps"
+PREDICTION = "Prediction and validation"
 
 
 class KrigAlgorithm(QgsProcessingAlgorithm):

@@ -12,6 +12,7 @@ from .base import VARIOGRAMS, KrigAlgorithm
 from .parameters import declare
 from .parameters.data import data_parameters, read_input, read_seed, read_transform, seed_parameter
 from .parameters.method import model_output, write_model_output
+from .parameters.secondary import read_secondary, secondary_parameters
 from .parameters.variogram import lag_parameters, read_lags
 from .run import Run
 from .writing.vectors import write_table
@@ -78,6 +79,7 @@ class FitModel(KrigAlgorithm):
                 "Empty: classes that widen with distance, to resolve the short ones.",
                 "Empty: the radius that holds four fifths of the sites.",
             ),
+            *secondary_parameters(),
             seed_parameter(),
             model_output(usual=True),
             declare.vector_output(
@@ -104,6 +106,7 @@ class FitModel(KrigAlgorithm):
         fit = fit_model(
             sales.samples,
             options,
+            secondary=read_secondary(run, sales, transform),
             transform=transform,
             trend_degree=run.integer("TREND_DEGREE") or 0,
             seed=read_seed(run),

@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import KrigError
-from ..core.methods import fit_predictor
+from ..core.prediction import Prediction, assembled
+from ..core.predictors import fit_predictor
+from ..core.samples import Attributes
 from ..core.tally import Tally
+from ..core.work import Progress
 from .base import MAPS, KrigAlgorithm
 from .parameters import declare
-from .parameters.data import data_parameters, read_input
+from .parameters.data import data_parameters
 from .parameters.grid import grid_parameters, read_grid
 from .parameters.method import (
     back_transform_parameter,
@@ -24,9 +27,9 @@ from .parameters.method import (
     search_parameters,
     write_model_output,
 )
+from .parameters.study import read_study
 from .run import Run
 from .writing.maps import Band, Canvas, write_maps
-from .writing.rasters import raster_driver
 
 
 class MapAlgorithm(KrigAlgorithm):
@@ -35,6 +38,13 @@ class MapAlgorithm(KrigAlgorithm):
 
     def own_parameters(self) -> list[Any]:
         return []
+
+    def own_outputs(self) -> list[Any]:
+        return []
+
+    def own_results(self, run: Run, predictor: Any) -> dict[str, Band]:
+        """Write the outputs that only this method has, and return its further rasters."""
+        return {}
 
     def declare(self) -> list[Any]:
         return [
@@ -56,27 +66,31 @@ class MapAlgorithm(KrigAlgorithm):
             declare.raster_output(
                 "OUTPUT_PROBABILITY", "Probability of exceeding", "From 0 to 1, that a new sale is above the threshold."
             ),
+            *self.own_outputs(),
             model_output(),
         ]
 
     def execute(self, run: Run) -> None:
         method, bands = read_method(run, self.kind), _usual_bands(run)
-        for name in filter(run.outputs.wants, bands):
-            raster_driver(run.outputs, name)
-        sales = read_input(run, method.transform)
-        grid, mask = read_grid(run, sales)
+        study = read_study(run, method.scale)
+        grid, mask = read_grid(run, study.sales)
         fitted = 0.1 if method.model else 0.4
-        predictor = fit_predictor(sales.samples, method, progress=run.progress(0.05, fitted))
+        predictor = fit_predictor(study.samples, method, secondary=study.secondary, progress=run.progress(0.05, fitted))
         run.pass_on(predictor.notes)
         write_model_output(run, predictor.model)
-        write_maps(
-            run,
-            Canvas(grid, sales.frame, mask),
-            lambda centres, progress: predictor.predict(centres, progress=progress),
-            bands,
-            Tally(sales.samples, "cell"),
-            run.progress(fitted, 1),
-        )
+        bands.update(self.own_results(run, predictor))
+
+        def predict(centres: np.ndarray, progress: Progress) -> Prediction:
+            covariates = Attributes(study.covariates.at(centres))
+            if not covariates.columns:
+                return predictor.predict(centres, progress=progress)
+            known = np.flatnonzero(~np.isnan(covariates.columns).any(axis=0))
+            found = predictor.predict(centres[known], covariates.take(known), progress)
+            return assembled(len(centres), predictor.transform, [known], [found])
+
+        if any(map(run.outputs.wants, bands)):
+            canvas, tally = Canvas(grid, study.sales.frame, mask), Tally(study.samples, "cell")
+            write_maps(run, canvas, predict, bands, tally, run.progress(fitted, 1))
 
 
 def _usual_bands(run: Run) -> dict[str, Band]:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
 
 from qgis.core import QgsProcessingParameters
+from qgis.PyQt.QtCore import QDate, QDateTime
 
 from ..core.errors import Cancelled, KrigError
 from ..core.notes import Note
@@ -59,6 +60,9 @@ class Run:
     def choices(self, name: str, options: Sequence[Option]) -> list[Option]:
         return [options[index] for index in dict.fromkeys(self._read("Enums", name) or [])]
 
+    def date(self, name: str) -> Any:
+        return self._read("DateTime", name).date() if self.has(name) else None
+
     def path(self, name: str) -> str:
         return self._read("File", name) or ""
 
@@ -106,4 +110,6 @@ class Run:
 
 
 def _is_empty(value: Any) -> bool:
+    if isinstance(value, (QDate, QDateTime)):
+        return value.isNull()
     return is_null(value) or (isinstance(value, (str, list)) and not value)

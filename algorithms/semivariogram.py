@@ -19,6 +19,7 @@ from ..core.variogram import (
 from .base import VARIOGRAMS, KrigAlgorithm
 from .parameters import declare
 from .parameters.data import data_parameters, read_input, read_seed, read_transform, seed_parameter
+from .parameters.secondary import read_secondary, secondary_parameters
 from .parameters.variogram import lag_parameters, read_lags
 from .run import Run
 from .writing.rasters import RasterWriter
@@ -41,6 +42,7 @@ class Semivariogram(KrigAlgorithm):
         return [
             *data_parameters("Empty: none."),
             *lag_parameters(f"Empty: {USUAL_LAGS}.", "Empty: a third of the diagonal of the sales' extent."),
+            *secondary_parameters(),
             seed_parameter(),
             declare.vector_output(
                 "OUTPUT",
@@ -62,6 +64,7 @@ class Semivariogram(KrigAlgorithm):
         variogram = empirical_variogram(
             sales.samples,
             lags,
+            secondary=read_secondary(run, sales, transform),
             transform=transform,
             trend_degree=degree,
             seed=read_seed(run),

@@ -6,14 +6,16 @@ These names are the public interface, and keep working in later releases. The mo
 from .errors import Cancelled, KrigError
 from .fit_options import FitOptions
 from .fitting import fit_model
-from .methods import Method, fit_predictor
+from .method import Method
 from .model import Model, Structure
 from .model_file import read_model, write_model
-from .samples import Samples
+from .predictors import fit_predictor
+from .samples import Attributes, Samples
 from .search import Neighbourhood
 from .variogram import Lags, empirical_variogram
 
 __all__ = [
+    "Attributes",
     "Cancelled",
     "FitOptions",
     "KrigError",

@@ -9,26 +9,26 @@ from __future__ import annotations
 
 import numpy as np
 
-# An observation that the earlier ones determine to this share of its variance adds only rounding error.
-REDUNDANT = 1e-13
+# What the earlier observations leave of one's variance is rounding error below this share.
+REDUNDANT = 1e-11
 
 
 def factorize(matrices: np.ndarray) -> np.ndarray:
     """Overwrite the upper triangles of `matrices` (k × (k + c) × systems) with U, where UᵀU = C.
 
-    The c further columns B become U⁻ᵀB. A redundant observation gets an infinite pivot, which gives it no weight.
-    Returns which systems had one.
+    The c further columns B become U⁻ᵀB. An observation that the others determine gets a trace of noise; it can't
+    be dropped, as it may still tell how two variables' means differ. Returns which systems needed that.
     """
     diagonal = np.arange(len(matrices))
-    floors = REDUNDANT * matrices[diagonal, diagonal]
+    floors = np.sqrt(REDUNDANT * matrices[diagonal, diagonal])
     for j, row in enumerate(matrices):
         row = row[j:]
         if j:
             row -= np.einsum("pis,ps->is", matrices[:j, j:], matrices[:j, j])
-        pivot = np.sqrt(np.where(row[0] > floors[j], row[0], np.inf))
+        pivot = np.maximum(np.sqrt(np.abs(row[0])), floors[j])
         row *= 1.0 / pivot
         row[0] = pivot
-    return np.isinf(matrices[diagonal, diagonal]).any(axis=0)
+    return (matrices[diagonal, diagonal] == floors).any(axis=0)
 
 
 def solve_forward(factors: np.ndarray, vectors: np.ndarray, system: np.ndarray | None = None) -> np.ndarray:

@@ -29,8 +29,8 @@ _VALIDATED_SITES = 2_000
 _FEW_SITES = 30
 
 NO_STRUCTURE = Note(
-    "No spatial structure was found: nearby sales are no more alike than distant ones, so the map is flat or shows "
-    "only the trend. Try the log transform or a price per area, and look for outliers.",
+    "No spatial structure was found: nearby sites predict a sale no better than the mean or the trend does, so the "
+    "map is nearly flat between them. Try the log transform or a price per area, and look for outliers.",
     warning=True,
 )
 
@@ -60,6 +60,14 @@ class Fit:
     @property
     def chosen(self) -> Candidate:
         return next(candidate for candidate in self.candidates if candidate.model is self.model)
+
+    def options_to_refit(self) -> FitOptions:
+        """For fitting the chosen form again, by the same method, to slightly different values."""
+        spatial = self.model.spatial
+        fixed = {f"smoothness{n}": part.smoothness for n, part in enumerate(spatial, 1) if part.smoothness}
+        if spatial:
+            fixed.update(azimuth=spatial[0].azimuth, ratio=spatial[0].ratio)
+        return FitOptions(method=self.chosen.method, fixed=fixed, form=tuple(part.family for part in spatial))
 
 
 def fit_model(
@@ -231,7 +239,7 @@ class _Fitter:
         if model is None or not model.spatial:
             predicted = (values.sum() - counts * self.observations.values[site[sales]]) / (len(values) - counts)
         else:
-            neighbourhood = Neighbourhood(min(32, len(self.sites) - 1))
+            neighbourhood = Neighbourhood(min(32, len(self.sites) - 1) if len(self.variables) == 1 else None)
             engine = Kriging(self.variables, model, neighbourhood, observations=self.observations)
             predicted = engine.leave_out(sales, whole_site=True, progress=progress)[0].mean
         return float(np.sqrt(np.average((predicted - values[sales]) ** 2, weights=1 / counts)))

@@ -12,7 +12,7 @@ from .covariance import Pairs, own_variance
 from .drift import Basis, Drift, degree_shares
 from .errors import KrigError
 from .model import Model
-from .observations import Observations, Places, distinct_sites
+from .observations import Observations, Places
 from .system import Problem, Solution, add_drift, blend_degrees
 from .work import Progress, slices, unwatched
 
@@ -93,6 +93,10 @@ class GlobalSystem:
         whitened += np.einsum("pk,pm->mk", self._columns, gaps).T
         return replace(solution, weights=self.whiten(whitened, transposed=True).T)
 
+    def variance_of_sum(self, weights: np.ndarray) -> float:
+        """wᵀCw for a weight on each observation."""
+        return float((blas.dtrsv(self._inverse, weights, lower=1, trans=1) ** 2).sum())
+
     def leave_out(
         self, sales: np.ndarray, whole_site: bool, sale_columns: np.ndarray, progress: Progress
     ) -> tuple[Solution, np.ndarray]:
@@ -103,7 +107,7 @@ class GlobalSystem:
         the sale is gone then updates that.
         """
         observations = self.problem.observations
-        members = _rows_at_primary_sites(observations)
+        members = observations.companions()
         present, rows = members >= 0, np.maximum(members, 0)
         both = present[:, :, None] & present[:, None, :]
         columns = observations.site_means(sale_columns)
@@ -171,11 +175,3 @@ class _SiteUpdate:
         weights = np.linalg.solve(matrix, cross[:, :, None])[:, :, 0]
         variance = signal[:, 0, 0] + self._nugget[0, 0] - (weights * cross).sum(axis=1)
         return mean[:, 0] + np.einsum("ma,mac->mc", weights, self._values - mean), variance
-
-
-def _rows_at_primary_sites(observations: Observations) -> np.ndarray:
-    """For each site of the primary variable, the row of each variable there, or -1."""
-    sites, site_of_row = distinct_sites(observations.coordinates)
-    table = np.full((len(sites), observations.variable_count), -1)
-    table[site_of_row, observations.variable] = np.arange(len(observations))
-    return table[site_of_row[observations.rows(0)]]

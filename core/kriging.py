@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
+from .covariance import Pairs
 from .drift import Caution
 from .errors import KrigError
 from .global_system import GlobalSystem
 from .local_system import LocalSystem
 from .model import Model
-from .observations import Observations, merge_by_site
+from .observations import Observations, Places, merge_by_site
 from .prediction import Prediction
 from .predictor import Predictor
 from .samples import Attributes, Samples
@@ -48,17 +49,16 @@ class Kriging(Predictor):
         centres = np.bincount(observations.variable, observations.values) / site_counts
         self.centre = float(centres[0] if mean is None else mean)
         centres[0] = self.centre
-        self.problem = Problem(
-            replace(observations, values=observations.values - centres[observations.variable]),
-            model,
-            degree if mean is None else -1,
-            self._caution(degree) if degree > 0 and neighbourhood.count is None else None,
-        )
+        centred = replace(observations, values=observations.values - centres[observations.variable])
+        caution = None
+        if degree > 0 and neighbourhood.count is None:
+            caution = caution_for(self.samples, centred.values[centred.rows(0)], degree, self.neighbourhood)
+        self.problem = Problem(centred, model, degree if mean is None else -1, caution)
         self.system: GlobalSystem | LocalSystem
         if self.neighbourhood.is_global:
             self.system = GlobalSystem(self.problem, progress)
         else:
-            self.system = LocalSystem(self.problem, self.neighbourhood)
+            self.system = LocalSystem(self.problem, self.neighbourhood, collocated=neighbourhood.count is None)
         self.batch_size = self.system.batch_size
         self._sampled = cKDTree(observations.coordinates[observations.rows(0)]) if exact else None
 
@@ -74,9 +74,36 @@ class Kriging(Predictor):
         solution = self.solve(targets)
         return Prediction(solution.mean, solution.variance, solution.flags)
 
+    def predict_together(
+        self, targets: np.ndarray, attributes: Attributes
+    ) -> tuple[Prediction, Callable[[np.ndarray], float]]:
+        solution = self.solve(targets, with_weights=True, as_new_sales=True)
+        prediction = Prediction(solution.mean, solution.variance, solution.flags, self.transform)
+        return prediction, lambda shares: self.variance_of_mean(targets, solution, shares)
+
+    def variance_of_mean(self, targets: np.ndarray, solution: Solution, shares: np.ndarray) -> float:
+        """Of the error in a weighted mean of the predictions, as one of the surface without noise."""
+        model, observations = self.problem.model, self.observations
+        weights = solution.weights.T @ shares
+        rows, (east, north) = np.flatnonzero(weights), (targets - observations.origin).T
+        cross = Pairs(observations.places(rows[:, None]), Places(east, north)).signal(model)
+        within = Pairs(Places(east[:, None], north[:, None]), Places(east, north)).signal(model)
+        total = self.system.variance_of_sum(weights) + (shares @ within - 2 * weights[rows] @ cross) @ shares
+        return max(float(total), 0.0)
+
     def leave_one_out(self, whole_site: bool = False, progress: Progress = unwatched) -> Prediction:
         solution, _ = self.leave_out(np.arange(len(self.samples)), whole_site, progress=progress)
-        return Prediction(solution.mean, solution.variance, solution.flags, self.transform)
+        prediction = Prediction(solution.mean, solution.variance, solution.flags, self.transform)
+        return prediction if whole_site else self.honouring_other_sales(prediction, np.zeros(len(self.samples)))
+
+    def honouring_other_sales(self, prediction: Prediction, trend: np.ndarray) -> Prediction:
+        """With `exact`, a left-out sale gets its `trend` plus the mean of the other sales at its site."""
+        if self._sampled is None:
+            return prediction
+        rest = self.observations.mean_of_others(self.samples.values)
+        alone = np.isnan(rest)
+        mean, variance = np.where(alone, prediction.mean, trend + rest), np.where(alone, prediction.variance, 0.0)
+        return replace(prediction, mean=mean, variance=variance)
 
     def leave_out(
         self, sales: np.ndarray, whole_site: bool, columns: np.ndarray | None = None, progress: Progress = unwatched
@@ -98,10 +125,11 @@ class Kriging(Predictor):
         own = sparse.csr_matrix((np.ones(len(rows)), (rows, site[rows])), solution.weights.shape)
         return replace(solution, weights=sparse.diags(1.0 - on_site) @ sparse.csr_matrix(solution.weights) + own)
 
-    def _caution(self, degree: int) -> Caution:
-        values = self.observations.values[self.observations.rows(0)] - self.centre
-        spread = self.samples.values.var()
-        # A trend that explains nearly everything, as with heights, is real and may lead beyond the data's range.
-        trusted = trend_residuals(self.samples, degree).values.var() < 0.1 * spread
-        low, high = (-np.inf, np.inf) if trusted else np.quantile(values, [0.02, 0.98])
-        return Caution(spread * (0.1 if self.neighbourhood.count else np.inf if trusted else 0.5), low, high)
+
+def caution_for(samples: Samples, site_values: np.ndarray, degree: int, neighbourhood: Neighbourhood) -> Caution:
+    """Hold a trend to the bulk of the observed values, and to where it is known well compared with their spread."""
+    spread = samples.values.var()
+    # A trend that explains nearly everything, as with heights, is real and may lead beyond the data's range.
+    trusted = trend_residuals(samples, degree).values.var() < 0.1 * spread
+    low, high = (-np.inf, np.inf) if trusted else np.quantile(site_values, [0.02, 0.98])
+    return Caution(spread * (0.1 if not neighbourhood.is_global else np.inf if trusted else 0.5), low, high)

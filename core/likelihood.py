@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 from .covariance import Pairs
 from .families import NUGGET
 from .model import Model, Structure
-from .observations import Observations, merge_by_site
+from .observations import Observations, merge_by_site, without_repeats
 from .ordering import shuffled_order
 from .parameters import Parameters
 from .samples import Samples
@@ -28,7 +28,7 @@ class Likelihood:
     """Site means with a polynomial trend, and the spread of sales within their sites."""
 
     def __init__(self, variables: Sequence[Samples], degree: int, seed: int) -> None:
-        variables = [_without_repeats(samples) for samples in variables]
+        variables = [_without_duplicates(samples) for samples in variables]
         observations = merge_by_site(variables)
         deviations = np.array([samples.values.std() for samples in variables])
         rows, neighbours = _conditioning_sets(observations, seed)
@@ -105,7 +105,7 @@ class Likelihood:
         return known[structure]
 
 
-def _without_repeats(samples: Samples) -> Samples:
+def _without_duplicates(samples: Samples) -> Samples:
     """A record entered twice would pass for proof that there is no nugget."""
     rows = np.column_stack([samples.coordinates, samples.values])
     order = np.lexsort(rows.T)
@@ -115,7 +115,9 @@ def _without_repeats(samples: Samples) -> Samples:
 def _conditioning_sets(observations: Observations, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """The variables come last to first, so the primary is conditioned on all secondary values, as in cokriging."""
     size, coordinates = observations.variable_count, observations.coordinates
-    count = max(_NEIGHBOURS if size == 1 else 24 // size, 5)
+    companions = observations.companions()[:, 1:] if size > 1 else np.empty((0, 0))
+    collocated = bool(companions.size) and (companions >= 0).mean() > 0.25
+    count = _NEIGHBOURS if size == 1 else max(26 // (2 * size - 1 if collocated else size), 4)
     all_rows, all_neighbours = [], []
     for variable in range(size):
         part = observations.rows(variable)
@@ -131,6 +133,12 @@ def _conditioning_sets(observations: Observations, seed: int) -> tuple[np.ndarra
         for later in map(observations.rows, range(variable + 1, size)):
             found = cKDTree(coordinates[later]).query(coordinates[order[positions]], count)[1]
             neighbours.append(np.where(found < later.stop - later.start, found + later.start, -1))
+        if collocated and variable == 0:
+            neighbours.append(np.where(own[:, :, None] < 0, -1, companions[order[own]]).reshape(len(own), -1))
+        found = np.hstack(neighbours)
+        found = without_repeats(np.where(found < 0, len(observations), found), len(observations))
         all_rows.append(order[positions])
-        all_neighbours.append(np.hstack(neighbours))
-    return np.concatenate(all_rows), np.vstack(all_neighbours)
+        all_neighbours.append(np.where(found < len(observations), found, -1))
+    width = max(found.shape[1] for found in all_neighbours)
+    padded = [np.pad(found, ((0, 0), (0, width - found.shape[1])), constant_values=-1) for found in all_neighbours]
+    return np.concatenate(all_rows), np.vstack(padded)

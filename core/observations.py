@@ -66,11 +66,24 @@ class Observations:
         variable = self.variable.take(rows, mode="clip") if self.variable_count > 1 else 0
         return Places(east, north, variable, self.sales.take(rows, mode="clip"))
 
+    def companions(self) -> np.ndarray:
+        """For each site of the primary variable, the row of each variable there, or -1."""
+        sites, site_of_row = distinct_sites(self.coordinates)
+        table = np.full((len(sites), self.variable_count), -1)
+        table[site_of_row, self.variable] = np.arange(len(self))
+        return table[site_of_row[self.rows(0)]]
+
     def site_means(self, columns: np.ndarray) -> np.ndarray:
         """Average columns that have one row for each sale of the primary variable."""
         rows = self.row_of_sale[0]
         averaging = sparse.csr_matrix((1.0 / self.sales[rows], (rows, np.arange(len(rows)))), (len(self), len(rows)))
         return averaging @ columns
+
+    def mean_of_others(self, values: np.ndarray) -> np.ndarray:
+        """For each sale of the primary variable, the mean value of the other sales at its site; NaN if none."""
+        rows = self.row_of_sale[0]
+        others = self.sales[rows] - 1
+        return (np.bincount(rows, values)[rows] - values) / np.where(others > 0, others, np.nan)
 
     def with_primary_rows(self, rows: np.ndarray, sales: np.ndarray, values: np.ndarray) -> Observations:
         """Append variants of some primary rows, for leaving out one sale of several. The result is unsorted."""
@@ -141,3 +154,11 @@ def _require_usable_count(samples: Samples, sites: int) -> None:
         )
     if sites > MOST_SITES:
         raise KrigError(f"'{samples.name}' has over {MOST_SITES:,} sites: split the layer by region.")
+
+
+def without_repeats(rows: np.ndarray, absent: int) -> np.ndarray:
+    """Each line of `rows` with its distinct entries in order, padded with `absent`, which is above them all."""
+    rows = np.sort(rows, axis=1)
+    rows[:, 1:][rows[:, 1:] == rows[:, :-1]] = absent
+    rows.sort(axis=1)
+    return rows[:, : max(1, (rows < absent).sum(axis=1).max())]

@@ -123,10 +123,11 @@ class Parameters:
         limits: list[tuple[float, float]] = []
 
         def add_sill(name: str, smallest: float) -> None:
-            if name not in self.fixed:
-                diagonal = (math.log(smallest) / 2, math.log(_LARGEST_SILL) / 2)
-                for row in range(len(self.deviations)):
-                    limits.extend([(-100.0, 100.0)] * row + [diagonal])
+            for row in range(0 if name in self.fixed else len(self.deviations)):
+                # Without some noise of its own, a secondary that is a multiple of the primary would have a
+                # likelihood that grows with the ranges, whatever the data say.
+                floor = max(smallest, 1e-5) if row and name == NUGGET else smallest
+                limits.extend([(-100.0, 100.0)] * row + [(math.log(floor) / 2, math.log(_LARGEST_SILL) / 2)])
 
         if self.anisotropic and "azimuth" not in self.fixed:
             limits.append((-2 * math.pi, 3 * math.pi))

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import abc
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +38,12 @@ class Predictor(abc.ABC):
     @abc.abstractmethod
     def predict_batch(self, targets: np.ndarray, attributes: Attributes) -> Prediction:
         """Predict a few targets that lie close together. Called from several threads at once."""
+
+    def predict_together(
+        self, targets: np.ndarray, attributes: Attributes
+    ) -> tuple[Prediction, Callable[[np.ndarray], float]]:
+        """Predictions at the points of one area, and a function from shares to the variance of that mean of them."""
+        return replace(self.predict_batch(targets, attributes), transform=self.transform), lambda shares: np.nan
 
     @abc.abstractmethod
     def leave_one_out(self, whole_site: bool = False, progress: Progress = unwatched) -> Prediction:

@@ -54,7 +54,8 @@ class Neighbourhood:
         total, count = sum(site_counts), self.count
         if count is None:
             small = total <= USUALLY_GLOBAL_SITES and self.sectors == 1 and self.radius is None
-            count = 0 if small else max(4, -(-max(USUAL_NEIGHBOURS, self.minimum) // self.sectors))
+            usual = max(min(USUAL_NEIGHBOURS, 2 * USUAL_NEIGHBOURS // len(site_counts)), 12, self.minimum)
+            count = 0 if small else max(4, -(-usual // self.sectors))
         if count >= max(site_counts):
             count = 0
         settled = replace(self, count=count, sectors=self.sectors if count else 1)

@@ -12,7 +12,7 @@ from .samples import Samples
 
 _FLAG_TEXTS = {
     Flag.LOWER_DEGREE: "Fell back to a trend of lower degree, which is all that the neighbours support",
-    Flag.REDUNDANT_SITE: "Passed over a neighbour that the model can't tell from the others",
+    Flag.REDUNDANT_SITE: "Needed a trace of nugget, as the model can't tell some neighbours apart",
     Flag.MISSING_ATTRIBUTE: "Lacked an attribute, for which a typical value stood in",
     Flag.UNSEEN_CLASS: "Had a class that no sale has, for which the commonest stood in",
     Flag.BEYOND_RANGE: "Had an attribute beyond the range of the sales",

@@ -34,12 +34,8 @@ class Polynomial:
         return self.drift.columns(Places(coordinates[:, 0], coordinates[:, 1])).T
 
 
-def least_squares_residuals(samples: Samples, columns: np.ndarray) -> Samples:
-    values = samples.values - samples.values.mean()
-    return replace(samples, values=values - columns @ np.linalg.lstsq(columns, values, rcond=1e-10)[0])
-
-
 def trend_residuals(samples: Samples, degree: int) -> Samples:
     """What is left of the values after a polynomial trend fitted by ordinary least squares."""
-    polynomial = Polynomial.supported_by(samples.coordinates, degree)
-    return least_squares_residuals(samples, polynomial.columns(samples.coordinates))
+    columns = Polynomial.supported_by(samples.coordinates, degree).columns(samples.coordinates)
+    values = samples.values - samples.values.mean()
+    return replace(samples, values=values - columns @ np.linalg.lstsq(columns, values, rcond=1e-10)[0])

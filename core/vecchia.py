@@ -10,23 +10,25 @@ from scipy import linalg, optimize
 from scipy.spatial import cKDTree
 
 from . import batched
-from .work import Progress, Result, map_in_order, slices, unwatched
+from .work import Progress, Result, map_in_order, slices, thread_count, unwatched
 
 
-def earlier_neighbours(points: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
+def earlier_neighbours(points: np.ndarray, rows: np.ndarray, count: int, progress: Progress = unwatched) -> np.ndarray:
     """For each of `rows` (ascending), up to `count` near points with lower numbers; padded with -1."""
-    result = np.full((len(rows), count), -1)
+    result = np.full((len(rows), count), -1, np.int32)
     start, stop = 0, 2 * count
     while start < len(points):
         stop = min(stop, len(points))
-        part = slice(*np.searchsorted(rows, [start, stop]))
-        if part.stop > part.start:
+        first, last = np.searchsorted(rows, [start, stop])
+        tree = cKDTree(points[:stop], balanced_tree=False)
+        for offset in range(first, last, 10_000):
+            progress(0.0)
+            part = slice(offset, min(offset + 10_000, last))
             # At least two thirds of the tree's points are earlier, so twice as many as wanted nearly always do.
-            tree = cKDTree(points[:stop], balanced_tree=False)
-            found = tree.query(points[rows[part]], list(range(1, min(2 * count + 4, stop) + 1)))[1]
+            found = tree.query(points[rows[part]], range(1, min(2 * count + 4, stop) + 1), workers=thread_count())[1]
             earlier = found < rows[part, None]
-            first = np.argsort(~earlier, axis=1, kind="stable")[:, :count]
-            result[part, : first.shape[1]] = np.take_along_axis(np.where(earlier, found, -1), first, axis=1)
+            nearest = np.argsort(~earlier, axis=1, kind="stable")[:, :count]
+            result[part, : nearest.shape[1]] = np.take_along_axis(np.where(earlier, found, -1), nearest, axis=1)
         start, stop = stop, stop + stop // 2
     return result
 
@@ -51,7 +53,7 @@ class Conditioning:
     """
 
     def __init__(self, rows: np.ndarray, neighbours: np.ndarray) -> None:
-        self.index = np.vstack([neighbours.T, rows])
+        self.index = np.vstack([neighbours.T, rows]).astype(np.int64)
         base = int(self.index.max()) + 1
         self._upper = np.triu_indices(len(self.index))
         a, b = self.index[self._upper[0]], self.index[self._upper[1]]
@@ -110,8 +112,6 @@ class Conditioning:
         index, size = self.index[:, self._parts[number]], len(self.index)
         factors = np.empty((size, *index.shape))
         factors[self._upper] = table.take(self._pairs[number])
-        # A hair of extra noise keeps duplicated sites factorizable whatever the optimizer tries.
-        factors[np.arange(size), np.arange(size)] *= 1 + 1e-11
         batched.factorize(factors)
         weights = np.zeros(index.shape)
         weights[-1] = 1.0

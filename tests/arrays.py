@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from krig.core import Model, Samples, Structure
+from krig.core import Attributes, Model, Samples, Structure
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = ROOT / "tests" / "data"
@@ -55,8 +55,8 @@ def athens(distinct=False):
     return {key: column[rows] for key, column in columns.items()}
 
 
-def samples(columns, field):
-    return Samples(points(columns), columns[field], field)
+def samples(columns, field, *numbers):
+    return Samples(points(columns), columns[field], field, Attributes({name: columns[name] for name in numbers}))
 
 
 def covariances(fitted, first, second, variables=(0, 0)):

@@ -5,6 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from ...core.model import TRANSFORMS
+from ...core.text.dates import DATE_ORDERS
+from ...core.text.numbers import DECIMAL_MARKS
+from ..reading.columns import AttributeFields, ColumnReader
+from ..reading.frame import FrameChoice
 from ..reading.sales import Sales, SalesRequest, read_sales
 from ..run import Run
 from . import declare
@@ -30,7 +34,18 @@ def data_parameters(transform_help: str = "Empty: as the model file says, else n
             "CRS to work in",
             "Empty: the layer's own, or its UTM zone if the layer is in degrees or Web Mercator.",
         ),
+        decimal_mark_parameter(),
     ]
+
+
+def decimal_mark_parameter() -> Any:
+    help_text = "For numbers held as text, where a column's own values don't show whether 1.250 is over a thousand."
+    return declare.choice("DECIMAL_MARK", "Decimal mark", help_text, ["Point (1,250.50)", "Comma (1.250,50)"])
+
+
+def date_order_parameter() -> Any:
+    help_text = "For dates held as text, where a column's own values don't show whether 03/04/2020 is in April."
+    return declare.choice("DATE_ORDER", "Order of dates", help_text, ["Day first", "Month first", "Year first"])
 
 
 def seed_parameter() -> Any:
@@ -45,10 +60,13 @@ def read_seed(run: Run) -> int:
     return run.integer("SEED") or 0
 
 
-def read_input(run: Run, transform: str | None, until: float = 0.05) -> Sales:
-    request = SalesRequest(run.text("FIELD"), transform or "none")
-    sales = read_sales(
-        run.source("INPUT"), request, run.crs("CRS"), run.context.transformContext(), run.progress(0, until)
-    )
+def column_reader(run: Run) -> ColumnReader:
+    return ColumnReader(run.choice("DECIMAL_MARK", DECIMAL_MARKS), run.choice("DATE_ORDER", DATE_ORDERS))
+
+
+def read_input(run: Run, transform: str, attributes: AttributeFields | None = None) -> Sales:
+    request = SalesRequest(run.text("FIELD"), transform, attributes or AttributeFields())
+    choice = FrameChoice(run.crs("CRS"), run.context.transformContext())
+    sales = read_sales(run.source("INPUT"), request, column_reader(run), choice, run.progress(0, 0.05))
     run.pass_on(sales.notes)
     return sales

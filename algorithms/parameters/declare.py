@@ -9,6 +9,7 @@ from qgis.core import (
     QgsProcessing,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterCrs,
+    QgsProcessingParameterDateTime,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterDistance,
     QgsProcessingParameterEnum,
@@ -87,6 +88,10 @@ def flag(name: str, label: str, help_text: str, default: bool = False) -> Any:
 
 def text(name: str, label: str, help_text: str) -> Any:
     return _finished(QgsProcessingParameterString(name, label), help_text)
+
+
+def date(name: str, label: str, help_text: str) -> Any:
+    return _finished(QgsProcessingParameterDateTime(name, label, QgsProcessingParameterDateTime.Type.Date), help_text)
 
 
 def crs(name: str, label: str, help_text: str) -> Any:

@@ -35,6 +35,8 @@ def read_grid(run: Run, sales: Sales) -> tuple[Grid, Mask | None]:
     frame = sales.frame
     require_enough_sites(sales.samples)
     mask = Mask(run.source("MASK"), frame, run.progress(0, 0)) if run.has("MASK") else None
+    if mask:
+        run.pass_on(frame.notes_on(run.source("MASK")))
     points = sales.samples.coordinates / frame.metres_per_unit
     points = points[~strays(points)]
     of_sales = QgsRectangle(*points.min(axis=0), *points.max(axis=0))

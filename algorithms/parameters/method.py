@@ -6,13 +6,15 @@ from typing import Any
 
 from ...core.errors import KrigError
 from ...core.limits import MOST_SECTORS
-from ...core.methods import Method
+from ...core.method import KINDS, TREND_FITS, WITH_VARIOGRAM, Method
 from ...core.model import Model
 from ...core.model_file import format_model, read_model
 from ...core.search import USUAL_NEIGHBOURS, USUALLY_GLOBAL_SITES, Neighbourhood
 from ..run import Run
 from . import declare
+from .attributes import attribute_parameters, rasters_parameter, read_reference
 from .data import read_seed, read_transform, seed_parameter
+from .secondary import secondary_parameters
 
 _MODEL_FILES = "Krig models (*.json)"
 
@@ -69,6 +71,35 @@ def trend_parameter() -> Any:
     return declare.integer("TREND_DEGREE", "Degree of the trend", help_text, minValue=1, maxValue=3)
 
 
+def trend_fit_parameter() -> Any:
+    help_text = "For hybrid kriging. GLS allows for the sales' correlation, so that a cluster doesn't tilt the trend."
+    return declare.choice("TREND_FIT", "Fit of the trend", help_text, ["OLS", "GLS"], 0)
+
+
+def any_method_parameters(several: bool) -> list[Any]:
+    """For the algorithms that let the user choose the method."""
+    labels = [label.capitalize() for label in KINDS.values()]
+    help_text = (
+        "The trend is for universal and hybrid kriging and the trend surface, the attributes and rasters for "
+        "regression kriging, and the secondary layer for cokriging."
+    )
+    name, label, default = ("METHODS", "Methods", [0]) if several else ("METHOD", "Method", 0)
+    date_help = "" if several else "Empty: a target's own date, else the latest sale's."
+    return [
+        declare.basic(declare.choice(name, label, help_text, labels, default, several)),
+        trend_parameter(),
+        trend_fit_parameter(),
+        declare.number(
+            "POWER", "Power of inverse distance", "Weights are 1 / distance to this power.", 2.0, minValue=0
+        ),
+        *model_parameters(),
+        *search_parameters(),
+        *attribute_parameters(shown=False, date_help=date_help),
+        rasters_parameter(),
+        *secondary_parameters(),
+    ]
+
+
 def back_transform_parameter(help_text: str, default: int | None) -> Any:
     help_text = f"Under the log transform: the mean price, or the lower median. {help_text}"
     return declare.choice("BACK_TRANSFORM", "Value to give", help_text, ["Mean", "Median"], default)
@@ -102,8 +133,27 @@ def read_method(run: Run, kind: str) -> Method:
         trend_degree=run.integer("TREND_DEGREE"),
         mean=run.number("MEAN"),
         exact=run.flag("EXACT"),
+        trend_fit=run.choice("TREND_FIT", TREND_FITS) or TREND_FITS[0],
+        power=2.0 if (power := run.number("POWER")) is None else power,
+        reference=read_reference(run),
         seed=read_seed(run),
     )
+
+
+def read_methods(run: Run) -> list[Method]:
+    """The chosen method or methods, with a warning for each setting that none of them uses."""
+    kinds = run.choices("METHODS", list(KINDS)) or [run.choice("METHOD", list(KINDS)) or "ordinary"]
+    users = {
+        "TREND_DEGREE": ("universal", "hybrid", "trend"),
+        "MODEL": WITH_VARIOGRAM,
+        **dict.fromkeys(("NEIGHBOURS", "RADIUS"), (*WITH_VARIOGRAM, "inverse_distance")),
+        **dict.fromkeys(("ATTRIBUTES", "CATEGORIES", "RASTERS"), ("regression",)),
+        "SECONDARY_FIELDS": ("cokriging",),
+    }
+    for name, using in users.items():
+        if run.has(name) and not set(using) & set(kinds):
+            run.note(f"{name} has no effect on {' or '.join(KINDS[kind] for kind in kinds)}.", warning=True)
+    return [read_method(run, kind) for kind in kinds]
 
 
 def write_model_output(run: Run, model: Model | None) -> None:

@@ -37,6 +37,11 @@ class Frame:
         """It leaves coordinates as they are if either CRS is unknown."""
         return QgsCoordinateTransform(crs, self.crs, self.transform_context)
 
+    def notes_on(self, source: Any) -> list[Note]:
+        """The warning for a further layer that has no CRS."""
+        text = f"'{source.sourceName()}' has no CRS: it is taken to be in {describe(self.crs)}."
+        return [Note(text, warning=True)] if self.crs.isValid() and not source.sourceCrs().isValid() else []
+
     def to_metres(self, points: np.ndarray, crs: Any) -> np.ndarray:
         return projected(points, self.transform_from(crs)) * self.metres_per_unit
 
@@ -44,8 +49,17 @@ class Frame:
         return projected(points / self.metres_per_unit, QgsCoordinateTransform(self.crs, crs, self.transform_context))
 
 
-def choose_frame(crs: Any, points: np.ndarray, override: Any, transform_context: Any) -> tuple[Frame, list[Note]]:
-    """The frame for `points` in `crs`; `override` is the user's choice, or None."""
+@dataclass(frozen=True)
+class FrameChoice:
+    """A frame that is yet to be chosen. `override` is the user's choice of CRS, or None."""
+
+    override: Any
+    transform_context: Any
+
+
+def choose_frame(crs: Any, points: np.ndarray, choice: FrameChoice) -> tuple[Frame, list[Note]]:
+    """The frame for `points` in `crs`."""
+    override, transform_context = choice.override, choice.transform_context
     if crs.isGeographic() and np.median(np.abs(points[:, 1])) > 90:
         raise KrigError(
             f"The layer's CRS, {describe(crs)}, is in degrees, but its coordinates are not: assign the right CRS."

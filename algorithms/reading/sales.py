@@ -12,15 +12,18 @@ from ...core.notes import Note, counted
 from ...core.samples import Samples
 from ...core.strays import strays
 from ...core.work import Progress
-from .columns import as_numbers
+from .columns import AttributeFields, ColumnReader
 from .features import has_geometry, read_rows
-from .frame import Frame, choose_frame
+from .frame import Frame, FrameChoice, choose_frame
 
 
 @dataclass(frozen=True)
 class SalesRequest:
     field: str
     transform: str = "none"
+    attributes: AttributeFields = AttributeFields()
+    # A NULL means that the variable wasn't observed there, which is no fault.
+    sparse: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,30 +39,39 @@ class Sales:
     notes: tuple[Note, ...]
 
 
-def read_sales(source: Any, request: SalesRequest, crs: Any, transform_context: Any, progress: Progress) -> Sales:
-    """Read a layer. `crs` is the user's choice of CRS to work in, or None."""
+def read_sales(
+    source: Any, request: SalesRequest, reader: ColumnReader, frame: Frame | FrameChoice, progress: Progress
+) -> Sales:
+    """Read a layer into the given frame, or into one chosen for it."""
     name = source.sourceName()
     if not has_geometry(source):
-        raise KrigError(f"'{name}' is a table without geometry: turn it into points first.")
-    rows = read_rows(source, [request.field], progress, every_part=True)
+        raise KrigError(f"'{name}' is a table without geometry: turn it into points with krig:importsales first.")
+    rows = read_rows(source, [request.field, *request.attributes.names], progress, every_part=True)
     if not len(rows.points):
         raise KrigError(f"'{name}' has no features, or none is selected.")
-    layer_crs = source.sourceCrs() if source.sourceCrs().isValid() or crs is None else crs
-    values = as_numbers(rows.columns[request.field], request.field)
+    values = reader.numbers(rows.columns[request.field], request.field)
     reasons = _Reasons(len(values))
+    if request.sparse and not np.isnan(values).all():
+        reasons.kept &= ~np.isnan(values)
     reasons.add(~np.isfinite(rows.points).all(axis=1), "no geometry")
     reasons.add(_on_null_island(rows.points), "coordinates (0, 0), far from the rest")
     reasons.add(np.isnan(values), f"no number in '{request.field}'")
     if request.transform == "log":
         reasons.add(values <= 0, f"'{request.field}' at or below 0, which has no logarithm")
     reasons.require_some(name)
-    frame, notes = choose_frame(layer_crs, rows.points[reasons.kept], crs, transform_context)
+    layer_crs = source.sourceCrs()
+    if isinstance(frame, FrameChoice):
+        layer_crs = layer_crs if layer_crs.isValid() or frame.override is None else frame.override
+        frame, notes = choose_frame(layer_crs, rows.points[reasons.kept], frame)
+    else:
+        notes = frame.notes_on(source)
     coordinates = frame.to_metres(rows.points, layer_crs)
     reasons.add(np.isnan(coordinates[:, 0]), "coordinates that can't be projected")
     reasons.require_some(name)
 
-    kept = reasons.kept
-    samples = Samples(coordinates[kept], values[kept], request.field)
+    kept, attributes = reasons.kept, reader.attributes(rows.columns, request.attributes)
+    samples = Samples(coordinates[kept], values[kept], request.field, attributes.take(kept))
+    notes += reader.notes
     notes.append(Note(f"Read {counted(len(samples), 'value')} of '{request.field}' from '{name}'."))
     notes += reasons.notes(name)
     remote = rows.ids[kept][strays(samples.coordinates)]
@@ -103,7 +115,7 @@ class _Reasons:
             raise KrigError(f"No row of '{layer}' can be used: {self._summary()}.")
 
     def notes(self, layer: str) -> list[Note]:
-        count = counted(int((~self.kept).sum()), "row")
+        count = counted(sum(self._counts.values()), "row")
         return [Note(f"Left out {count} of '{layer}': {self._summary()}.", warning=True)] if self._counts else []
 
     def _summary(self) -> str:

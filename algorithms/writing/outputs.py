@@ -19,6 +19,7 @@ from qgis.core import (
 from ...core.errors import KrigError
 from ...core.files import Draft, writing
 from ..compatibility import is_null
+from .raster_formats import raster_driver
 
 # Beside an older file of the same name, these would describe data that is gone.
 _STALE_ENDINGS = (".aux.xml", ".ovr", "-wal", "-shm")
@@ -45,6 +46,8 @@ class Outputs:
             for (file, table), other in taken.items():
                 if file == identity[0] and (not table or not identity[1] or table == identity[1]):
                     raise KrigError(f"{name} would overwrite {other}: give it another name.")
+            if definition.type() == "rasterDestination":
+                raster_driver(destination)
             if identity[0]:
                 taken[identity] = name
             if not _names_a_provider(destination):

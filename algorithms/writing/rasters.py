@@ -8,36 +8,25 @@ from typing import Any
 
 import numpy as np
 from osgeo import gdal
-from qgis.core import QgsCoordinateReferenceSystem, QgsRasterFileWriter
+from qgis.core import QgsCoordinateReferenceSystem
 
 from ...core.errors import Cancelled, KrigError
 from ...core.grid import Grid
 from ...core.work import Progress
 from ..gdal_errors import gdal_errors
 from .outputs import Outputs
+from .raster_formats import raster_driver
 
 NO_DATA = float(np.finfo(np.float32).min)
 # The predictor for floating point does most of the compressing; higher levels add time and next to nothing else.
 _GEOTIFF_OPTIONS = ["TILED=YES", "COMPRESS=DEFLATE", "PREDICTOR=3", "ZLEVEL=1", "BIGTIFF=IF_SAFER"]
-# They keep only a reference to another file, or only whole numbers.
-_UNFIT_DRIVERS = ("VRT", "PNG", "JPEG", "BMP", "GIF", "XPM", "WEBP", "PNM", "PDF", "MBTiles", "JP2OpenJPEG")
-
-
-def raster_driver(outputs: Outputs, name: str) -> str:
-    suffix = Path(outputs.destinations[name]).suffix
-    driver = "GTiff" if suffix.lower() in (".tif", ".tiff") else QgsRasterFileWriter.driverForExtension(suffix)
-    metadata = gdal.GetDriverByName(driver).GetMetadata() if driver else {}
-    can_create = "DCAP_CREATE" in metadata or "DCAP_CREATECOPY" in metadata
-    if not can_create or driver in _UNFIT_DRIVERS or "Float32" not in metadata.get("DMD_CREATIONDATATYPES", "Float32"):
-        raise KrigError(f"{name}: a '{suffix}' file can't hold a raster of real numbers. Use .tif.")
-    return driver
 
 
 class RasterWriter(AbstractContextManager):
     """One band of 32-bit reals. Formats other than GeoTIFF are copied from one, as few take tiles in any order."""
 
     def __init__(self, outputs: Outputs, name: str, grid: Grid, crs: Any) -> None:
-        self._outputs, self._name, self._driver = outputs, name, raster_driver(outputs, name)
+        self._outputs, self._name, self._driver = outputs, name, raster_driver(outputs.destinations[name])
         self._path = Path(outputs.draft_path(name) or "")
         self._tiff = self._path if self._driver == "GTiff" else self._path.with_name("tiles.krig.tif")
         with self._errors():

@@ -162,7 +162,7 @@ def test_unusable_samples_are_named(change, words):
 
 
 def test_a_transform_that_contradicts_the_model_is_refused():
-    assert Method(model=replace(FIELD, transform="log")).transform == "log"
-    assert Method(model=FIELD, transform="log").transform == "log"
+    assert Method(model=replace(FIELD, transform="log")).scale == "log"
+    assert Method(model=FIELD, transform="log").scale == "log"
     with pytest.raises(KrigError, match="fitted with 'log'"):
         Method(model=replace(FIELD, transform="log"), transform="none")

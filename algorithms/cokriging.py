@@ -1,0 +1,22 @@
+from __future__ import annotations
+
+from typing import Any
+
+from .map_algorithm import MapAlgorithm
+from .parameters.secondary import secondary_parameters
+
+
+class Cokriging(MapAlgorithm):
+    identifier = "cokriging"
+    title = "Cokriging"
+    kind = "cokriging"
+    help_text = """
+        Maps prices from few sales with the help of related values that are plentiful. Use it for shops with the
+        prices of flats, or for sales with the assessed values of all properties.
+
+        The secondary values may lie at the same sites as the sales, at others, or both. Each variable has its own
+        neighbours. Cross-validation shows whether the secondary really helps.
+    """
+
+    def own_parameters(self) -> list[Any]:
+        return secondary_parameters(shown=True)

@@ -1,0 +1,159 @@
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..core.grid import round_up
+from ..core.method import KINDS
+from ..core.predictors import fit_predictor
+from ..core.scores import ERROR_CLASSES, Errors
+from ..core.tally import Tally
+from ..core.validation import Validation, cross_validate
+from .base import PREDICTION, KrigAlgorithm
+from .parameters import declare
+from .parameters.attributes import read_attribute_fields
+from .parameters.data import column_reader, data_parameters
+from .parameters.method import (
+    any_method_parameters,
+    back_transform_parameter,
+    confidence_parameter,
+    model_output,
+    read_confidence,
+    read_median,
+    read_methods,
+    write_model_output,
+)
+from .parameters.scheme import read_scheme, scheme_parameters
+from .parameters.study import read_study
+from .reading.sales import SalesRequest, read_sales
+from .run import Run
+from .writing.vectors import write_features, write_table
+
+
+class CrossValidate(KrigAlgorithm):
+    identifier = "crossvalidate"
+    title = "Cross-validate methods"
+    section = PREDICTION
+    numbers = (("RMSE", "Root mean squared error"), ("MAE", "Mean absolute error"), ("ME", "Mean error"))
+    help_text = """
+        Shows which method to trust, by predicting sales that it hasn't seen. Several methods are compared on the
+        same folds, simple baselines among them.
+
+        Prefer the lowest RMSE. The stated uncertainty is honest if z_mean_square is near 1 and the coverage near
+        the confidence. Error is predicted minus observed. The three numbers returned are the first method's.
+    """
+
+    def declare(self) -> list[Any]:
+        return [
+            *data_parameters(),
+            *any_method_parameters(several=True),
+            *scheme_parameters(),
+            declare.flag(
+                "SEARCH_NEIGHBOURHOOD",
+                "Search for the best neighbourhood",
+                "Tries 1, 4, 6 and 8 sectors with 8 to 64 neighbours in all, by leave-one-out on the training sales.",
+            ),
+            declare.number(
+                "ERROR_STEP", "Width of the error classes", "Empty: a round number near half the RMSE.", minValue=0
+            ),
+            back_transform_parameter("Empty: the mean.", None),
+            confidence_parameter(),
+            declare.vector_output(
+                "OUTPUT",
+                "Validated sales",
+                "Each tested sale once for each method, with method, fold, observed, predicted, variance, error, "
+                "z_error, lower and upper.",
+                declare.ANY_GEOMETRY,
+                usual=True,
+            ),
+            declare.vector_output("OUTPUT_SUMMARY", "Summary", "A row of statistics for each method.", usual=True),
+            declare.vector_output(
+                "OUTPUT_SEARCH", "Neighbourhoods tried", "method, fold, sectors, neighbours, rmse and chosen."
+            ),
+            model_output(),
+        ]
+
+    def execute(self, run: Run) -> None:
+        methods, scheme, confidence = read_methods(run), read_scheme(run), read_confidence(run)
+        study = read_study(run, methods[0].scale)
+        tested, test = study.sales, None
+        if run.has("TEST"):
+            request = SalesRequest(run.text("FIELD"), methods[0].scale, read_attribute_fields(run))
+            tested = read_sales(run.source("TEST"), request, column_reader(run), study.sales.frame, run.progress(0, 0))
+            run.pass_on(tested.notes)
+            test = tested.samples
+            test = replace(test, attributes=study.covariates.added_to(test.attributes, test.coordinates))
+        validation = cross_validate(
+            study.samples,
+            methods,
+            scheme,
+            secondary=study.secondary,
+            test=test,
+            search=run.flag("SEARCH_NEIGHBOURHOOD"),
+            progress=run.progress(0.05, 0.85),
+        )
+        run.pass_on(validation.notes)
+        errors = {}
+        for outcome in validation.outcomes:
+            name, tally = KINDS[outcome.method.kind], Tally(study.samples, "sale")
+            errors[name] = Errors.of(outcome.prediction, validation.observed, read_median(run), confidence)
+            tally.add(outcome.prediction)
+            run.pass_on([*outcome.notes, *tally.notes()], f"{name.capitalize()}: ")
+            found = errors[name].statistics()
+            run.note(
+                f"{name.capitalize()}: RMSE {found['rmse']:.5g}, MAE {found['mae']:.5g}, ME {found['me']:.3g} "
+                f"on {found['count']:,} sales. Refitted: {outcome.refitted}."
+            )
+        summary = _summary(validation, errors, run.number("ERROR_STEP"))
+        run.outputs.results.update({name: float(summary[name.lower()][0]) for name, _ in self.numbers})
+        write_table(run, "OUTPUT_SUMMARY", summary)
+        write_table(run, "OUTPUT_SEARCH", _trials(validation))
+        features = np.tile(tested.feature[validation.rows], len(methods))
+        source = run.source("TEST" if test else "INPUT")
+        write_features(run, "OUTPUT", source, features, _by_sale(validation, errors), run.progress(0.85, 0.9))
+        if run.outputs.wants("OUTPUT_MODEL"):
+            whole = fit_predictor(study.samples, methods[0], secondary=study.secondary, progress=run.progress(0.9, 1))
+            write_model_output(run, whole.model)
+
+
+def _by_sale(validation: Validation, errors: dict[str, Errors]) -> dict[str, Any]:
+    fields = {name: name for name in ("observed", "predicted", "variance", "error")}
+    fields.update(z_error="standardized", lower="lower", upper="upper")
+    return {
+        "method": np.repeat(list(errors), len(validation.rows)),
+        "fold": np.tile(validation.fold, len(errors)),
+        **{
+            field: np.concatenate([getattr(found, name) for found in errors.values()]) for field, name in fields.items()
+        },
+    }
+
+
+def _summary(validation: Validation, errors: dict[str, Errors], step: float | None) -> dict[str, Any]:
+    rows = [found.statistics() for found in errors.values()]
+    step = step or round_up(next((row["rmse"] for row in rows if row["rmse"] > 0), 1.0) / 3)
+    counts = np.array([found.counts(step) for found in errors.values()])
+    # Methods that leave sales unpredicted, usually the hard ones at the edge, can only be compared on the rest.
+    shared = np.isfinite([found.predicted for found, row in zip(errors.values(), rows) if row["count"]]).all(axis=0)
+    common = [np.sqrt(np.mean(found.error[shared] ** 2)) if shared.any() else np.nan for found in errors.values()]
+    return {
+        "method": list(errors),
+        **{name: [row[name] for row in rows] for name in rows[0]},
+        "rmse_common": common,
+        "error_step": [float(step)] * len(rows),
+        **{f"errors_{number + 1}": counts[:, number] for number in range(ERROR_CLASSES)},
+        "refitted": [outcome.refitted for outcome in validation.outcomes],
+    }
+
+
+def _trials(validation: Validation) -> dict[str, Any]:
+    rows = [(KINDS[outcome.method.kind], trial) for outcome in validation.outcomes for trial in outcome.trials]
+    return {
+        "method": np.array([name for name, _ in rows], str),
+        "fold": np.array([trial.fold for _, trial in rows], int),
+        "sectors": np.array([trial.neighbourhood.sectors for _, trial in rows], int),
+        "neighbours": np.array([trial.neighbourhood.count for _, trial in rows], int),
+        "rmse": np.array([trial.rmse for _, trial in rows], float),
+        "chosen": np.array([trial.chosen for _, trial in rows], bool),
+    }

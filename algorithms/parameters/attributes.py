@@ -1,0 +1,82 @@
+"""The properties' attributes, and the reference property."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...core.errors import KrigError
+from ...core.samples import Attributes
+from ...core.terms import DATE
+from ...core.text.dates import decimal_year
+from ...core.text.numbers import read_numbers
+from ..reading.columns import AttributeFields
+from ..run import Run
+from . import declare
+from .data import date_order_parameter
+
+
+def attribute_parameters(shown: bool = True, date_help: str = "Empty: the latest sale's.") -> list[Any]:
+    fields = [
+        declare.field("ATTRIBUTES", "Numeric attributes", "Such as floor area, age or number of rooms.", several=True),
+        declare.field("CATEGORIES", "Class attributes", "Such as type of building or condition.", several=True),
+        declare.field("DATE_FIELD", "Date of sale", "A date, or text or a number that stands for one."),
+    ]
+    dated = [declare.date("VALUATION_DATE", "Valuation date", f"The date that prices refer to. {date_help}")]
+    return [*(map(declare.basic, fields) if shown else fields), *dated * bool(date_help), date_order_parameter()]
+
+
+def reference_parameter() -> Any:
+    help_text = "For example: size=80; wall=brick. Attributes that aren't named take their median or commonest class."
+    return declare.text("REFERENCE", "Reference property", help_text)
+
+
+def rasters_parameter() -> Any:
+    help_text = "Rasters of any CRS and cell size, such as elevation or distance to the centre. The first band is used."
+    return declare.rasters("RASTERS", "Raster covariates", help_text)
+
+
+def read_attribute_fields(run: Run) -> AttributeFields:
+    numbers, classes = (tuple(dict.fromkeys(run.texts(name))) for name in ("ATTRIBUTES", "CATEGORIES"))
+    if run.text("FIELD") in (*numbers, *classes):
+        raise KrigError(f"'{run.text('FIELD')}' is the field to predict, so it can't be an attribute too.")
+    return AttributeFields(numbers, classes, run.text("DATE_FIELD"))
+
+
+def read_valuation_date(run: Run) -> float | None:
+    date = run.date("VALUATION_DATE")
+    if date is None:
+        return None
+    if not run.has("DATE_FIELD"):
+        raise KrigError("VALUATION_DATE needs the sales' own dates: set DATE_FIELD.")
+    year = decimal_year(date.year(), date.month(), date.day())
+    if np.isnan(year):
+        raise KrigError("VALUATION_DATE is no date: write it like 2024-06-30.")
+    return year
+
+
+def read_reference(run: Run) -> dict[str, float | str]:
+    fields, date = read_attribute_fields(run), read_valuation_date(run)
+    reference: dict[str, float | str] = {} if date is None else {DATE: date}
+    for setting in filter(str.strip, re.split(r";|,\s+(?=[^=;]+=)", run.text("REFERENCE"))):
+        name, _, text = (part.strip() for part in setting.partition("="))
+        if name in fields.classes:
+            reference[name] = text
+            continue
+        reference[name] = number = read_numbers([text], "REFERENCE", "decimal point").values[0]
+        if name not in fields.numbers or np.isnan(number):
+            names = ", ".join([*fields.numbers, *fields.classes]) or "none"
+            raise KrigError(f"REFERENCE can't use '{setting.strip()}': write name=value, for the attributes ({names}).")
+    return reference
+
+
+def at_valuation_date(run: Run, attributes: Attributes, sales: Attributes, count: int) -> Attributes:
+    """Targets are valued at VALUATION_DATE, else at their own date, else at the latest sale's."""
+    if sales.dates is None or np.isnan(sales.dates).all():
+        return replace(attributes, dates=None)
+    given = read_valuation_date(run)
+    own = np.full(count, np.nan) if given is not None or attributes.dates is None else attributes.dates
+    return replace(attributes, dates=np.where(np.isnan(own), np.nanmax(sales.dates) if given is None else given, own))

@@ -1,0 +1,46 @@
+"""The secondary variables of cokriging."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from ...core.errors import KrigError
+from ...core.samples import Samples
+from ..reading.sales import Sales, SalesRequest, read_sales
+from ..run import Run
+from . import declare
+from .data import column_reader
+
+
+def secondary_parameters(shown: bool = False) -> list[Any]:
+    layer = declare.source(
+        "SECONDARY",
+        "Secondary layer",
+        "Related values that are more plentiful, such as assessments or prices of flats. It may be the sales layer.",
+    )
+    fields = declare.field(
+        "SECONDARY_FIELDS",
+        "Secondary fields",
+        "One variable each; NULL where it wasn't observed. The transform applies to them too.",
+        "SECONDARY",
+        several=True,
+    )
+    return [declare.basic(layer), declare.required(fields)] if shown else [layer, fields]
+
+
+def read_secondary(run: Run, sales: Sales, transform: str) -> list[Samples]:
+    names = list(dict.fromkeys(run.texts("SECONDARY_FIELDS")))
+    if run.has("SECONDARY") and not names:
+        raise KrigError("SECONDARY is set, but not which of its fields to use: set SECONDARY_FIELDS.")
+    variables = []
+    for name in names:
+        source = run.source("SECONDARY" if run.has("SECONDARY") else "INPUT")
+        found = read_sales(
+            source, SalesRequest(name, transform, sparse=True), column_reader(run), sales.frame, run.progress(0, 0)
+        )
+        run.pass_on(found.notes)
+        variables.append(
+            replace(found.samples, name=f"{name} (secondary)") if name == sales.samples.name else found.samples
+        )
+    return variables

@@ -1,0 +1,117 @@
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsWkbTypes
+
+from ..core.blocks import predict_blocks
+from ..core.prediction import Prediction, assembled
+from ..core.predictor import Predictor
+from ..core.predictors import fit_predictor
+from ..core.samples import Attributes
+from ..core.tally import Tally
+from .base import PREDICTION, KrigAlgorithm
+from .parameters import declare
+from .parameters.attributes import at_valuation_date, read_attribute_fields
+from .parameters.data import column_reader, data_parameters
+from .parameters.method import (
+    any_method_parameters,
+    back_transform_parameter,
+    confidence_parameter,
+    model_output,
+    read_confidence,
+    read_median,
+    read_methods,
+    write_model_output,
+)
+from .parameters.study import Study, read_study
+from .reading.mask import polygons_in_frame
+from .reading.targets import points_across, read_targets
+from .run import Run
+from .writing.vectors import write_features
+
+
+class PredictFeatures(KrigAlgorithm):
+    identifier = "predictfeatures"
+    title = "Predict at features"
+    section = PREDICTION
+    help_text = """
+        Predicts at points or over polygons, by any method. Use it to value addresses, to transform heights, or to
+        get each district's mean price.
+
+        A point is taken as a new sale. A polygon gets the mean over its area, and the variance of that mean, which
+        is far smaller. Regression kriging reads the targets' attributes from fields of the same names.
+    """
+
+    def declare(self) -> list[Any]:
+        return [
+            *data_parameters(),
+            declare.required(declare.source("TARGETS", "Targets", "Points, or polygons for their mean. Of any CRS.")),
+            *any_method_parameters(several=False),
+            back_transform_parameter("", 0),
+            confidence_parameter(),
+            declare.vector_output(
+                "OUTPUT",
+                "Predictions",
+                "The targets with predicted, variance, lower and upper; NULL where the method gives none.",
+                declare.ANY_GEOMETRY,
+                usual=True,
+            ),
+            model_output(),
+        ]
+
+    def execute(self, run: Run) -> None:
+        (method,), confidence = read_methods(run), read_confidence(run)
+        study, source = read_study(run, method.scale), run.source("TARGETS")
+        fields = read_attribute_fields(run)
+        targets = read_targets(source, fields, column_reader(run), study.sales.frame, run.progress(0.05, 0.1))
+        run.pass_on(targets.notes)
+        predictor = fit_predictor(study.samples, method, secondary=study.secondary, progress=run.progress(0.1, 0.5))
+        run.pass_on(predictor.notes)
+        write_model_output(run, predictor.model)
+        absent = [name for name in targets.absent if name != fields.date]
+        if absent and method.kind == "regression":
+            run.note(f"TARGETS lacks {', '.join(absent)}: the reference property's values are used.", warning=True)
+
+        count, rows = len(targets.ids), targets.placed
+        attributes = at_valuation_date(run, targets.attributes, study.samples.attributes, count).take(rows)
+        points = targets.coordinates[rows]
+        if QgsWkbTypes.geometryType(source.wkbType()) == QgsWkbTypes.GeometryType.PolygonGeometry:
+            found = _over_polygons(run, study, predictor, rows, points, attributes)
+        else:
+            found = predictor.predict(points, study.covariates.added_to(attributes, points), run.progress(0.5, 0.9))
+        tally = Tally(study.samples, "feature")
+        tally.add(found)
+        run.pass_on(tally.notes())
+        prediction = assembled(count, predictor.transform, [rows], [found])
+        lower, upper = prediction.interval(confidence)
+        values = prediction.values(read_median(run))
+        columns = {"predicted": values, "variance": prediction.variances(), "lower": lower, "upper": upper}
+        write_features(run, "OUTPUT", source, np.arange(count), columns, run.progress(0.9, 1))
+
+
+def _over_polygons(
+    run: Run, study: Study, predictor: Predictor, rows: np.ndarray, insides: np.ndarray, attributes: Attributes
+) -> Prediction:
+    frame, progress = study.sales.frame, run.progress(0.5, 0.6)
+    polygons = polygons_in_frame(run.source("TARGETS"), frame, run.progress(0.5, 0.5))
+    ranges = [structure.range or 0.0 for structure in predictor.model.spatial] if predictor.model else []
+    blocks = []
+    for number, (row, inside) in enumerate(zip(rows, insides)):
+        progress(number / len(rows))
+        points = np.empty((0, 2))
+        if polygons[row] is not None:
+            # The surface hardly bends within a parcel, so a few points do there.
+            is_small = np.sqrt(polygons[row].boundingBox().area()) * frame.metres_per_unit < min(ranges, default=0) / 10
+            points = points_across(polygons[row], 36 if is_small else 900) * frame.metres_per_unit
+        blocks.append(points if len(points) else inside[None])
+    # A raster enters the regression linearly, so its mean over the block is what counts.
+    numbers = dict(attributes.numbers)
+    if blocks:
+        block = np.repeat(np.arange(len(blocks)), [len(points) for points in blocks])
+        for name, values in study.covariates.at(np.vstack(blocks)).items():
+            known = np.bincount(block, ~np.isnan(values))
+            numbers[name] = np.bincount(block, np.nan_to_num(values)) / np.where(known > 0, known, np.nan)
+    return predict_blocks(predictor, blocks, replace(attributes, numbers=numbers), run.progress(0.6, 0.9))

@@ -1,0 +1,41 @@
+from __future__ import annotations
+
+from typing import Any
+
+from .map_algorithm import MapAlgorithm
+from .parameters import declare
+from .parameters.attributes import attribute_parameters, rasters_parameter, reference_parameter
+from .run import Run
+from .writing.maps import Band
+from .writing.vectors import write_table
+
+
+class RegressionKriging(MapAlgorithm):
+    identifier = "regressionkriging"
+    title = "Regression kriging"
+    kind = "regression"
+    help_text = """
+        Maps the price of one reference property, allowing for the differences among the properties sold. Use it
+        when the sales have attributes, such as size and age, or when rasters explain part of the price.
+
+        A regression on the covariates and a variogram of its residuals are fitted in turn until the coefficients
+        settle; then the residuals are kriged. The log names the reference property. Cells where a raster covariate
+        has no value are NoData.
+    """
+
+    def own_parameters(self) -> list[Any]:
+        return [*attribute_parameters(), declare.basic(rasters_parameter()), reference_parameter()]
+
+    def own_outputs(self) -> list[Any]:
+        help_text = (
+            "term, class, reference, coefficient, std_error, t and p_value; per unit of a number and per year of the "
+            "date, on the log scale under the log transform."
+        )
+        return [declare.vector_output("OUTPUT_COEFFICIENTS", "Coefficients", help_text, usual=True)]
+
+    def own_results(self, run: Run, predictor: Any) -> dict[str, Band]:
+        reference = predictor.trend.describe_reference([layer.name() for layer in run.layers("RASTERS")])
+        if reference:
+            run.note(f"The map is for a reference property with {reference}.")
+        write_table(run, "OUTPUT_COEFFICIENTS", predictor.coefficient_table())
+        return {}

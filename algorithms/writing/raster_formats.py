@@ -1,0 +1,23 @@
+"""Which raster formats can hold predictions."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from osgeo import gdal
+from qgis.core import QgsRasterFileWriter
+
+from ...core.errors import KrigError
+
+# They keep only a reference to another file, or only whole numbers.
+_UNFIT_DRIVERS = ("VRT", "PNG", "JPEG", "BMP", "GIF", "XPM", "WEBP", "PNM", "PDF", "MBTiles", "JP2OpenJPEG")
+
+
+def raster_driver(destination: str) -> str:
+    suffix = Path(destination).suffix
+    driver = "GTiff" if suffix.lower() in (".tif", ".tiff") else QgsRasterFileWriter.driverForExtension(suffix)
+    metadata = gdal.GetDriverByName(driver).GetMetadata() if driver else {}
+    can_create = "DCAP_CREATE" in metadata or "DCAP_CREATECOPY" in metadata
+    if not can_create or driver in _UNFIT_DRIVERS or "Float32" not in metadata.get("DMD_CREATIONDATATYPES", "Float32"):
+        raise KrigError(f"A '{suffix}' file can't hold a raster of real numbers: use .tif.")
+    return driver

@@ -1,0 +1,94 @@
+"""Regression coefficients, and their covariance, when the errors are spatially correlated."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+from .covariance import Pairs, own_variance
+from .global_system import GlobalSystem, inverse_factor
+from .kriging import Kriging
+from .local_solver import solve_sets
+from .observations import Observations, Places
+from .ordering import compact_order, shuffled_order
+from .system import Problem
+from .vecchia import earlier_neighbours
+from .work import Progress, map_in_order, slices
+
+# Up to this many sites the covariance matrix is used whole.
+EXACT_SITES = 3_000
+_EARLIER_NEIGHBOURS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    coefficients: np.ndarray
+    covariance: np.ndarray
+
+
+def least_squares(columns: np.ndarray, values: np.ndarray) -> Estimate:
+    """The covariance is (XᵀX)⁻¹: that for independent errors of variance 1."""
+    triangle = linalg.qr(np.column_stack([columns, values]), mode="r", check_finite=False)[0]
+    size = columns.shape[1]
+    inverse = linalg.solve_triangular(triangle[:size, :size], np.eye(size))
+    return Estimate(inverse @ triangle[:size, size], inverse @ inverse.T)
+
+
+def generalized_least_squares(engine: Kriging, columns: np.ndarray, progress: Progress) -> Estimate:
+    """(XᵀC⁻¹X)⁻¹XᵀC⁻¹z for the engine's samples and model.
+
+    The sales split into their sites' means, which are correlated, and their deviations from those, which are not.
+    """
+    observations, nugget = engine.observations, engine.problem.model.nugget[0, 0]
+    both = np.column_stack([columns, engine.samples.values])
+    means = observations.site_means(both)
+    if isinstance(engine.system, GlobalSystem):
+        whitened = engine.system.whiten(means)
+    elif len(observations) <= EXACT_SITES:
+        whitened = linalg.blas.dtrmm(1.0, inverse_factor(observations, engine.problem.model, progress), means, lower=1)
+    else:
+        whitened = _whitened_by_neighbours(replace(engine.problem, degree=-1, caution=None), means, progress)
+    site = observations.row_of_sale[0]
+    shared = observations.sales[site] > 1
+    if shared.any():
+        within = max(nugget, 1e-10 * engine.problem.model.total_sill[0, 0])
+        whitened = np.vstack([whitened, (both[shared] - means[site[shared]]) / np.sqrt(within)])
+    return least_squares(whitened[:, :-1], whitened[:, -1])
+
+
+def ordinary_least_squares_covariance(engine: Kriging, columns: np.ndarray, progress: Progress) -> np.ndarray:
+    """ACAᵀ with A = (XᵀX)⁻¹Xᵀ. On large data the correlated part comes from a sample of the sites."""
+    observations, model = engine.observations, engine.problem.model
+    rows = shuffled_order(observations.coordinates, 0)[:EXACT_SITES]
+    means = observations.site_means(columns)[rows]
+    weighted = means * observations.sales[rows, None]
+    estimator = weighted @ np.linalg.pinv(means.T @ weighted)
+    total = model.nugget[0, 0] * np.linalg.inv(columns.T @ columns)
+    for band in slices(len(rows), 128):
+        progress(band.start / len(rows))
+        signal = Pairs(observations.places(rows[band, None]), observations.places(rows)).signal(model)
+        total += estimator[band].T @ signal @ estimator
+    return total
+
+
+def _whitened_by_neighbours(problem: Problem, columns: np.ndarray, progress: Progress) -> np.ndarray:
+    """Vecchia's approximation: each site's error of prediction from earlier sites, over its standard deviation."""
+    observations: Observations = problem.observations
+    coordinates, count = observations.coordinates, len(observations)
+    order = shuffled_order(coordinates, 0)
+    earlier = earlier_neighbours(coordinates[order], np.arange(count), _EARLIER_NEIGHBOURS, progress)
+    nugget = problem.model.nugget[0, 0]
+
+    def whiten(positions: np.ndarray) -> np.ndarray:
+        rows = order[positions]
+        index = np.sort(np.where(earlier[positions] < 0, count, order[earlier[positions]]), axis=1)
+        solution = solve_sets(problem, observations, coordinates[rows], index, with_weights=True)
+        alone = own_variance(problem.model, Places(*coordinates[rows].T))
+        variance = np.where(np.isnan(solution.variance), alone, solution.variance)
+        variance = np.maximum(variance - nugget + nugget / observations.sales[rows], 1e-13 * alone)
+        return (columns[rows] - solution.weights @ columns) / np.sqrt(variance)[:, None]
+
+    compact = compact_order(coordinates[order], 1024)
+    return np.vstack(list(map_in_order(whiten, [compact[part] for part in slices(count, 1024)], progress)))
