@@ -86,7 +86,7 @@ class MapAlgorithm(KrigAlgorithm):
                 return predictor.predict(centres, progress=progress)
             known = np.flatnonzero(~np.isnan(covariates.columns).any(axis=0))
             found = predictor.predict(centres[known], covariates.take(known), progress)
-            return assembled(len(centres), predictor.transform, [known], [found])
+            return assembled(len(centres), predictor.transform, [(known, found)])
 
         if any(map(run.outputs.wants, bands)):
             canvas, tally = Canvas(grid, study.sales.frame, mask), Tally(study.samples, "cell")

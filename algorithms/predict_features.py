@@ -85,7 +85,7 @@ class PredictFeatures(KrigAlgorithm):
         tally = Tally(study.samples, "feature")
         tally.add(found)
         run.pass_on(tally.notes())
-        prediction = assembled(count, predictor.transform, [rows], [found])
+        prediction = assembled(count, predictor.transform, [(rows, found)])
         lower, upper = prediction.interval(confidence)
         values = prediction.values(read_median(run))
         columns = {"predicted": values, "variance": prediction.variances(), "lower": lower, "upper": upper}

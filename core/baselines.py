@@ -11,13 +11,14 @@ from scipy.spatial import Delaunay
 from .errors import KrigError
 from .model import length
 from .observations import merge_by_site
+from .ordering import map_in_batches
 from .prediction import Prediction, assembled
 from .predictor import Predictor
 from .regression import least_squares
 from .samples import Attributes, Samples
 from .search import USUALLY_GLOBAL_SITES, Neighbourhood, Search
 from .trend import Polynomial
-from .work import Progress, map_in_order, slices, unwatched
+from .work import Progress, unwatched
 
 
 class TrendSurface(Predictor):
@@ -66,9 +67,11 @@ class _Interpolator(Predictor):
 
     def leave_one_out(self, whole_site: bool = False, progress: Progress = unwatched) -> Prediction:
         observations, count = self._observations, len(self._sites)
-        batches = [np.arange(count)[part] for part in slices(count, min(self.batch_size, 512))]
-        parts = map_in_order(lambda sites: _without_variance(self._without_own_site(sites)), batches, progress)
-        mean = assembled(count, "none", batches, parts).mean[observations.row_of_sale[0]]
+        size = min(self.batch_size, 512)
+        parts = map_in_batches(
+            lambda sites: _without_variance(self._without_own_site(sites)), self._sites, size, progress
+        )
+        mean = assembled(count, "none", parts).mean[observations.row_of_sale[0]]
         if not whole_site:
             rest = observations.mean_of_others(self._samples.values)
             mean = np.where(np.isnan(rest), mean, rest)

@@ -20,15 +20,16 @@ def factorize(matrices: np.ndarray) -> np.ndarray:
     be dropped, as it may still tell how two variables' means differ. Returns which systems needed that.
     """
     diagonal = np.arange(len(matrices))
-    floors = np.sqrt(REDUNDANT * matrices[diagonal, diagonal])
-    for j, row in enumerate(matrices):
+    floors = REDUNDANT * matrices[diagonal, diagonal]
+    pivots = np.empty_like(floors)
+    # As few calls as can be: each is a chance for threads to queue for the interpreter lock.
+    for j, (row, pivot) in enumerate(zip(matrices, pivots)):
         row = row[j:]
         if j:
             row -= np.einsum("pis,ps->is", matrices[:j, j:], matrices[:j, j])
-        pivot = np.maximum(np.sqrt(np.abs(row[0])), floors[j])
-        row *= 1.0 / pivot
-        row[0] = pivot
-    return (matrices[diagonal, diagonal] == floors).any(axis=0)
+        row /= np.sqrt(np.maximum(row[0], floors[j], out=pivot), out=pivot)
+    matrices[diagonal, diagonal] = pivots
+    return (pivots == np.sqrt(floors)).any(axis=0)
 
 
 def solve_forward(factors: np.ndarray, vectors: np.ndarray, system: np.ndarray | None = None) -> np.ndarray:

@@ -37,7 +37,5 @@ def predict_blocks(
         variance = np.full(1, variance_of(values / values.sum()))
         return Prediction(np.log(values.mean()) - np.nan_to_num(variance) / 2, variance, flags)
 
-    numbers = range(len(blocks))
-    return assembled(
-        len(blocks), predictor.transform, [[number] for number in numbers], map_in_order(predict, numbers, progress)
-    )
+    parts = map_in_order(predict, range(len(blocks)), progress, predictor.threaded)
+    return assembled(len(blocks), predictor.transform, (([number], part) for number, part in enumerate(parts)))

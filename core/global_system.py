@@ -54,13 +54,14 @@ class GlobalSystem:
         self.problem = problem
         observations = problem.observations
         self._inverse = inverse_factor(observations, problem.model, progress)
-        self._places = observations.places(np.arange(len(observations))[:, None])
-        self._drift = Drift.around(self._places, problem.degree, observations.variable_count)
-        whitened = self.whiten(np.column_stack([observations.values, *self._drift.columns(self._places)]))
+        column = observations.places(np.arange(len(observations))[:, None])
+        self._row = observations.places(np.arange(len(observations)))
+        self._drift = Drift.around(column, problem.degree, observations.variable_count)
+        whitened = self.whiten(np.column_stack([observations.values, *self._drift.columns(column)]))
         self._values = whitened[:, 0]
         self._basis = Basis.of(whitened[:, 1:].T[:, :, None], self._drift.degrees)
         self._columns = self._basis.columns[:, :, 0]
-        self.batch_size = int(2 ** np.clip(np.log2(2**20 / len(observations)).round(), 7, 12))
+        self.batch_size = int(2 ** np.clip(np.log2(2**21 / len(observations)).round(), 7, 12))
 
     def whiten(self, columns: np.ndarray, transposed: bool = False) -> np.ndarray:
         """L⁻¹ · columns, or L⁻ᵀ · columns."""
@@ -72,9 +73,10 @@ class GlobalSystem:
         model, tolerance = self.problem.model, self.problem.observations.tolerance
         places = Places(*np.ascontiguousarray(targets.T))
         whitened = np.empty((len(self._values), len(targets)), order="F")
+        # A few targets at a time, and each along a row, so that the temporaries stay in the cache.
         for part in slices(len(targets), max(1, 2**15 // len(self._values))):
-            nearby = Places(places.east[part], places.north[part])
-            whitened[:, part] = Pairs(self._places, nearby).with_targets(model, tolerance)
+            nearby = Places(places.east[part, None], places.north[part, None])
+            whitened.T[part] = Pairs(self._row, nearby).with_targets(model, tolerance, axis=1)
         whitened = blas.dtrmm(1.0, self._inverse, whitened, lower=1, overwrite_b=1)
         system = np.zeros(len(targets), np.intp)
         gaps = self._basis.express(self._drift.columns(places), system)

@@ -59,7 +59,7 @@ class Kriging(Predictor):
             self.system = GlobalSystem(self.problem, progress)
         else:
             self.system = LocalSystem(self.problem, self.neighbourhood, collocated=neighbourhood.count is None)
-        self.batch_size = self.system.batch_size
+        self.batch_size, self.threaded = self.system.batch_size, not self.neighbourhood.is_global
         self._sampled = cKDTree(observations.coordinates[observations.rows(0)]) if exact else None
 
     def solve(self, targets: np.ndarray, with_weights: bool = False, as_new_sales: bool = False) -> Solution:

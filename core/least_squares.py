@@ -76,7 +76,7 @@ class LeastSquares:
         if structure.family == NUGGET:
             return np.ones(len(distance)), np.where(self._is_covariance, distance == 0, 1.0)
         if structure.ratio == 1:
-            correlation = structure.correlation(distance, distance, distance)
+            correlation = structure.correlation_along(distance)
         else:
             correlation = structure.correlation(self._east, self._north).mean(axis=1)
         return 1 - correlation, np.where(self._is_covariance, correlation, 1 - correlation)

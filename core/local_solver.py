@@ -15,6 +15,8 @@ from .observations import Observations, Places
 from .prediction import Flag
 from .system import Problem, Solution, add_drift
 
+_MULTIPLIERS = np.random.RandomState(0).randint(1, 2**62, 1024, dtype=np.int64)
+
 
 def solve_sets(
     problem: Problem, table: Observations, targets: np.ndarray, index: np.ndarray, with_weights: bool
@@ -27,7 +29,7 @@ def solve_sets(
     places = table.places(sets)
     drift = Drift.around(places, problem.degree, table.variable_count, present)
 
-    factors = np.empty((size, size + 1 + len(drift.degrees), len(first)))
+    factors = problem.scratch.array(size, size + 1 + len(drift.degrees), len(first))
     _fill_covariances(model, factors, table, sets, places, present)
     factors[:, size] = table.values.take(sets, mode="clip") * present
     factors[:, size + 1 :] = (drift.columns(places) * present).swapaxes(0, 1)
@@ -79,8 +81,12 @@ def _fill_covariances(
             shared.take(local[j:] + local[j] * len(used), out=matrices[j, j:size], mode="clip")
     else:
         for j in range(size):
-            row = Pairs(_part(places, j), _part(places, slice(j, None))).among_observations(model)
+            pairs = Pairs(_part(places, j), _part(places, slice(j, None)))
+            # With one variable only the diagonal has noise.
+            row = pairs.signal(model) if table.variable_count == 1 else pairs.among_observations(model)
             matrices[j, j:size] = row if present.all() else row * (present[j:] & present[j])
+        if table.variable_count == 1:
+            matrices[np.arange(size), np.arange(size)] += model.nugget[0, 0] / places.sales
     absent, system = np.nonzero(~present)
     matrices[absent, absent, system] = 1.0
 
@@ -110,9 +116,9 @@ def _renumbered(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _distinct_rows(index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """One row of each kind, and the kind of every row."""
-    multipliers = np.random.RandomState(0).randint(1, 2**62, index.shape[1], dtype=np.int64)
-    _, first, kind = np.unique(np.einsum("mk,k->m", index, multipliers), return_index=True, return_inverse=True)
-    if (index[first].take(kind, axis=0) != index).any():
+    hashes = np.einsum("mk,k->m", index, np.resize(_MULTIPLIERS, index.shape[1]))
+    _, first, kind = np.unique(hashes, return_index=True, return_inverse=True)
+    if (index.take(first.take(kind), axis=0) != index).any():
         # Two sets share a hash: solve every target on its own.
         return np.arange(len(index)), np.arange(len(index))
     return first, kind

@@ -7,10 +7,10 @@ import numpy as np
 from .covariance import Pairs
 from .local_solver import solve_sets
 from .observations import without_repeats
-from .ordering import compact_order
+from .ordering import map_in_batches
 from .search import Neighbourhood, Search
 from .system import Problem, Solution
-from .work import Progress, map_in_order, slices
+from .work import Progress, slices
 
 
 class LocalSystem:
@@ -31,7 +31,7 @@ class LocalSystem:
             self._companions = np.vstack([observations.companions()[:, 1:], np.full(len(self._rows) - 1, -1)])
             width += int(self._searches[0].width() * (self._companions >= 0).mean(axis=0).sum())
         # Long enough to keep threads out of each other's way; short enough for the cache and for Cancel.
-        self.batch_size = int(2 ** np.clip(np.round(np.log2(4096 * (32 / width) ** 2)), 1, 12))
+        self.batch_size = int(2 ** np.clip(np.round(np.log2(8192 * (32 / width) ** 2)), 1, 13))
 
     def solve(self, targets: np.ndarray, with_weights: bool = False) -> Solution:
         observations = self.problem.observations
@@ -61,12 +61,9 @@ class LocalSystem:
             index = np.where(index == site[rows, None], stand_in[rows, None], index)
             return solve_sets(self.problem, table, targets[rows], index, columns.shape[1] > 0)
 
-        size = max(self.batch_size // 4, 1)
-        order = compact_order(targets, size)
-        batches = [order[part] for part in slices(len(order), size)]
         result = Solution(np.empty(len(sales)), np.empty(len(sales)), np.empty(len(sales), np.uint8))
         predicted = np.empty((len(sales), columns.shape[1]))
-        for part, rows in zip(map_in_order(solve, batches, progress), batches):
+        for rows, part in map_in_batches(solve, targets, max(self.batch_size // 4, 1), progress):
             result.mean[rows], result.variance[rows], result.flags[rows] = part.mean, part.variance, part.flags
             if part.weights is not None:
                 predicted[rows] = part.weights @ columns

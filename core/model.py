@@ -73,13 +73,13 @@ class Structure:
         sine, cosine = math.sin(math.radians(self.azimuth)), math.cos(math.radians(self.azimuth))
         return np.array([[sine, cosine], [cosine / self.ratio, -sine / self.ratio]])
 
-    def correlation(self, east: np.ndarray, north: np.ndarray, distance: np.ndarray | None = None) -> np.ndarray:
-        """The correlation at these separations. Their `distance`, if at hand, saves an isotropic structure work."""
-        if self.ratio != 1:
-            (a, b), (c, d) = self.metric
-            distance = length(a * east + b * north, c * east + d * north)
-        elif distance is None:
-            distance = length(east, north)
+    def correlation(self, east: np.ndarray, north: np.ndarray) -> np.ndarray:
+        """The correlation at these separations."""
+        (a, b), (c, d) = self.metric
+        return self.correlation_along(length(a * east + b * north, c * east + d * north))
+
+    def correlation_along(self, distance: np.ndarray) -> np.ndarray:
+        """The correlation at distances along the azimuth, which is any distance if the structure is isotropic."""
         return FAMILIES[self.family].correlation(distance * (1.0 / (self.range or 1.0)), self.shape)
 
     def __str__(self) -> str:
@@ -161,7 +161,7 @@ class Model:
         east, north = distance * np.sin(angle), distance * np.cos(angle)
         total = np.full(distance.shape, self.nugget[variables])
         for structure in self.spatial:
-            total += structure.sills[variables] * (1.0 - structure.correlation(east, north, distance))
+            total += structure.sills[variables] * (1.0 - structure.correlation(east, north))
         return total
 
     def with_nugget(self, nugget: np.ndarray) -> Model:

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
+
+from .work import Progress, Result, map_in_order, slices
 
 
 def compact_order(points: np.ndarray, run: int) -> np.ndarray:
@@ -24,6 +28,19 @@ def compact_order(points: np.ndarray, run: int) -> np.ndarray:
         east, north, order = east[split], north[split], order[split]
         size //= 2
     return order[order < count]
+
+
+def map_in_batches(
+    function: Callable[[np.ndarray], Result], points: np.ndarray, size: int, progress: Progress, threaded: bool = True
+) -> Iterator[tuple[np.ndarray, Result]]:
+    """Apply `function`, on threads, to the row numbers of batches of nearby points, each in compact order."""
+    order = compact_order(points, size)
+
+    def apply(part: slice) -> tuple[np.ndarray, Result]:
+        rows = order[part][compact_order(points[order[part]], 4)]
+        return rows, function(rows)
+
+    return map_in_order(apply, slices(len(points), size), progress, threaded)
 
 
 def enclosing_circles(points: np.ndarray, run: int) -> tuple[np.ndarray, np.ndarray]:

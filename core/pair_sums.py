@@ -17,7 +17,7 @@ from .work import Progress, map_in_order, slices
 Measure = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 _BLOCK = 128
-_CHUNK = 512
+_CHUNK = 1024
 
 
 class Classes(Protocol):
@@ -48,19 +48,23 @@ class Rings:
 
     def sums(self, first: np.ndarray, second: np.ndarray, distance: np.ndarray, measured: np.ndarray) -> np.ndarray:
         distance, measured = distance.ravel(), measured.ravel()
-        low, high = np.searchsorted(self.edges, [distance.min(), distance.max()])
+        low, high = self.edges.searchsorted([distance.min(), distance.max()])
         if high - low > 6:
-            return _binned(np.searchsorted(self.edges, distance), distance, measured, self.count)
+            return _binned(self.edges.searchsorted(distance), distance, measured, self.count)
         # Most chunks straddle only an edge or two, and a mask for each is several times faster than binning.
         within = np.zeros((3, self.count))
-        mask = np.empty_like(distance)
         for ring in range(low, high):
             inside = distance <= self.edges[ring]
-            mask[:] = inside
-            within[:, ring] = np.count_nonzero(inside), _dot(mask, distance), _dot(mask, measured)
+            mask = inside.astype(float)
+            # Not `np.dot`, whose BLAS threads would fight ours.
+            within[:, ring] = (
+                np.count_nonzero(inside),
+                np.einsum("i,i", mask, distance),
+                np.einsum("i,i", mask, measured),
+            )
         if high < self.count:
             within[:, high] = len(distance), np.einsum("i->", distance), np.einsum("i->", measured)
-        within[:, low + 1 : high + 1] = np.diff(within[:, low : high + 1])
+        within[:, low + 1 : high + 1] -= within[:, low : min(high, self.count - 1)].copy()
         return within
 
 
@@ -146,7 +150,9 @@ def pair_sums(
         rows = ((near[near > block] if second is None else near)[:, None] * _BLOCK + np.arange(_BLOCK)).ravel()
         rows = rows[rows < len(other_points)]
         distance = length(*(other_points.take(rows, axis=0) - centres[block]).T)
-        rows = rows[np.argsort(distance)[: np.count_nonzero(distance <= reach)]]
+        near = distance <= reach
+        # Roughly is enough, and numpy sorts 16-bit integers in linear time.
+        rows = rows[near][np.argsort((distance[near] * (60_000 / reach)).astype(np.uint16), kind="stable")]
         return (rows[part] for part in slices(len(rows), _CHUNK))
 
     def block_sums(block: int) -> np.ndarray:
@@ -168,11 +174,6 @@ def pair_sums(
 
 def _binned(number: np.ndarray, distance: np.ndarray, measured: np.ndarray, count: int) -> np.ndarray:
     return np.array([np.bincount(number, weights, count)[:count] for weights in (None, distance, measured)], float)
-
-
-def _dot(first: np.ndarray, second: np.ndarray) -> float:
-    # Not `np.dot`, whose BLAS threads would fight ours.
-    return float(np.einsum("i,i->", first, second))
 
 
 def _in_compact_order(points: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import enum
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -72,9 +72,9 @@ def unpredicted(count: int, transform: str = "none") -> Prediction:
     return Prediction(np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, np.uint8), transform)
 
 
-def assembled(count: int, transform: str, rows: Sequence[Any], parts: Any) -> Prediction:
-    """One prediction for `count` targets from the `parts` for some `rows` of them."""
+def assembled(count: int, transform: str, parts: Iterable[tuple[Any, Prediction]]) -> Prediction:
+    """One prediction for `count` targets, from `parts` that each give some rows and the prediction there."""
     whole = unpredicted(count)
-    for part, where in zip(parts, rows):
+    for where, part in parts:
         whole.mean[where], whole.variance[where], whole.flags[where] = part.mean, part.variance, part.flags
     return replace(whole, transform=transform)

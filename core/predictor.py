@@ -11,10 +11,10 @@ import numpy as np
 
 from .model import Model
 from .notes import Note
-from .ordering import compact_order
+from .ordering import map_in_batches
 from .prediction import Prediction, assembled
 from .samples import NO_ATTRIBUTES, Attributes, as_coordinates
-from .work import Progress, map_in_order, slices, unwatched
+from .work import Progress, unwatched
 
 
 class Predictor(abc.ABC):
@@ -24,16 +24,22 @@ class Predictor(abc.ABC):
     model: Model | None = None
     notes: tuple[Note, ...] = ()
     batch_size: int = 4096
+    # False where BLAS does the work on threads of its own, which ours would only fight.
+    threaded: bool = True
 
     def predict(
         self, coordinates: Any, attributes: Attributes = NO_ATTRIBUTES, progress: Progress = unwatched
     ) -> Prediction:
         """The mean and variance of a new sale at each of `coordinates`."""
         targets = as_coordinates(coordinates)
-        order = compact_order(targets, self.batch_size)
-        batches = [order[part] for part in slices(len(order), self.batch_size)]
-        parts = map_in_order(lambda rows: self.predict_batch(targets[rows], attributes.take(rows)), batches, progress)
-        return assembled(len(targets), self.transform, batches, parts)
+        parts = map_in_batches(
+            lambda rows: self.predict_batch(targets[rows], attributes.take(rows)),
+            targets,
+            self.batch_size,
+            progress,
+            self.threaded,
+        )
+        return assembled(len(targets), self.transform, parts)
 
     @abc.abstractmethod
     def predict_batch(self, targets: np.ndarray, attributes: Attributes) -> Prediction:

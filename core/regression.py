@@ -12,10 +12,10 @@ from .global_system import GlobalSystem, inverse_factor
 from .kriging import Kriging
 from .local_solver import solve_sets
 from .observations import Observations, Places
-from .ordering import compact_order, shuffled_order
+from .ordering import map_in_batches, shuffled_order
 from .system import Problem
 from .vecchia import earlier_neighbours
-from .work import Progress, map_in_order, slices
+from .work import Progress, slices
 
 # Up to this many sites the covariance matrix is used whole.
 EXACT_SITES = 3_000
@@ -90,5 +90,4 @@ def _whitened_by_neighbours(problem: Problem, columns: np.ndarray, progress: Pro
         variance = np.maximum(variance - nugget + nugget / observations.sales[rows], 1e-13 * alone)
         return (columns[rows] - solution.weights @ columns) / np.sqrt(variance)[:, None]
 
-    compact = compact_order(coordinates[order], 1024)
-    return np.vstack(list(map_in_order(whiten, [compact[part] for part in slices(count, 1024)], progress)))
+    return np.vstack([part for _, part in map_in_batches(whiten, coordinates[order], 1024, progress)])

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from .errors import KrigError
-from .limits import MOST_GLOBAL_SITES, MOST_NEIGHBOURS, MOST_SECTORS, MOST_SITES
-from .ordering import compact_order
-from .ranking import ROUNDING, distance_keys
+from .limits import MOST_GLOBAL_SITES, MOST_NEIGHBOURS, MOST_SECTORS
+from .nearest import nearest
+from .query import ROUNDING, Query, stretched
 from .sectors import nearest_by_sector
 
 USUAL_NEIGHBOURS = 32
@@ -86,9 +86,8 @@ class Search:
 
     def __init__(self, sites: np.ndarray, neighbourhood: Neighbourhood, metric: np.ndarray) -> None:
         self.sites, self.neighbourhood, self.metric = sites, neighbourhood, metric
-        stretched = self._stretched(sites)
-        self._tree = cKDTree(stretched, balanced_tree=False)
-        self._east, self._north = np.ascontiguousarray(stretched.T)
+        self._tree = cKDTree(stretched(sites, metric), balanced_tree=False)
+        self._east, self._north = (np.append(axis, np.inf) for axis in self._tree.data.T)
         self._radius = (neighbourhood.radius or np.inf) * (1 + ROUNDING)
 
     def width(self) -> int:
@@ -101,24 +100,16 @@ class Search:
         """A row of site numbers for each target, ascending, padded with the number of sites.
 
         `excluded` names a site that each target must not use (-1 for none). Ties go to the lower number.
+        Any order of targets works, but `compact_order` is many times faster.
         """
-        order = compact_order(targets, 4)
-        targets, excluded = targets[order], None if excluded is None else excluded[order]
-        stretched = self._stretched(targets)
-        count = min(self.neighbourhood.count or self._most_within_radius(stretched), len(self.sites))
-        if self.neighbourhood.sectors > 1:
-            found = nearest_by_sector(
-                self._tree, self.sites, targets, stretched, count, self.neighbourhood.sectors, self._radius, excluded
-            )
-        else:
-            found = self._nearest(stretched, count, excluded)
-        result = np.empty_like(found)
-        result[order] = found
-        return result
-
-    def _stretched(self, points: np.ndarray) -> np.ndarray:
-        # Not a matrix product: its rounding could depend on how many points are asked for at once.
-        return points[:, :1] * self.metric[:, 0] + points[:, 1:] * self.metric[:, 1]
+        settings = self.neighbourhood
+        count = min(settings.count or self._most_within_radius(stretched(targets, self.metric)), len(self.sites))
+        query = Query(self.sites, self._tree, self.metric, targets, count, self._radius, excluded)
+        return (
+            nearest_by_sector(query, settings.sectors)
+            if settings.sectors > 1
+            else nearest(query, self._east, self._north)
+        )
 
     def _most_within_radius(self, points: np.ndarray) -> int:
         if np.isinf(self._radius):
@@ -130,55 +121,3 @@ class Search:
                 f"set NEIGHBOURS to {USUAL_NEIGHBOURS}, or make RADIUS smaller."
             )
         return max(most, 1)
-
-    def _nearest(self, targets: np.ndarray, count: int, excluded: np.ndarray | None) -> np.ndarray:
-        """Query the tree once for a block of nearby targets, and let each choose among the block's candidates.
-
-        A choice is final if no site beyond the candidates could be nearer. The other targets try again in smaller
-        blocks, and in the end alone, with more candidates for as long as the last ones are tied.
-        """
-        total = len(targets)
-        padding = np.minimum(np.arange(-(-total // 16) * 16), total - 1)
-        targets, excluded = targets[padding], None if excluded is None else excluded[padding]
-        found = np.empty((len(targets), count), np.intp)
-        pending = np.arange(len(targets)) < total
-        plan = [(16, 2 * count), (4, count + count // 2), *((1, count + 2**power) for power in range(1, 28, 2))]
-        for size, candidates in plan:
-            blocks = np.flatnonzero(pending.reshape(-1, size).sum(axis=1) > size // 2)
-            if len(blocks):
-                members = blocks[:, None] * size + np.arange(size)
-                rows, chosen = self._choose(targets, members, count, max(candidates, count + 2), excluded)
-                found[rows], pending[rows] = chosen, False
-            if not pending.any():
-                break
-        return found[:total]
-
-    def _choose(
-        self, targets: np.ndarray, members: np.ndarray, count: int, width: int, excluded: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        width = min(width, len(self.sites))
-        points = targets[members]
-        centres = points.mean(axis=1)
-        offsets = np.linalg.norm(points - centres[:, None], axis=2)
-        distances, candidates = self._tree.query(centres, width)
-        reach = distances[:, -1] if width < len(self.sites) else np.full(len(centres), np.inf)
-        promising = reach - np.minimum(distances[:, count - 1], self._radius) >= 1.2 * offsets.mean(axis=1)
-        members, points, offsets, reach = members[promising], points[promising], offsets[promising], reach[promising]
-        candidates = np.sort(candidates[promising], axis=1)[:, None, :]
-
-        squares = (self._east[candidates] - points[:, :, :1]) ** 2
-        squares += (self._north[candidates] - points[:, :, 1:]) ** 2
-        if excluded is not None:
-            squares[candidates == excluded[members][:, :, None]] = np.inf
-        keys = distance_keys(squares)
-        keys |= candidates
-        last = np.partition(keys, count - 1, axis=2)[:, :, count - 1]
-        furthest = np.sqrt((last & ~MOST_SITES).view(float))
-        final = (np.minimum(furthest, self._radius) + offsets) * (1 + 4 * ROUNDING) < reach[:, None]
-        final |= np.isinf(reach)[:, None]
-        chosen = keys[(keys <= last[:, :, None]) & final[:, :, None]].reshape(-1, count)
-        sites = chosen & MOST_SITES
-        if not (furthest < self._radius).all():
-            sites[~((chosen & ~MOST_SITES).view(float) < self._radius**2 * (1 + ROUNDING))] = len(self.sites)
-            sites.sort(axis=1)
-        return members[final], sites

@@ -10,7 +10,7 @@ Simple, ordinary and universal kriging and cokriging differ only in F and C.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from .drift import Basis, Caution, degree_shares
 from .model import Model
 from .observations import Observations
 from .prediction import Flag
+from .work import Scratch
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Problem:
     model: Model
     degree: int
     caution: Caution | None = None
+    scratch: Scratch = field(default_factory=Scratch)
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ class TrendKriging(Predictor):
         progress: Progress = unwatched,
     ) -> None:
         self.samples, self.trend, self.engine, self.model = samples, trend, engine, engine.model
-        self.batch_size = engine.batch_size
+        self.batch_size, self.threaded = engine.batch_size, engine.threaded
         self._ordinary, self._generalized, self._caution = ordinary, generalized, caution
         self._columns = encode(trend, samples.coordinates, samples.attributes).columns
         self._site_columns = engine.observations.site_means(self._columns)

@@ -103,7 +103,7 @@ def cross_validate(
                 failures.append(error)
                 parts.append(unpredicted(len(predicted)))
                 said.append(Note(f"Can't be fitted. {error}", warning=True))
-        prediction = assembled(len(rows), method.scale, places, parts)
+        prediction = assembled(len(rows), method.scale, zip(places, parts))
         outcomes.append(Outcome(method, prediction, _refitted(method, scheme, search), tuple(said), tuple(trials)))
     if len(failures) == len(methods) * len(folds):
         raise failures[0]

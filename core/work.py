@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import os
+import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -11,6 +13,8 @@ from contextvars import ContextVar
 from typing import Callable, TypeVar
 
 import numpy as np
+
+from .blas_threads import at_most_blas_threads
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -44,7 +48,8 @@ def thread_limit(threads: int) -> Iterator[None]:
     """Let the work inside the block use at most this many threads; below 1 means every core."""
     token = _threads.set(threads)
     try:
-        yield
+        with at_most_blas_threads(threads if threads > 0 else 2**16):
+            yield
     finally:
         _threads.reset(token)
 
@@ -56,12 +61,14 @@ def thread_count() -> int:
     return limit if 0 < limit <= 8 else min(cores, 8)
 
 
-def map_in_order(function: Callable[[Item], Result], items: Sequence[Item], progress: Progress) -> Iterator[Result]:
+def map_in_order(
+    function: Callable[[Item], Result], items: Sequence[Item], progress: Progress, threaded: bool = True
+) -> Iterator[Result]:
     """Apply `function` on a thread pool. Results come in order, so sums never depend on timing.
 
     Only a few items run ahead of the consumer, which bounds both memory and the wait after a cancel.
     """
-    threads = min(thread_count(), len(items))
+    threads = min(thread_count(), len(items)) if threaded else 1
     if threads <= 1:
         for number, item in enumerate(items):
             progress(number / len(items))
@@ -78,6 +85,18 @@ def map_in_order(function: Callable[[Item], Result], items: Sequence[Item], prog
         finally:
             for future in running:
                 future.cancel()
+
+
+class Scratch(threading.local):
+    """One large array for each thread, used over and over: fresh memory costs as much as the arithmetic done in it."""
+
+    _memory = np.empty(0)
+
+    def array(self, *shape: int) -> np.ndarray:
+        size = math.prod(shape)
+        if size > len(self._memory):
+            self._memory = np.empty(2 * size)
+        return self._memory[:size].reshape(shape)
 
 
 def slices(count: int, size: int) -> list[slice]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -43,15 +42,11 @@ def features_of(source: Any, progress: Progress, request: Any = None) -> Iterato
     arguments = [request or QgsFeatureRequest()]
     if isinstance(source, QgsProcessingFeatureSource):
         arguments.append(QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks)
-    features = source.getFeatures(*arguments)
-    total, done = max(source.featureCount(), 1), 0
-    while True:
-        progress(min(done / total, 1.0))
-        batch = list(islice(features, 1000))
-        if not batch:
-            return
-        done += len(batch)
-        yield from batch
+    total = max(source.featureCount(), 1)
+    for number, feature in enumerate(source.getFeatures(*arguments)):
+        if not number % 500:
+            progress(min(number / total, 1.0))
+        yield feature
 
 
 def read_rows(source: Any, names: Sequence[str], progress: Progress, every_part: bool = False) -> Rows:
@@ -63,19 +58,18 @@ def read_rows(source: Any, names: Sequence[str], progress: Progress, every_part:
     coordinates: list[float] = []
     ids: list[int] = []
     further = []
-    is_point = QgsWkbTypes.flatType(source.wkbType()) == QgsWkbTypes.Type.Point
     for feature in features_of(source, progress, request):
         geometry = feature.geometry()
         try:
-            point = geometry.constGet() if is_point else None
-            coordinates += point.x(), point.y()  # type: ignore[union-attr]
-        except AttributeError:
+            point = geometry.asPoint()
+            coordinates += point.x(), point.y()
+        except (TypeError, ValueError):
             first, *others = _points_of(geometry, every_part)
             coordinates += first
             further += [(len(ids), *other) for other in others]
         ids.append(feature.id())
         for index, append in readers:
-            append(feature.attribute(index))
+            append(feature[index])
     points, numbers = np.array(coordinates).reshape(-1, 2), np.arange(len(ids))
     if further:
         extra = np.array(further)

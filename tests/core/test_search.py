@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from krig.core import KrigError, Neighbourhood, Structure
+from krig.core.ordering import compact_order
 from krig.core.search import Search
 
 
@@ -46,6 +47,8 @@ def test_the_search_matches_brute_force(layout, ratio, neighbourhood):
     targets = np.vstack([lattice(21, 12.5), lattice(9, 150.0) - 150, sites[:30]])
     excluded = random.randint(-1, len(sites), len(targets))
     excluded[-len(sites[:30]) :] = np.arange(len(sites[:30]))
+    order = compact_order(targets, 4)
+    targets, excluded = targets[order], excluded[order]
     metric = Structure("spherical", 1, 1, 40, ratio).metric
     found = Search(sites, neighbourhood, metric).find(targets, excluded)
     for target, row, without in zip(targets, found, excluded):

@@ -1,0 +1,49 @@
+"""Candidate lists for blocks of targets, which are narrowed as the blocks are split in four.
+
+A list is held as pairs of (block, site), sorted by both. Block b of size s is the targets from b·s to (b + 1)·s.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+_MOST_PAIRS = 60_000
+
+# From the blocks' size and the pairs, which pairs to keep.
+Narrow = Callable[[int, np.ndarray, np.ndarray], np.ndarray]
+
+
+def whole_block_size(targets: int, smallest: int) -> int:
+    size = smallest
+    while size < targets:
+        size *= 4
+    return size
+
+
+def narrowed(sites: np.ndarray, targets: int, smallest: int, narrow: Narrow) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """From the `sites` that any target may need, the pairs for blocks of size `smallest`, some blocks at a time."""
+    stack = [(whole_block_size(targets, smallest), np.zeros(len(sites), np.intp), sites)]
+    while stack:
+        size, block, site = stack.pop()
+        if not len(block):
+            continue
+        middle = np.searchsorted(block, (block[0] + block[-1] + 1) // 2)
+        if len(block) > _MOST_PAIRS and middle:
+            stack += [(size, block[:middle], site[:middle]), (size, block[middle:], site[middle:])]
+            continue
+        kept = np.flatnonzero(narrow(size, block, site))
+        block, site = block.take(kept), site.take(kept)
+        if size > smallest:
+            stack.append((size // 4, *_split(block, site, -(-targets // (size // 4)))))
+        elif len(block):
+            yield block, site
+
+
+def _split(block: np.ndarray, site: np.ndarray, children: int) -> tuple[np.ndarray, np.ndarray]:
+    lengths = np.bincount(block, minlength=-(-children // 4))
+    starts = np.repeat(np.cumsum(lengths) - lengths, 4)[:children]
+    lengths = np.repeat(lengths, 4)[:children]
+    child = np.repeat(np.arange(children), lengths)
+    return child, site.take(np.arange(len(child)) + (starts - np.cumsum(lengths) + lengths).take(child))

@@ -1,0 +1,32 @@
+"""Prints the tables of docs/figures.md. Usage: make bench [DATA=folder] [PARTS='speed scale claims accuracy']"""
+
+from __future__ import annotations
+
+import importlib
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+from .harness import start_qgis
+
+PARTS = ("speed", "scale", "claims")
+
+
+def main() -> None:
+    data, parts = Path(sys.argv[1]), sys.argv[2:] or PARTS
+    if set(parts) - set(PARTS):
+        sys.exit(f"PARTS must be among: {' '.join(PARTS)}.")
+    if not (data / "lucas.csv").exists() and list(parts) != ["scale"]:
+        sys.exit(f"{data} has no lucas.csv. Set DATA to a folder with the files that docs/figures.md lists.")
+    start_qgis()
+    with tempfile.TemporaryDirectory() as folder:
+        for part in parts:
+            print(f"\n## {part.capitalize()}\n", flush=True)
+            importlib.import_module(f"{__package__}.{part}").report(data.resolve(), Path(folder))
+    sys.stdout.flush()
+    # QGIS 3.22 may crash while Python takes its objects down.
+    os._exit(0)
+
+
+main()

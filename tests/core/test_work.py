@@ -1,0 +1,29 @@
+import threading
+
+import pytest
+
+from krig.core import Cancelled, blas_threads
+from krig.core.work import map_in_order, thread_limit, unwatched
+
+
+def test_a_limit_of_one_keeps_all_work_on_the_calling_thread_and_holds_blas_too():
+    threads_of_blas = blas_threads._controls()[0]
+    before = threads_of_blas()
+    with thread_limit(1):
+        assert set(map_in_order(lambda _: threading.get_ident(), range(20), unwatched)) == {threading.get_ident()}
+        assert threads_of_blas() == 1
+    assert threads_of_blas() == before
+
+
+def test_results_keep_their_order_and_a_cancel_leaves_most_items_undone():
+    done = []
+
+    def stop_at_a_tenth(share):
+        if share >= 0.1:
+            raise Cancelled
+
+    with thread_limit(3):
+        assert list(map_in_order(lambda item: item * 2, range(50), unwatched)) == list(range(0, 100, 2))
+        with pytest.raises(Cancelled):
+            list(map_in_order(done.append, range(200), stop_at_a_tenth))
+    assert 20 <= len(done) <= 30
