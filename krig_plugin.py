@@ -18,6 +18,8 @@ class KrigPlugin:
         if self.provider is None:
             self.provider = KrigProvider()
             QgsApplication.processingRegistry().addProvider(self.provider)
+            # Again, for the models that are made of the algorithms.
+            self.provider.refreshAlgorithms()
 
     def initGui(self) -> None:
         self.initProcessing()

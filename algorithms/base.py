@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 from qgis.core import (
@@ -15,8 +16,11 @@ from qgis.PyQt.QtGui import QIcon
 
 from ..core.errors import Cancelled, KrigError
 from ..core.work import thread_limit
+from .parameters import declare
 from .provider import RESOURCES
+from .reports.closing import write_report
 from .run import Run
+from .writing.styles import Style, style_on_load
 
 VARIOGRAMS = "Variograms"
 MAPS = "Price maps"
@@ -32,6 +36,8 @@ class KrigAlgorithm(QgsProcessingAlgorithm):
     # Paragraphs, separated by empty lines. The first says when to use the algorithm.
     help_text = ""
     numbers: tuple[tuple[str, str], ...] = ()
+    styles: Mapping[str, Style] = {}
+    has_report = True
 
     def declare(self) -> list[Any]:
         raise NotImplementedError
@@ -75,6 +81,11 @@ class KrigAlgorithm(QgsProcessingAlgorithm):
     def initAlgorithm(self, configuration: Any = None) -> None:
         for parameter in self.declare():
             self.addParameter(parameter)
+        if self.has_report:
+            help_text = "One HTML file, to read offline or print, with the command that repeats the run."
+            self.addParameter(
+                declare.file_output("OUTPUT_REPORT", "Report", help_text, "HTML files (*.html)", usual=True)
+            )
         for name, label in self.numbers:
             self.addOutput(QgsProcessingOutputNumber(name, label))
 
@@ -83,11 +94,15 @@ class KrigAlgorithm(QgsProcessingAlgorithm):
         # The context has had a limit of its own since QGIS 3.32.
         threads = context.maximumThreads() if hasattr(context, "maximumThreads") else QgsApplication.maxThreads()
         try:
-            run.outputs.reserve()
+            run.begin()
             with thread_limit(threads):
                 self.execute(run)
+            write_report(run)
             run.progress()(1.0)
-            return run.outputs.publish()
+            results = run.outputs.publish(run.text("FIELD"))
+            for name, style in self.styles.items():
+                style_on_load(context, results.get(name), style)
+            return results
         except Cancelled:
             run.feedback.pushInfo("Cancelled: no output was written.")
             return {}

@@ -27,8 +27,11 @@ from .parameters.method import (
 )
 from .parameters.scheme import read_scheme, scheme_parameters
 from .parameters.study import read_study
+from .plots.colours import ERRORS
 from .reading.sales import SalesRequest, read_sales
+from .reports.sections import add_table, add_validation
 from .run import Run
+from .writing.styles import Style
 from .writing.vectors import write_features, write_table
 
 
@@ -36,6 +39,7 @@ class CrossValidate(KrigAlgorithm):
     identifier = "crossvalidate"
     title = "Cross-validate methods"
     section = PREDICTION
+    styles = {"OUTPUT": Style(ERRORS, "error")}
     numbers = (("RMSE", "Root mean squared error"), ("MAE", "Mean absolute error"), ("ME", "Mean error"))
     help_text = """
         Shows which method to trust, by predicting sales that it hasn't seen. Several methods are compared on the
@@ -110,6 +114,11 @@ class CrossValidate(KrigAlgorithm):
         run.outputs.results.update({name: float(summary[name.lower()][0]) for name, _ in self.numbers})
         write_table(run, "OUTPUT_SUMMARY", summary)
         write_table(run, "OUTPUT_SEARCH", _trials(validation))
+        if run.report:
+            add_validation(run.report, f"The scheme is {scheme.kind}.", errors, confidence)
+            _report_classes(run, summary)
+        if run.flag("SEARCH_NEIGHBOURHOOD"):
+            add_table(run.report, "Neighbourhoods tried", "The RMSE is on the model's scale.", _trials(validation))
         features = np.tile(tested.feature[validation.rows], len(methods))
         source = run.source("TEST" if test else "INPUT")
         write_features(run, "OUTPUT", source, features, _by_sale(validation, errors), run.progress(0.85, 0.9))
@@ -157,3 +166,12 @@ def _trials(validation: Validation) -> dict[str, Any]:
         "rmse": np.array([trial.rmse for _, trial in rows], float),
         "chosen": np.array([trial.chosen for _, trial in rows], bool),
     }
+
+
+def _report_classes(run: Run, summary: dict[str, Any]) -> None:
+    edges = [f"{number * summary['error_step'][0]:g}" for number in range(ERROR_CLASSES)]
+    labels = [f"{low} to {high}" for low, high in zip(edges, edges[1:])] + [f"over {edges[-1]}"]
+    counts = {label: summary[f"errors_{number}"] for number, label in enumerate(labels, 1)}
+    add_table(
+        run.report, "Sizes of the errors", "The number of sales in each class.", {"method": summary["method"], **counts}
+    )

@@ -14,6 +14,7 @@ from .parameters.data import data_parameters, read_input, read_seed, read_transf
 from .parameters.method import model_output, write_model_output
 from .parameters.secondary import read_secondary, secondary_parameters
 from .parameters.variogram import lag_parameters, read_lags
+from .reports.sections import add_table, add_variogram
 from .run import Run
 from .writing.vectors import write_table
 
@@ -115,6 +116,9 @@ class FitModel(KrigAlgorithm):
         run.pass_on(fit.notes)
         write_model_output(run, fit.model)
         write_table(run, "OUTPUT", _columns(fit))
+        if run.report:
+            add_variogram(run.report, fit.variogram, fit.model)
+        add_table(run.report, "Candidates", "In order of AIC. Lower is better for all four measures.", _columns(fit))
 
 
 def _fixed(text: str) -> dict[str, float]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import KrigError
+from ..core.method import KINDS
 from ..core.prediction import Prediction, assembled
 from ..core.predictors import fit_predictor
 from ..core.samples import Attributes
@@ -28,12 +29,16 @@ from .parameters.method import (
     write_model_output,
 )
 from .parameters.study import read_study
+from .reports.fit import report_fit
+from .reports.sections import add_maps
 from .run import Run
 from .writing.maps import Band, Canvas, write_maps
+from .writing.styles import MAP_STYLES
 
 
 class MapAlgorithm(KrigAlgorithm):
     section = MAPS
+    styles = MAP_STYLES
     kind = ""
 
     def own_parameters(self) -> list[Any]:
@@ -79,6 +84,8 @@ class MapAlgorithm(KrigAlgorithm):
         run.pass_on(predictor.notes)
         write_model_output(run, predictor.model)
         bands.update(self.own_results(run, predictor))
+        if not run.report and not any(map(run.outputs.wants, bands)):
+            return
 
         def predict(centres: np.ndarray, progress: Progress) -> Prediction:
             covariates = Attributes(study.covariates.at(centres))
@@ -88,9 +95,13 @@ class MapAlgorithm(KrigAlgorithm):
             found = predictor.predict(centres[known], covariates.take(known), progress)
             return assembled(len(centres), predictor.transform, [(known, found)])
 
-        if any(map(run.outputs.wants, bands)):
-            canvas, tally = Canvas(grid, study.sales.frame, mask), Tally(study.samples, "cell")
-            write_maps(run, canvas, predict, bands, tally, run.progress(fitted, 1))
+        mapped = 0.8 if run.report else 1.0
+        canvas, tally = Canvas(grid, study.sales.frame, mask), Tally(study.samples, "cell")
+        overview = write_maps(run, canvas, predict, bands, tally, run.progress(fitted, mapped))
+        if run.report:
+            values, deviations = overview.rasters.values()
+            add_maps(run.report, study.samples.name, values, deviations, overview.bounds, study.samples.coordinates)
+            report_fit(run, predictor, study.samples, KINDS[self.kind], run.progress(mapped, 1))
 
 
 def _usual_bands(run: Run) -> dict[str, Band]:

@@ -7,6 +7,7 @@ import numpy as np
 from qgis.core import QgsWkbTypes
 
 from ..core.blocks import predict_blocks
+from ..core.method import KINDS
 from ..core.prediction import Prediction, assembled
 from ..core.predictor import Predictor
 from ..core.predictors import fit_predictor
@@ -27,9 +28,13 @@ from .parameters.method import (
     write_model_output,
 )
 from .parameters.study import Study, read_study
+from .plots.colours import PRICES
 from .reading.mask import polygons_in_frame
 from .reading.targets import points_across, read_targets
+from .reports.fit import report_fit
+from .reports.sections import add_table
 from .run import Run
+from .writing.styles import Style
 from .writing.vectors import write_features
 
 
@@ -37,6 +42,7 @@ class PredictFeatures(KrigAlgorithm):
     identifier = "predictfeatures"
     title = "Predict at features"
     section = PREDICTION
+    styles = {"OUTPUT": Style(PRICES, "predicted")}
     help_text = """
         Predicts at points or over polygons, by any method. Use it to value addresses, to transform heights, or to
         get each district's mean price.
@@ -89,7 +95,9 @@ class PredictFeatures(KrigAlgorithm):
         lower, upper = prediction.interval(confidence)
         values = prediction.values(read_median(run))
         columns = {"predicted": values, "variance": prediction.variances(), "lower": lower, "upper": upper}
-        write_features(run, "OUTPUT", source, np.arange(count), columns, run.progress(0.9, 1))
+        write_features(run, "OUTPUT", source, np.arange(count), columns, run.progress(0.9, 0.95))
+        add_table(run.report, "Predictions", "By the targets' feature ids.", {"feature": targets.ids, **columns})
+        report_fit(run, predictor, study.samples, KINDS[method.kind], run.progress(0.95, 1))
 
 
 def _over_polygons(

@@ -5,6 +5,7 @@ from typing import Any
 from .map_algorithm import MapAlgorithm
 from .parameters import declare
 from .parameters.attributes import attribute_parameters, rasters_parameter, reference_parameter
+from .reports.sections import add_table
 from .run import Run
 from .writing.maps import Band
 from .writing.vectors import write_table
@@ -37,5 +38,9 @@ class RegressionKriging(MapAlgorithm):
         reference = predictor.trend.describe_reference([layer.name() for layer in run.layers("RASTERS")])
         if reference:
             run.note(f"The map is for a reference property with {reference}.")
-        write_table(run, "OUTPUT_COEFFICIENTS", predictor.coefficient_table())
+        table = predictor.coefficient_table()
+        write_table(run, "OUTPUT_COEFFICIENTS", table)
+        add_table(
+            run.report, "Coefficients", "By generalized least squares; a t beyond ±2 marks a clear effect.", table
+        )
         return {}

@@ -13,6 +13,7 @@ from ..core.errors import Cancelled, KrigError
 from ..core.notes import Note
 from ..core.work import Progress, stage
 from .compatibility import is_null
+from .reports.report import Report
 from .writing.outputs import Outputs
 
 Option = TypeVar("Option")
@@ -25,7 +26,12 @@ class Run:
         self.algorithm, self.parameters, self.context, self.feedback = algorithm, parameters, context, feedback
         self.outputs = Outputs(algorithm, parameters, context)
         self.notes: list[Note] = []
+        self.report: Report | None = None
         self._shown = 0.0
+
+    def begin(self) -> None:
+        self.outputs.reserve()
+        self.report = Report() if self.outputs.wants("OUTPUT_REPORT") else None
 
     def has(self, name: str) -> bool:
         definition = self.algorithm.parameterDefinition(name)

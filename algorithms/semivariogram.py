@@ -21,8 +21,11 @@ from .parameters import declare
 from .parameters.data import data_parameters, read_input, read_seed, read_transform, seed_parameter
 from .parameters.secondary import read_secondary, secondary_parameters
 from .parameters.variogram import lag_parameters, read_lags
+from .plots.figures import variogram_map_chart
+from .reports.sections import add_table, add_variogram
 from .run import Run
 from .writing.rasters import RasterWriter
+from .writing.styles import MAP_STYLES
 from .writing.vectors import write_table
 
 
@@ -30,6 +33,7 @@ class Semivariogram(KrigAlgorithm):
     identifier = "semivariogram"
     title = "Semivariogram"
     section = VARIOGRAMS
+    styles = MAP_STYLES
     help_text = """
         Shows how much prices differ by the distance between sales. Use it to see whether location matters, how
         far its influence reaches, and whether that depends on direction.
@@ -72,8 +76,11 @@ class Semivariogram(KrigAlgorithm):
         )
         run.pass_on(variogram.notes)
         write_table(run, "OUTPUT", _columns(variogram))
+        if run.report:
+            add_variogram(run.report, variogram, None)
         if run.outputs.wants("OUTPUT_MAP"):
             _write_map(run, residuals_for_variogram([sales.samples], transform, degree)[0], lags, mapped)
+        add_table(run.report, "Classes", "Distances are in metres.", _columns(variogram))
 
 
 def _columns(variogram: Variogram) -> dict[str, Any]:
@@ -98,3 +105,5 @@ def _write_map(run: Run, residuals: Samples, lags: Lags, start: float) -> None:
     with RasterWriter(run.outputs, "OUTPUT_MAP", grid, None) as writer:
         writer.write(0, 0, surface.gamma)
         writer.finish(run.progress(1, 1))
+    if run.report:
+        run.report.plot(variogram_map_chart(surface, None), "Variogram map")

@@ -21,10 +21,9 @@ from .ordering import shuffled_order
 from .parameters import SMALLEST_SILL, Parameters
 from .samples import Samples
 from .search import Neighbourhood
-from .variogram import Variogram, distance_scales, residuals_for_variogram, variogram_of
+from .variogram import Variogram, distance_scales, fitting_variogram, residuals_for_variogram
 from .work import Progress, stage, step, unwatched
 
-_SAMPLED_SALES = 3_000
 _VALIDATED_SITES = 2_000
 _FEW_SITES = 30
 
@@ -144,10 +143,7 @@ class _Fitter:
         lags = self.options.lags
         if directional and lags.directions < 3:
             lags = replace(lags, directions=6, azimuth=0.0, tolerance=None)
-        edges = lags.fitting_edges(self.sites)
-        if lags.max_distance is None and len(self.sites) < _FEW_SITES:
-            edges = edges * (1.01 * np.linalg.norm(np.ptp(self.sites, axis=0)) / edges[-1])
-        variogram = variogram_of(self.variables, self.observations, lags, edges, _SAMPLED_SALES, self.seed, progress)
+        variogram = fitting_variogram(self.variables, self.observations, lags, self.seed, progress)
         all_bounded = all(FAMILIES[name].bounded for form in self.forms for name in form)
         if not all_bounded and not np.isnan(variogram.covariance).all():
             raise KrigError("Variables that share few sites need families with a sill, not linear or power.")

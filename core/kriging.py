@@ -22,6 +22,7 @@ from .samples import Attributes, Samples
 from .search import Neighbourhood
 from .system import Problem, Solution
 from .trend import trend_residuals
+from .variogram import Lags, Variogram, fitting_variogram
 from .work import Progress, unwatched
 
 
@@ -42,7 +43,7 @@ class Kriging(Predictor):
         if mean is not None and not model.bounded:
             raise KrigError("Simple kriging needs a model with a sill: leave MEAN empty, or use another family.")
         self.model = model
-        self.samples = variables[0]
+        self.variables, self.samples = variables, variables[0]
         self.observations = observations = observations or merge_by_site(variables)
         site_counts = np.bincount(observations.variable)
         self.neighbourhood = neighbourhood.settled(site_counts.tolist())
@@ -90,6 +91,13 @@ class Kriging(Predictor):
         within = Pairs(Places(east[:, None], north[:, None]), Places(east, north)).signal(model)
         total = self.system.variance_of_sum(weights) + (shares @ within - 2 * weights[rows] @ cross) @ shares
         return max(float(total), 0.0)
+
+    def variogram(self, seed: int = 0, progress: Progress = unwatched) -> Variogram:
+        residuals = [trend_residuals(samples, max(self.problem.degree, 0)) for samples in self.variables]
+        main, lags = self.problem.model.main, Lags()
+        if main is not None and main.ratio != 1:
+            lags = Lags(directions=2, azimuth=main.azimuth, tolerance=22.5)
+        return fitting_variogram(residuals, merge_by_site(residuals), lags, seed, progress)
 
     def leave_one_out(self, whole_site: bool = False, progress: Progress = unwatched) -> Prediction:
         solution, _ = self.leave_out(np.arange(len(self.samples)), whole_site, progress=progress)

@@ -149,11 +149,14 @@ class Model:
         return any(FAMILIES[structure.family].smooth for structure in self.spatial)
 
     @property
+    def main(self) -> Structure | None:
+        """The spatial structure with the largest sill."""
+        return max(self.spatial, key=lambda structure: structure.sills[0, 0]) if self.spatial else None
+
+    @property
     def metric(self) -> np.ndarray:
-        """The metric in which neighbours are searched: that of the structure with the largest sill."""
-        if not self.spatial:
-            return np.eye(2)
-        return max(self.spatial, key=lambda structure: structure.sills[0, 0]).metric
+        """The metric in which neighbours are searched."""
+        return self.main.metric if self.main else np.eye(2)
 
     def semivariance(self, distance: Any, azimuth: Any = 0.0, variables: tuple[int, int] = (0, 0)) -> np.ndarray:
         """Half the expected squared difference of two distinct sales; at distance 0 that is the nugget."""

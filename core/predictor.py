@@ -14,6 +14,7 @@ from .notes import Note
 from .ordering import map_in_batches
 from .prediction import Prediction, assembled
 from .samples import NO_ATTRIBUTES, Attributes, as_coordinates
+from .variogram import Variogram
 from .work import Progress, unwatched
 
 
@@ -50,6 +51,10 @@ class Predictor(abc.ABC):
     ) -> tuple[Prediction, Callable[[np.ndarray], float]]:
         """Predictions at the points of one area, and a function from shares to the variance of that mean of them."""
         return replace(self.predict_batch(targets, attributes), transform=self.transform), lambda shares: np.nan
+
+    def variogram(self, seed: int = 0, progress: Progress = unwatched) -> Variogram | None:
+        """The empirical variogram that `model` describes, if the method has one."""
+        return None
 
     @abc.abstractmethod
     def leave_one_out(self, whole_site: bool = False, progress: Progress = unwatched) -> Prediction:

@@ -17,6 +17,7 @@ from .samples import Attributes, Samples
 from .system import Solution
 from .terms import Encoded
 from .trend import Polynomial
+from .variogram import Variogram
 from .work import Progress, stage, unwatched
 
 
@@ -64,6 +65,9 @@ class TrendKriging(Predictor):
 
     def trend_values(self, coordinates: np.ndarray, attributes: Attributes) -> np.ndarray:
         return encode(self.trend, coordinates, attributes).columns @ self.estimate.coefficients
+
+    def variogram(self, seed: int = 0, progress: Progress = unwatched) -> Variogram:
+        return self.engine.variogram(seed, progress)
 
     def coefficient_table(self) -> dict[str, np.ndarray]:
         if not isinstance(self.trend, Design):

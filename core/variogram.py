@@ -9,6 +9,7 @@ from typing import Any, Optional
 
 import numpy as np
 from scipy.spatial import cKDTree
+from scipy.spatial.distance import pdist
 
 from .errors import KrigError
 from .limits import MOST_DIRECTIONS, MOST_LAGS
@@ -25,6 +26,7 @@ ESTIMATORS = ("matheron", "cressie")
 USUAL_LAGS = 15
 # Up to this many sales every pair is used: 1.8 billion of them.
 ALL_PAIRS_SALES = 60_000
+FITTED_SALES = 3_000
 _WELL_FILLED = 5_000
 
 _PointValues = tuple[np.ndarray, np.ndarray]
@@ -78,7 +80,8 @@ class Lags:
         into the first one.
         """
         shortest, longest = distance_scales(sites)
-        longest = self.max_distance or longest
+        # A handful of sites needs every pair.
+        longest = self.max_distance or (longest if len(sites) >= 30 else 1.01 * float(pdist(sites).max()))
         if self.count is not None:
             return replace(self, max_distance=longest).equal_edges(sites)
         shortest = float(np.clip(1.2 * shortest, longest / 2000, longest / 8))
@@ -139,6 +142,14 @@ def empirical_variogram(
     observations = merge_by_site(variables)
     edges = lags.equal_edges(samples.coordinates)
     return variogram_of(variables, observations, lags, edges, ALL_PAIRS_SALES, seed, progress)
+
+
+def fitting_variogram(
+    residuals: Sequence[Samples], observations: Observations, lags: Lags, seed: int, progress: Progress
+) -> Variogram:
+    """The variogram that models are fitted to: quick on any number of sales, and fine at short distances."""
+    edges = lags.fitting_edges(observations.coordinates[observations.rows(0)])
+    return variogram_of(residuals, observations, lags, edges, FITTED_SALES, seed, progress)
 
 
 def residuals_for_variogram(variables: Sequence[Samples], transform: str, trend_degree: int) -> list[Samples]:

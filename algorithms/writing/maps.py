@@ -34,6 +34,24 @@ class Canvas:
     mask: Mask | None
 
 
+class Overview:
+    """Every few cells of some rasters, few enough for a picture."""
+
+    def __init__(self, canvas: Canvas, names: list[str]) -> None:
+        grid = canvas.grid
+        self._stride = -(-max(grid.rows, grid.columns) // 800)
+        shape = -(-grid.rows // self._stride), -(-grid.columns // self._stride)
+        self.rasters = {name: np.full(shape, np.nan) for name in names}
+        left, bottom, right, top = (edge * canvas.frame.metres_per_unit for edge in grid.bounds)
+        self.bounds = left, bottom, right, top
+
+    def write(self, name: str, column: int, row: int, values: np.ndarray) -> None:
+        part = values[-row % self._stride :: self._stride, -column % self._stride :: self._stride]
+        self.rasters[name][-(-row // self._stride) :, -(-column // self._stride) :][
+            : part.shape[0], : part.shape[1]
+        ] = part
+
+
 def write_maps(
     run: Run,
     canvas: Canvas,
@@ -41,8 +59,9 @@ def write_maps(
     bands: Mapping[str, Band],
     tally: Tally,
     progress: Progress,
-) -> None:
+) -> Overview:
     """A cell has a value in all rasters or in none."""
+    overview = Overview(canvas, ["OUTPUT", "OUTPUT_STDDEV"] if run.report else [])
     tiles, masked = canvas.grid.tiles(TILE_SIZE), 0
     with ExitStack() as stack:
         writers = {
@@ -57,11 +76,15 @@ def write_maps(
             part = step(stage(progress, 0, 0.98), number, len(tiles))
             prediction = predict(centres, part)
             tally.add(prediction)
-            for name, writer in writers.items():
+            for name in {**writers, **overview.rasters}:
                 part(1.0)
                 values = np.full(tile.cell_count, np.nan)
                 values[inside] = np.where(np.isnan(prediction.mean), np.nan, bands[name](centres, prediction))
-                writer.write(column, row, values.reshape(tile.rows, tile.columns))
+                values = values.reshape(tile.rows, tile.columns)
+                if name in writers:
+                    writers[name].write(column, row, values)
+                if name in overview.rasters:
+                    overview.write(name, column, row, values)
         if masked == canvas.grid.cell_count:
             raise KrigError("No cell's centre lies inside MASK: check its position, EXTENT and PIXEL_SIZE.")
         if masked:
@@ -69,3 +92,4 @@ def write_maps(
         run.pass_on(tally.notes())
         for writer in writers.values():
             writer.finish(stage(progress, 0.98, 1))
+    return overview

@@ -69,12 +69,14 @@ class Outputs:
                 self._drafts[name].path.write_text(text, encoding="utf-8")
             self.results[name] = self.destinations[name]
 
-    def publish(self) -> dict[str, Any]:
+    def publish(self, subject: str) -> dict[str, Any]:
+        """Give the drafts their names. Layers that load are named after the `subject` and their output."""
         for name, draft in self._drafts.items():
             if name in self.results:
                 _remove_stale_companions(draft.destination)
                 draft.publish()
-                self._load_on_completion(name)
+        for name in self.destinations.keys() & self.results.keys():
+            self._load_on_completion(name, subject)
         return self.results
 
     def discard(self) -> None:
@@ -121,14 +123,13 @@ class Outputs:
                     )
         return files
 
-    def _load_on_completion(self, name: str) -> None:
+    def _load_on_completion(self, name: str, subject: str) -> None:
         value: Any = self._parameters.get(name)
         definition = self._algorithm.parameterDefinition(name)
         project = value.destinationProject if isinstance(value, QgsProcessingOutputLayerDefinition) else None
         if project is not None and definition.type() != "fileDestination":
-            details = QgsProcessingContext.LayerDetails(
-                value.destinationName or definition.description(), project, name
-            )
+            title = value.destinationName or " of ".join(filter(None, [definition.description(), subject]))
+            details = QgsProcessingContext.LayerDetails(title, project, name)
             self._context.addLayerToLoadOnCompletion(self.results[name], details)
 
 

@@ -1,0 +1,1 @@
+"""Plots drawn with QPainter, for the dialog and the reports alike."""

@@ -1,0 +1,66 @@
+"""Themes and colour ramps, all safe for colour-blind readers. Layer styles use the same ramps."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from qgis.PyQt.QtGui import QColor, QImage
+
+Ramp = Sequence[str]
+
+# Viridis, and ColorBrewer's Purples and RdBu.
+PRICES: Ramp = ("#440154", "#443983", "#31688e", "#21918c", "#35b779", "#90d743", "#fde725")
+UNCERTAINTY: Ramp = ("#fcfbfd", "#dadaeb", "#bcbddc", "#9e9ac8", "#807dba", "#6a51a3", "#3f007d")
+ERRORS: Ramp = ("#2166ac", "#67a9cf", "#d1e5f0", "#f7f7f7", "#fddbc7", "#ef8a62", "#b2182b")
+
+
+@dataclass(frozen=True)
+class Theme:
+    """The series' colours are Okabe and Ito's."""
+
+    background: str
+    text: str
+    grid: str
+    series: tuple[str, ...]
+
+    def colour(self, number: int | None, opacity: float = 1.0) -> QColor:
+        """A series' colour, or the text's for None."""
+        colour = QColor(self.text if number is None else self.series[number % len(self.series)])
+        colour.setAlphaF(opacity)
+        return colour
+
+
+LIGHT = Theme(
+    "#ffffff", "#222222", "#e3e3e3", ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
+)
+DARK = Theme(
+    "#232629", "#e6e6e6", "#41464b", ("#56b4e9", "#e69f00", "#2ec49b", "#cc79a7", "#f0e442", "#d55e00", "#bbbbbb")
+)
+
+
+def robust_limits(values: np.ndarray, centred: bool = False) -> tuple[float, float]:
+    """The 2nd and 98th percentiles, so that outliers don't flatten the picture; or as far either side of 0."""
+    known = values[np.isfinite(values)]
+    low, high = np.quantile(known, [0.02, 0.98]) if len(known) else (0.0, 1.0)
+    if low == high and len(known):
+        low, high = known.min(), known.max()
+    if centred:
+        low, high = -max(-low, high), max(-low, high)
+    margin = (abs(low) * 1e-3 or 1.0) if high - low <= 1e-9 * abs(low) else 0.0
+    return float(low - margin), float(high + margin)
+
+
+def ramp_colours(ramp: Ramp, shares: np.ndarray) -> np.ndarray:
+    """Red, green and blue from 0 to 255, along a new last axis, for shares from 0 to 1."""
+    stops = np.array([QColor(colour).getRgb()[:3] for colour in ramp], float)
+    positions = np.linspace(0, 1, len(ramp))
+    return np.stack([np.interp(np.nan_to_num(shares), positions, channel) for channel in stops.T], axis=-1)
+
+
+def coloured_image(values: np.ndarray, ramp: Ramp, limits: tuple[float, float]) -> QImage:
+    """A pixel for each value; transparent for NaN."""
+    colours = ramp_colours(ramp, (values - limits[0]) / (limits[1] - limits[0]))
+    pixels = np.dstack([colours, 255 * np.isfinite(values)]).astype(np.uint8).tobytes()
+    return QImage(pixels, values.shape[1], values.shape[0], 4 * values.shape[1], QImage.Format.Format_RGBA8888).copy()

@@ -1,0 +1,118 @@
+"""The charts of variograms, validation and maps."""
+
+from __future__ import annotations
+
+import numpy as np
+from qgis.PyQt.QtCore import QCoreApplication
+
+from ...core.model import Model
+from ...core.scores import Errors
+from ...core.variogram import Variogram, VariogramMap
+from .axes import readable
+from .chart import Chart
+from .colours import PRICES, Ramp, robust_limits
+from .marks import Bars, Cells, Curve, Dots, Mark
+
+
+def variogram_chart(variogram: Variogram, model: Model | None, variables: tuple[int, int] = (0, 0)) -> Chart:
+    """One direct or cross variogram: a series for each direction, with the model's curve along it."""
+    a, b = variables
+    rows = (variogram.first == a) & (variogram.second == b)
+    reach = 1.04 * float(variogram.distance.max()) or 1.0
+    distance = reach * np.linspace(0, 1, 300) ** 2
+    bearings = np.unique(variogram.direction[rows & ~np.isnan(variogram.direction)])
+    marks: list[Mark] = []
+    for series, bearing in enumerate(bearings if len(bearings) else [np.nan]):
+        part = rows if np.isnan(bearing) else rows & (variogram.direction == bearing)
+        pairs = variogram.pairs[part]
+        name = "" if np.isnan(bearing) else f"{readable(bearing, 3)}°"
+        labels = [readable(float(count), 1) for count in pairs] if len(bearings) < 2 else []
+        radius = 2.2 + 3.3 * np.sqrt(pairs / variogram.pairs[rows].max(initial=1))
+        marks.append(Dots(variogram.distance[part], variogram.gamma[part], series, name, radius, 0.85, labels))
+        if model is not None:
+            # Pooled directions are compared with the model's mean over all bearings.
+            azimuths = np.arange(0, 180, 10.0) if np.isnan(bearing) else np.array([bearing])
+            curve = model.semivariance(distance[:, None], azimuths, variables).mean(axis=1)
+            if not np.isnan(variogram.covariance[part]).all():
+                # These classes are drops in covariance from the shortest one, which leaves their level open.
+                level = (variogram.gamma + variogram.covariance)[part][0]
+                curve += level - model.total_sill[a, b]
+            marks.append(Curve(distance, curve, series if len(bearings) else 1))
+    heights = np.concatenate([[0.0], variogram.gamma[rows]])
+    span = np.ptp(heights) or 1.0
+    heights = np.clip(
+        np.concatenate([heights, *(mark.y for mark in marks)]), heights.min() - span, heights.max() + span
+    )
+    names = variogram.variables
+    return Chart(
+        "" if len(names) == 1 else names[a] if a == b else f"{names[a]} × {names[b]}",
+        QCoreApplication.translate("Plots", "Distance (m)"),
+        QCoreApplication.translate("Plots", "Semivariance ({0})²").format(names[a])
+        if a == b
+        else QCoreApplication.translate("Plots", "Cross semivariance"),
+        marks,
+        (0.0, reach),
+        (1.12 * float(heights.min()), 1.12 * float(heights.max()) or span / 10),
+    )
+
+
+def variogram_map_chart(surface: VariogramMap, model: Model | None) -> Chart:
+    """With the ellipse of the model's main structure, shrunk if its range is beyond the map."""
+    half = len(surface.gamma) * surface.cell_size / 2
+    marks = []
+    if model is not None and (main := model.main):
+        angles = np.linspace(0, 2 * np.pi, 120)
+        east, north = np.linalg.solve(main.metric, [np.cos(angles), np.sin(angles)]) * min(
+            main.range or half, 0.95 * half
+        )
+        marks.append(Curve(east, north, 1))
+    return Chart(
+        QCoreApplication.translate("Plots", "Variogram map"),
+        QCoreApplication.translate("Plots", "East (m)"),
+        QCoreApplication.translate("Plots", "North (m)"),
+        marks,
+        cells=Cells(surface.gamma, (-half, -half, half, half), PRICES, robust_limits(surface.gamma)),
+    )
+
+
+def scatter_chart(observed: np.ndarray, predicted: np.ndarray, outlying: np.ndarray | None = None) -> Chart:
+    """Observed against predicted. The first mark holds every sale, in order; `outlying` ones are picked out."""
+    marks: list[Mark] = [Dots(predicted, observed, 0, "", 2.2, 0.7 if len(observed) < 300 else 0.35)]
+    if outlying is not None and outlying.any():
+        name = QCoreApplication.translate("Plots", "Standardized error beyond ±{0}").format(readable(2.5))
+        marks.append(Dots(predicted[outlying], observed[outlying], 1, name, 2.6, 0.9))
+    ends = np.array([observed.min(), observed.max()])
+    return Chart(
+        QCoreApplication.translate("Plots", "Observed against predicted"),
+        QCoreApplication.translate("Plots", "Predicted"),
+        QCoreApplication.translate("Plots", "Observed"),
+        [*marks, Curve(ends, ends, None, guide=True)],
+    )
+
+
+def standardized_errors_chart(errors: Errors) -> Chart:
+    """Against the normal curve that honest variances would give. The outer bars hold all that lie beyond."""
+    z = errors.standardized[np.isfinite(errors.standardized)]
+    counts, edges = np.histogram(np.clip(z, -4.9, 4.9), np.linspace(-5, 5, 21))
+    x = np.linspace(-5, 5, 200)
+    normal = len(z) * 0.5 * np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)
+    return Chart(
+        QCoreApplication.translate("Plots", "Standardized errors"),
+        QCoreApplication.translate("Plots", "Error in standard deviations"),
+        QCoreApplication.translate("Plots", "Sales"),
+        [Bars(edges[:-1] + 0.25, counts, width=0.5), Curve(x, normal, 1)],
+        (-5.0, 5.0),
+        (0.0, 1.08 * float(max(counts.max(), normal.max(), 1))),
+    )
+
+
+def map_chart(
+    title: str,
+    values: np.ndarray,
+    bounds: tuple[float, float, float, float],
+    ramp: Ramp,
+    sales: np.ndarray | None = None,
+) -> Chart:
+    """`bounds` and the coordinates of `sales` are in metres."""
+    marks = [] if sales is None else [Dots(sales[:, 0], sales[:, 1], None, "", 1.1 if len(sales) < 3000 else 0.6, 0.55)]
+    return Chart(title, marks=marks, cells=Cells(values, bounds, ramp, robust_limits(values)))
