@@ -3,8 +3,11 @@ PYTHON = $(KRIG_VENV)/bin/python
 export KRIG_VENV
 export QT_QPA_PLATFORM = offscreen
 export PYTHONDONTWRITEBYTECODE = 1
+# Python, with the plugin importable as its ZIP has it.
+WITH_PLUGIN = rm -rf build/plugin && $(PYTHON) -m zipfile -e "$$($(PYTHON) scripts/package.py build/plugin)" build/plugin && \
+	PYTHONPATH=build/plugin $(PYTHON)
 
-.PHONY: demo test lint package bench
+.PHONY: demo test lint package bench models
 
 demo:
 	scripts/setup.sh run
@@ -31,5 +34,8 @@ package:
 DATA ?= ../shared/data
 bench:
 	scripts/setup.sh bench
-	rm -rf build/bench && $(PYTHON) -m zipfile -e "$$($(PYTHON) scripts/package.py build/bench)" build/bench
-	PYTHONPATH=build/bench $(PYTHON) -m scripts.benchmark $(DATA) $(PARTS)
+	$(WITH_PLUGIN) -m scripts.benchmark $(DATA) $(PARTS)
+
+models:
+	scripts/setup.sh test
+	$(WITH_PLUGIN) -m scripts.make_models

@@ -25,6 +25,8 @@ from .writing.styles import Style, style_on_load
 VARIOGRAMS = "Variograms"
 MAPS = "Price maps"
 PREDICTION = "Prediction and validation"
+PREPARATION = "Preparing sales"
+VALUATION = "Valuation"
 
 
 class KrigAlgorithm(QgsProcessingAlgorithm):

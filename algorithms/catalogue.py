@@ -9,6 +9,8 @@ from .predict_features import PredictFeatures
 from .regression_kriging import RegressionKriging
 from .semivariogram import Semivariogram
 from .universal_kriging import UniversalKriging
+from .ratio_study import RatioStudy
+from .spatial_regression import SpatialRegression
 
 ALGORITHMS = (
     Semivariogram,
@@ -20,4 +22,6 @@ ALGORITHMS = (
     Cokriging,
     PredictFeatures,
     CrossValidate,
+    RatioStudy,
+    SpatialRegression,
 )

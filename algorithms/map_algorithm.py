@@ -84,8 +84,6 @@ class MapAlgorithm(KrigAlgorithm):
         run.pass_on(predictor.notes)
         write_model_output(run, predictor.model)
         bands.update(self.own_results(run, predictor))
-        if not run.report and not any(map(run.outputs.wants, bands)):
-            return
 
         def predict(centres: np.ndarray, progress: Progress) -> Prediction:
             covariates = Attributes(study.covariates.at(centres))

@@ -110,6 +110,7 @@ class Variogram:
     variables: tuple[str, ...]
     half_angle: float = 90.0
     notes: tuple[Note, ...] = ()
+    transform: str = "none"
 
     def __len__(self) -> int:
         return len(self.gamma)
@@ -141,7 +142,8 @@ def empirical_variogram(
     variables = residuals_for_variogram([samples, *secondary], transform, trend_degree)
     observations = merge_by_site(variables)
     edges = lags.equal_edges(samples.coordinates)
-    return variogram_of(variables, observations, lags, edges, ALL_PAIRS_SALES, seed, progress)
+    variogram = variogram_of(variables, observations, lags, edges, ALL_PAIRS_SALES, seed, progress)
+    return replace(variogram, transform=transform)
 
 
 def fitting_variogram(

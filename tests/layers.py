@@ -1,11 +1,14 @@
 """Making layers, running algorithms and reading their outputs, in real QGIS."""
 
+import subprocess
+
 import numpy as np
 from osgeo import gdal
 from qgis.core import QgsFeature, QgsField, QgsGeometry, QgsProcessingFeedback, QgsVectorLayer
 
 from krig.algorithms.compatibility import is_null, new_field
 from krig.core import write_model
+from krig_tests.arrays import ROOT
 
 
 class Log(QgsProcessingFeedback):
@@ -29,6 +32,10 @@ def run(algorithm, log=None, **parameters):
 
     parameters = {key: str(value) if hasattr(value, "with_suffix") else value for key, value in parameters.items()}
     return processing.run(f"krig:{algorithm}", parameters, feedback=Log() if log is None else log)
+
+
+def qgis_process(*arguments):
+    return subprocess.run([ROOT / "scripts" / "qgis_process.sh", *arguments], capture_output=True, text=True)
 
 
 def layer(geometries, crs="EPSG:2100", kind="Point", **columns):

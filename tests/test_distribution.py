@@ -9,11 +9,7 @@ import zipfile
 import numpy as np
 
 from krig_tests.arrays import ATHENS, ROOT, athens, points
-from krig_tests.layers import Raster
-
-
-def qgis_process(*arguments):
-    return subprocess.run([ROOT / "scripts" / "qgis_process.sh", *arguments], capture_output=True, text=True)
+from krig_tests.layers import Raster, qgis_process
 
 
 def python(code, **options):

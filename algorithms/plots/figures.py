@@ -43,7 +43,8 @@ def variogram_chart(variogram: Variogram, model: Model | None, variables: tuple[
     heights = np.clip(
         np.concatenate([heights, *(mark.y for mark in marks)]), heights.min() - span, heights.max() + span
     )
-    names = variogram.variables
+    is_log = "log" in (variogram.transform, model and model.transform)
+    names = [f"ln {name}" if is_log else name for name in variogram.variables]
     return Chart(
         "" if len(names) == 1 else names[a] if a == b else f"{names[a]} × {names[b]}",
         QCoreApplication.translate("Plots", "Distance (m)"),

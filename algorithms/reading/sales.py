@@ -73,6 +73,8 @@ def read_sales(
     samples = Samples(coordinates[kept], values[kept], request.field, attributes.take(kept))
     notes += reader.notes
     notes.append(Note(f"Read {counted(len(samples), 'value')} of '{request.field}' from '{name}'."))
+    if request.transform == "log":
+        notes.append(Note("The work is done on the logarithms of the values."))
     notes += reasons.notes(name)
     remote = rows.ids[kept][strays(samples.coordinates)]
     if len(remote):

@@ -21,6 +21,8 @@ from ...core.files import Draft, writing
 from ..compatibility import is_null
 from .raster_formats import raster_driver
 
+# The destination of features that the user has mapped onto an existing layer.
+APPENDED = "append:"
 # Beside an older file of the same name, these would describe data that is gone.
 _STALE_ENDINGS = (".aux.xml", ".ovr", "-wal", "-shm")
 _STALE_SHAPEFILE_SUFFIXES = (".qix", ".sbn", ".sbx", ".prj", ".qpj")
@@ -37,8 +39,11 @@ class Outputs:
     def reserve(self) -> None:
         """Find every destination and make its draft, so that a bad one is refused before any work is done."""
         taken = self._input_files()
-        for definition in self._algorithm.destinationParameterDefinitions():
+        for number, definition in enumerate(self._algorithm.destinationParameterDefinitions()):
             name, destination = definition.name(), self._destination(definition)
+            # The main output is always made: a model's next step may need it although its user left it empty.
+            if not destination and number == 0:
+                destination = definition.generateTemporaryDestination()
             if not destination:
                 continue
             self.destinations[name] = destination
@@ -52,9 +57,6 @@ class Outputs:
                 taken[identity] = name
             if not _names_a_provider(destination):
                 self._drafts[name] = Draft(destination)
-        if not self.destinations and not self._algorithm.numbers:
-            first = self._algorithm.destinationParameterDefinitions()[0].name()
-            raise KrigError(f"No output was asked for: set {first} at least.")
 
     def wants(self, name: str) -> bool:
         return name in self.destinations
@@ -87,7 +89,7 @@ class Outputs:
         value: Any = self._parameters.get(definition.name())
         if isinstance(value, QgsProcessingOutputLayerDefinition):
             if value.useRemapping():
-                return "append:"
+                return APPENDED
             value = value.sink
         if isinstance(value, QgsProperty):
             value = value.valueAsString(self._context.expressionContext())[0]

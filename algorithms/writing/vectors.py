@@ -28,6 +28,7 @@ from ..compatibility import new_field
 from ..gdal_errors import gdal_errors
 from ..reading.features import features_of
 from ..run import Run
+from .outputs import APPENDED
 
 Columns = Mapping[str, Any]
 # A geometry or None, and the attributes.
@@ -79,7 +80,7 @@ def write_rows(run: Run, name: str, fields: list[Any], rows: Iterable[Row], shap
     for field in map(QgsField, fields):
         field.setName(_defused(field.name(), formula))
         declared.append(field)
-    parameters = {name: str(draft)} if draft else run.parameters
+    parameters = run.parameters if destination == APPENDED else {name: str(draft or destination)}
     crs, flags = shape.crs or QgsCoordinateReferenceSystem(), QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
     try:
         sink, identifier = run.algorithm.parameterAsSink(

@@ -169,7 +169,7 @@ def test_unusable_rows_are_skipped_and_counted(krige):
         (None, {"MODEL": "missing.json"}, "Can't read the model file"),
         (None, {"OUTPUT_PROBABILITY": "TEMPORARY_OUTPUT"}, "needs a THRESHOLD"),
         (None, {"PIXEL_SIZE": 0.001}, "raise PIXEL_SIZE to 0.05 m"),
-        (None, {"OUTPUT": None}, "No output was asked for"),
+        (None, {"OUTPUT": "price.png"}, "can't hold a raster of real numbers"),
     ],
 )
 def test_bad_input_gets_one_sentence_and_leaves_no_file(krige, tmp_path, source, changes, words):
@@ -187,3 +187,7 @@ def test_progress_moves_and_cancel_keeps_the_old_file(tmp_path, when):
     assert not run("ordinarykriging", log, INPUT=ATHENS, FIELD="price_m2", OUTPUT=output)
     assert seen == sorted(seen) and seen[-1] < when + 8
     assert output.read_text() == "the old map" and list(tmp_path.iterdir()) == [output]
+
+
+def test_an_unset_main_output_goes_to_a_temporary_file(krige):
+    np.testing.assert_array_equal(krige(OUTPUT=None).values, krige().values)

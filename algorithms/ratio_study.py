@@ -1,0 +1,8 @@
+from .base import KrigAlgorithm
+
+
+class RatioStudy(KrigAlgorithm):
+    identifier = title = "ratiostudy"
+
+    def declare(self) -> list:
+        return []

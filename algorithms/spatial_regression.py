@@ -1,0 +1,8 @@
+from .base import KrigAlgorithm
+
+
+class SpatialRegression(KrigAlgorithm):
+    identifier = title = "spatialregression"
+
+    def declare(self) -> list:
+        return []

@@ -1,0 +1,112 @@
+"""Writes resources/models/. Run it with the oldest supported QGIS, whose files the newer ones can all read.
+
+Usage: make models
+"""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingModelAlgorithm,
+    QgsProcessingModelChildAlgorithm,
+    QgsProcessingModelChildParameterSource,
+    QgsProcessingModelOutput,
+    QgsProcessingModelParameter,
+)
+from qgis.PyQt.QtCore import QPointF
+
+from krig.algorithms.parameters import declare
+
+from .benchmark.harness import start_qgis
+
+FOLDER = Path(__file__).resolve().parent.parent / "resources" / "models"
+
+Source = QgsProcessingModelChildParameterSource
+
+
+class Builder:
+    def __init__(self, name: str, description: str, *parameters: Any) -> None:
+        self.model = QgsProcessingModelAlgorithm(name, "Ready-made models", "models")
+        self.model.setHelpContent({"ALG_DESC": description})
+        self.inputs = {}
+        for number, definition in enumerate(parameters):
+            component = QgsProcessingModelParameter(definition.name())
+            component.setPosition(QPointF(130 + 230 * number, 60))
+            self.model.addModelParameter(declare.basic(definition), component)
+            self.inputs[definition.name()] = Source.fromModelParameter(definition.name())
+        self.model.setParameterOrder(list(self.inputs))
+
+    def step(self, name: str, shared: str, outputs: dict[str, str], **sources: Any) -> None:
+        """`shared` lists the model's inputs that go to parameters of the same names."""
+        child, number = QgsProcessingModelChildAlgorithm(f"krig:{name}"), len(self.model.childAlgorithms())
+        child.setChildId(name)
+        child.setDescription(child.algorithm().displayName())
+        child.setPosition(QPointF(200 + 420 * number, 200 + 110 * number))
+        for key, source in {**{key: self.inputs[key] for key in shared.split()}, **sources}.items():
+            child.addParameterSources(key, [source if isinstance(source, Source) else Source.fromStaticValue(source)])
+        declared = {}
+        for row, (key, title) in enumerate(outputs.items()):
+            declared[title] = output = QgsProcessingModelOutput(title, title)
+            output.setChildId(name)
+            output.setChildOutputName(key)
+            output.setPosition(child.position() + QPointF(60, 150 + 60 * row))
+        child.setModelOutputs(declared)
+        self.model.addChildAlgorithm(child)
+
+    def save(self) -> None:
+        self.model.updateDestinationParameters()
+        self.model.toFile(str(FOLDER / f"{self.model.name().lower().replace(' ', '_')}.model3"))
+
+
+def sales_inputs() -> list[Any]:
+    return [
+        declare.required(declare.source("INPUT", "Sales", "Points or parcels.")),
+        declare.required(declare.field("FIELD", "Price field", "The price, or any other measurement.")),
+    ]
+
+
+def transform_input() -> Any:
+    return declare.choice("TRANSFORM", "Transform", "Log suits prices.", ["None", "Log"], 0)
+
+
+def cell_input() -> Any:
+    return declare.number("PIXEL_SIZE", "Cell size (m)", "Empty: chosen from the data.", minValue=0)
+
+
+def main() -> None:
+    start_qgis()
+    maps = {"OUTPUT": "Prediction", "OUTPUT_VARIANCE": "Variance"}
+    fitted = Source.fromChildOutput("fitmodel", "OUTPUT_MODEL")
+
+    degree = declare.integer("TREND_DEGREE", "Degree of the trend", "1 is a plane.", 1, minValue=1, maxValue=3)
+    description = "Tabulates the semivariogram, fits a model, and maps prices with it by universal kriging."
+    builder = Builder("Variogram to map", description, *sales_inputs(), transform_input(), degree, cell_input())
+    builder.step("semivariogram", "INPUT FIELD TRANSFORM TREND_DEGREE", {"OUTPUT": "Semivariogram"})
+    builder.step("fitmodel", "INPUT FIELD TRANSFORM TREND_DEGREE", {"OUTPUT_MODEL": "Model"})
+    builder.step("universalkriging", "INPUT FIELD PIXEL_SIZE", maps, MODEL=fitted)
+    builder.save()
+
+    secondary = [
+        declare.required(declare.source("SECONDARY", "Secondary layer", "Related values that are more plentiful.")),
+        declare.required(
+            declare.field("SECONDARY_FIELDS", "Secondary fields", "One variable each.", "SECONDARY", True)
+        ),
+    ]
+    description = "Fits a joint model, compares cokriging with ordinary kriging under it, and maps prices by cokriging."
+    builder = Builder(
+        "Cokriging with validation", description, *sales_inputs(), *secondary, transform_input(), cell_input()
+    )
+    both = "INPUT FIELD SECONDARY SECONDARY_FIELDS"
+    builder.step("fitmodel", f"{both} TRANSFORM", {"OUTPUT_MODEL": "Model"})
+    builder.step("crossvalidate", both, {"OUTPUT_SUMMARY": "Validation"}, MODEL=fitted, METHODS=[4, 0])
+    builder.step("cokriging", f"{both} PIXEL_SIZE", maps, MODEL=fitted)
+    builder.save()
+    # QGIS 3.22 may crash while Python takes its objects down.
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()
