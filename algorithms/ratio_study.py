@@ -1,8 +1,133 @@
-from .base import KrigAlgorithm
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsFeatureRequest
+
+from ..core.errors import KrigError
+from ..core.ratios import CUSTOMARY_LIMITS, FEWEST_SALES, Limits, ratio_study
+from .base import VALUATION, KrigAlgorithm
+from .parameters import declare
+from .parameters.data import column_reader, decimal_mark_parameter
+from .ratio_study_report import LABELS, add_ratio_study
+from .reading.columns import as_text
+from .reading.features import features_of, field_index
+from .run import Run
+from .writing.vectors import write_table
 
 
 class RatioStudy(KrigAlgorithm):
-    identifier = title = "ratiostudy"
+    identifier = "ratiostudy"
+    title = "Ratio study"
+    section = VALUATION
+    numbers = (
+        ("MEDIAN_RATIO", "Median ratio of estimate to price"),
+        ("COD", "Coefficient of dispersion"),
+        ("PRD", "Price-related differential"),
+        ("PRB", "Price-related bias"),
+    )
+    help_text = """
+        Judges valuations or assessments against sale prices, overall and by group. It shows whether they are at the
+        right level (the median ratio of estimate to price), uniform (COD), and as fair to cheap properties as to
+        dear ones (PRD and PRB), each with a confidence interval.
 
-    def declare(self) -> list:
-        return []
+        Use estimates that were made without the sale's own price. The output of Cross-validate methods fits as it
+        is: the price is observed, the estimate is predicted, and the group is method.
+
+        A verdict only compares a statistic with the limits that you set, and certifies nothing. No outlier is
+        trimmed. The four numbers returned are those of all sales together.
+    """
+
+    def declare(self) -> list[Any]:
+        return [
+            declare.required(
+                declare.source("INPUT", "Sales", "Any layer or table with a price and an estimate.", [declare.TABLE])
+            ),
+            declare.required(declare.field("FIELD", "Price field", "What the property sold for. Text will do.")),
+            declare.required(
+                declare.field("ESTIMATE_FIELD", "Estimate field", "The valuation or assessment, in the price's unit.")
+            ),
+            declare.basic(
+                declare.field("GROUP_FIELD", "Group field", "Such as district or type. NULL is a group: (missing).")
+            ),
+            declare.number(
+                "CONFIDENCE", "Confidence (%)", "Of every statistic's interval.", 90, minValue=1, maxValue=99.99
+            ),
+            declare.integer(
+                "MIN_SALES",
+                "Fewest sales in a group",
+                "A smaller group gets a row with its count, and NULL for every statistic.",
+                FEWEST_SALES,
+                minValue=3,
+            ),
+            *(
+                declare.number(
+                    f"{name.upper()}_{end}",
+                    f"{LABELS[name][0]}: {side} limit",
+                    f"The verdict is '{verdict}' beyond this. The default is the customary limit for housing.",
+                    limit,
+                )
+                for name, limits in CUSTOMARY_LIMITS.items()
+                for end, side, verdict, limit in zip(("MIN", "MAX"), ("lower", "upper"), ("below", "above"), limits)
+            ),
+            decimal_mark_parameter(),
+            declare.vector_output(
+                "OUTPUT",
+                "Ratio statistics",
+                "A row for all sales, then one for each group: group, sales, left_out, and median_ratio, cod, prd, prb, "
+                "mdape, within_10 and within_20, each with its _lower and _upper, and the first four with a _verdict.",
+                usual=True,
+            ),
+        ]
+
+    def execute(self, run: Run) -> None:
+        limits, confidence = _read_limits(run), run.number("CONFIDENCE") or 90.0
+        prices, estimates, groups = _read_sales(run)
+        fewest = run.integer("MIN_SALES") or FEWEST_SALES
+        study = ratio_study(prices, estimates, groups, confidence, limits, fewest, run.progress(0.7, 0.9))
+        run.pass_on(study.notes)
+        table, findings = study.table, []
+        for name in limits:
+            value, (label, decimals, _) = float(table[name][0]), LABELS[name]
+            run.outputs.results[name.upper()] = None if math.isnan(value) else value
+            verdict = table[f"{name}_verdict"][0]
+            findings.append(f"{label} undefined" if math.isnan(value) else f"{label} {value:.{decimals}f} ({verdict})")
+        run.note(f"{', '.join(findings)}. Sales used: {table['sales'][0]:,}.")
+        write_table(run, "OUTPUT", table)
+        if run.report:
+            add_ratio_study(run.report, table, prices[study.used], estimates[study.used], limits, confidence)
+
+
+def _read_limits(run: Run) -> Limits:
+    limits = {}
+    for name in CUSTOMARY_LIMITS:
+        low, high = (run.number(f"{name.upper()}_{end}") or 0.0 for end in ("MIN", "MAX"))
+        if low > high:
+            raise KrigError(f"{name.upper()}_MIN ({low:g}) is above {name.upper()}_MAX ({high:g}).")
+        limits[name] = low, high
+    return limits
+
+
+def _read_sales(run: Run) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """Prices, estimates and groups. Geometry is not read: a sale counts wherever it is."""
+    source, reader = run.source("INPUT"), column_reader(run)
+    price, estimate, group = (run.text(name) for name in ("FIELD", "ESTIMATE_FIELD", "GROUP_FIELD"))
+    if field_index(source, price) == field_index(source, estimate):
+        raise KrigError(f"FIELD and ESTIMATE_FIELD are both '{price}': one must be the price, the other the estimate.")
+    method = "method" * ({"method", "z_error"} <= set(source.fields().names()))
+    indexes = {name: field_index(source, name) for name in (price, estimate, group, method) if name}
+    request = QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry)
+    columns: dict[str, list[Any]] = {name: [] for name in indexes}
+    for feature in features_of(source, run.progress(0, 0.7), request.setSubsetOfAttributes(list(indexes.values()))):
+        for name, index in indexes.items():
+            columns[name].append(feature[index])
+    if not columns[price]:
+        raise KrigError(f"'{source.sourceName()}' has no features, or none is selected.")
+    if method and len(set(map(as_text, columns[method]))) > 1:
+        advice = "read each method's own row" if group.lower() == method else "set GROUP_FIELD to 'method' to part them"
+        run.note(f"The overall row mixes the estimates of several methods: {advice}.", warning=True)
+    prices, estimates = (reader.numbers(columns[name], name) for name in (price, estimate))
+    run.pass_on(reader.notes)
+    return prices, estimates, np.array(list(map(as_text, columns[group])), object) if group else None

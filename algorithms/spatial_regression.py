@@ -1,8 +1,143 @@
-from .base import KrigAlgorithm
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..core.autoregression import KINDS, Autoregression, fit_autoregression
+from ..core.errors import KrigError
+from ..core.spatial_weights import USUAL_NEIGHBOURS, Weights, band_weights, nearest_weights
+from .base import VALUATION, KrigAlgorithm
+from .parameters import declare
+from .parameters.attributes import attribute_parameters, read_attribute_fields
+from .parameters.data import data_parameters, read_input, read_transform
+from .plots.colours import ERRORS
+from .run import Run
+from .spatial_regression_report import add_spatial_regression
+from .writing.styles import Style
+from .writing.vectors import write_features, write_table
 
 
 class SpatialRegression(KrigAlgorithm):
-    identifier = title = "spatialregression"
+    identifier = "spatialregression"
+    title = "Spatial regression"
+    section = VALUATION
+    styles = {"OUTPUT": Style(ERRORS, "residual")}
+    numbers = (
+        ("RHO", "Spatial lag coefficient (0 if the model has none)"),
+        ("LAMBDA", "Spatial error coefficient (0 if the model has none)"),
+        ("LOG_LIKELIHOOD", "Log-likelihood"),
+        ("AIC", "Akaike's information criterion"),
+        ("MORAN_I", "Moran's I of the residuals"),
+        ("MORAN_P", "Its p value"),
+        ("OLS_MORAN_I", "Moran's I of the residuals of ordinary least squares"),
+        ("OLS_MORAN_P", "Its p value, for ordinary least squares"),
+    )
+    help_text = """
+        Estimates what each attribute adds to the price, allowing for the likeness of neighbouring sales. This is the
+        traditional approach of spatial econometrics, to compare with kriging; it makes no map and values no unsold
+        property.
 
-    def declare(self) -> list:
-        return []
+        In the spatial lag model a price depends on its neighbours' mean price (rho). In the spatial error model, what
+        the attributes leave unexplained is shared among neighbours (lambda). The fit is by maximum likelihood.
+
+        Prefer the model with the lowest AIC, for the same sales and transform. Moran's I of the residuals is near 0
+        when no spatial pattern is left. Fitted values use the neighbours' prices, so they are no validation.
+    """
+
+    def declare(self) -> list[Any]:
+        return [
+            *data_parameters("Empty: none. Coefficients and residuals, though, are on the log scale."),
+            *attribute_parameters(date_help=""),
+            declare.basic(
+                declare.choice(
+                    "MODEL_KIND",
+                    "Kind of model",
+                    "Whether neighbours share their prices, their errors, or both. Both needs at least one attribute.",
+                    [kind.capitalize() for kind in KINDS],
+                    0,
+                )
+            ),
+            declare.flag(
+                "LAGGED_ATTRIBUTES",
+                "Add the neighbours' attributes",
+                "The neighbours' mean of each attribute becomes a regressor too, as in the Durbin models.",
+            ),
+            declare.integer(
+                "NEIGHBOURS",
+                "Nearest neighbours",
+                f"How many sales count as a sale's neighbours, with equal weights. Empty: {USUAL_NEIGHBOURS}.",
+                minValue=1,
+            ),
+            declare.distance(
+                "RADIUS",
+                "Distance band",
+                "In place of NEIGHBOURS: all sales within this distance. A sale with none takes the nearest one.",
+            ),
+            declare.vector_output(
+                "OUTPUT",
+                "Fitted sales",
+                "The sales with fitted, in the field's own unit, and with residual and ols_residual: observed minus "
+                "fitted, of the logarithms under the log transform.",
+                declare.ANY_GEOMETRY,
+                usual=True,
+            ),
+            declare.vector_output(
+                "OUTPUT_COEFFICIENTS",
+                "Coefficients",
+                "term, class, coefficient, std_error, z, p_value, and the direct, indirect and total impacts; per unit "
+                "of a number and per year of the date. The last rows are rho and lambda.",
+                usual=True,
+            ),
+        ]
+
+    def execute(self, run: Run) -> None:
+        if run.has("NEIGHBOURS") and run.has("RADIUS"):
+            raise KrigError("NEIGHBOURS and RADIUS are two ways to choose the neighbours: set only one.")
+        transform, kind = read_transform(run) or "none", run.choice("MODEL_KIND", list(KINDS)) or "spatial lag"
+        sales = read_input(run, transform, read_attribute_fields(run))
+        samples = sales.samples.transformed(transform)
+        weights = _weights(run, samples.coordinates)
+        run.pass_on(weights.notes)
+        result = fit_autoregression(samples, weights, kind, run.flag("LAGGED_ATTRIBUTES"), run.progress(0.1, 0.85))
+        run.pass_on(result.notes)
+        _give_numbers(run, kind, result)
+        fitted = samples.values - result.fit.residuals
+        if transform == "log":
+            run.note("'fitted' is a median in the field's own unit; residuals and coefficients are on the log scale.")
+        columns = {
+            "fitted": np.exp(fitted) if transform == "log" else fitted,
+            "residual": result.fit.residuals,
+            "ols_residual": result.ordinary.residuals,
+        }
+        write_table(run, "OUTPUT_COEFFICIENTS", result.table)
+        write_features(run, "OUTPUT", run.source("INPUT"), sales.feature, columns, run.progress(0.85, 0.97))
+        if run.report:
+            add_spatial_regression(run.report, kind, result, weights, samples.values, transform)
+
+
+def _weights(run: Run, coordinates: np.ndarray) -> Weights:
+    radius, progress = run.number("RADIUS"), run.progress(0.05, 0.1)
+    if radius is not None:
+        return band_weights(coordinates, radius, progress)
+    return nearest_weights(coordinates, run.integer("NEIGHBOURS") or USUAL_NEIGHBOURS, progress)
+
+
+def _give_numbers(run: Run, kind: str, result: Autoregression) -> None:
+    fit, ordinary = result.fit, result.ordinary
+    run.outputs.results.update(
+        RHO=result.spatial.get("rho", 0.0),
+        LAMBDA=result.spatial.get("lambda", 0.0),
+        LOG_LIKELIHOOD=fit.log_likelihood,
+        AIC=fit.aic,
+        MORAN_I=fit.moran.value,
+        MORAN_P=fit.moran.p_value,
+        OLS_MORAN_I=ordinary.moran.value,
+        OLS_MORAN_P=ordinary.moran.p_value,
+    )
+    estimates = ", ".join(f"{name} {value:.4f}" for name, value in result.spatial.items())
+    for title, found in ((f"{kind.capitalize()}: {estimates},", fit), ("Ordinary least squares:", ordinary)):
+        run.note(
+            f"{title} log-likelihood {found.log_likelihood:,.2f}, AIC {found.aic:,.2f}, Moran's I of the residuals "
+            f"{found.moran.value:.4f} (z {found.moran.z:.2f})."
+        )

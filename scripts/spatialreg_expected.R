@@ -1,0 +1,49 @@
+# Writes tests/data/spatialreg_expected.csv: what R's spatialreg and spdep find on the Lucas sample.
+# Run from the repository's root with `Rscript scripts/spatialreg_expected.R`; it needs r-cran-spatialreg.
+suppressPackageStartupMessages({ library(spdep); library(spatialreg) })
+
+sales <- read.csv("tests/data/lucas_sample.csv")
+sales$garage <- relevel(factor(sales$garage), names(which.max(table(sales$garage))))
+points <- cbind(sales$x, sales$y)
+nearest <- nb2listw(knn2nb(knearneigh(points, 8)))
+
+# In Krig a sale with no neighbour in the band takes the nearest one.
+band <- dnearneigh(points, 0, 1000)
+closest <- knearneigh(points, 1)$nn
+for (alone in which(card(band) == 0)) band[[alone]] <- as.integer(closest[alone])
+attr(band, "sym") <- FALSE
+band <- nb2listw(band)
+
+hedonic <- log(price) ~ living_sqft + year_built + garage
+
+describe <- function(case, fitter, formula, weights, ...) {
+  fit <- fitter(formula, sales, weights, ...)
+  ordinary <- lm(fit$y ~ fit$X - 1)
+  before <- lm.morantest(ordinary, weights)
+  after <- moran.test(residuals(fit), weights)
+  estimates <- c(fit$coefficients, rho = unname(fit$rho), lambda = unname(fit$lambda))
+  others <- c(
+    log_likelihood = logLik(fit), aic = AIC(fit), ols_aic = AIC(ordinary),
+    moran = after$estimate[[1]], moran_z = after$statistic[[1]],
+    ols_moran = before$estimate[[1]], ols_moran_z = before$statistic[[1]], first_residual = residuals(fit)[[1]]
+  )
+  if (!is.null(fit$rho) && length(fit$coefficients) > 1) {
+    effects <- impacts(fit, listw = weights)
+    others <- c(others, direct = effects$direct[[1]], total = effects$total[[1]])
+  }
+  data.frame(
+    case, name = c(names(estimates), names(others)), value = signif(c(estimates, others), 10),
+    std_error = signif(c(fit$rest.se, fit$rho.se, fit$lambda.se, rep(NaN, length(others))), 8)
+  )
+}
+
+write.csv(rbind(
+  describe("lag", lagsarlm, hedonic, nearest),
+  describe("error", errorsarlm, hedonic, nearest),
+  describe("both", sacsarlm, hedonic, nearest),
+  describe("lag_lagged", lagsarlm, hedonic, nearest, Durbin = TRUE),
+  describe("error_lagged", errorsarlm, hedonic, nearest, Durbin = TRUE),
+  describe("both_lagged", sacsarlm, hedonic, nearest, Durbin = TRUE),
+  describe("lag_band", lagsarlm, hedonic, band),
+  describe("lag_plain", lagsarlm, log(price) ~ 1, nearest)
+), "tests/data/spatialreg_expected.csv", row.names = FALSE, quote = FALSE, na = "nan")

@@ -1,0 +1,209 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from krig.core import Attributes, Samples, autoregression_likelihood, spatial_weights
+from krig.core.autoregression import KINDS, fit_autoregression
+from krig.core.autoregression_determinant import LogDeterminant
+from krig.core.errors import Cancelled, KrigError
+from krig.core.spatial_weights import band_weights, moran, nearest_weights
+from krig_tests.arrays import case, points, said, table
+
+LAG, ERROR, BOTH = KINDS
+LUCAS = table("lucas_sample.csv")
+PLAIN = Samples(points(LUCAS), np.log(LUCAS["price"]), "price")
+HEDONIC = replace(
+    PLAIN,
+    attributes=Attributes({name: LUCAS[name] for name in ("living_sqft", "year_built")}, {"garage": LUCAS["garage"]}),
+)
+NEAREST = nearest_weights(PLAIN.coordinates)
+
+
+def dense(weights):
+    return weights.lag(np.eye(len(weights)))
+
+
+def flats(count=150, seed=0):
+    """On a grid, with several sales at most points: ties of every kind."""
+    random = np.random.RandomState(seed)
+    coordinates, size = 10.0 * random.randint(0, 8, (count, 2)), random.normal(size=count)
+    values = size + np.sin(coordinates[:, 0] / 20) + random.normal(size=count)
+    return Samples(coordinates, values, "price", Attributes({"size": size}))
+
+
+def name_in_r(term, label):
+    if term.startswith("lag of "):
+        return "lag." + term.removeprefix("lag of ").replace(": ", "")
+    return "(Intercept)" if term == "intercept" else term + label
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [
+        *zip(("lag", "error", "both"), KINDS),
+        *zip(("lag_lagged", "error_lagged", "both_lagged"), KINDS),
+        ("lag_band", LAG),
+        ("lag_plain", LAG),
+    ],
+)
+def test_agrees_with_spatialreg(name, kind):
+    weights = band_weights(PLAIN.coordinates, 1000) if "band" in name else NEAREST
+    result = fit_autoregression(PLAIN if "plain" in name else HEDONIC, weights, kind, "lagged" in name)
+    rows, fit, ordinary = result.table, result.fit, result.ordinary
+    expected = case("spatialreg_expected.csv", name)
+    values, errors = (dict(zip(expected["name"], expected[key])) for key in ("value", "std_error"))
+    estimated = ~np.isnan(rows["std_error"])
+    names = list(map(name_in_r, rows["term"][estimated], rows["class"][estimated]))
+    assert sorted(names) == sorted(expected["name"][~np.isnan(expected["std_error"])])
+    np.testing.assert_allclose(rows["coefficient"][estimated], [values[key] for key in names], rtol=1e-4)
+    np.testing.assert_allclose(rows["std_error"][estimated], [errors[key] for key in names], rtol=1e-4)
+    found = {
+        "log_likelihood": fit.log_likelihood,
+        "aic": fit.aic,
+        "ols_aic": ordinary.aic,
+        "moran": fit.moran.value,
+        "moran_z": fit.moran.z,
+        "ols_moran": ordinary.moran.value,
+        "ols_moran_z": ordinary.moran.z,
+        "first_residual": fit.residuals[0],
+    }
+    assert found == pytest.approx({key: values[key] for key in found}, abs=1e-4)
+    if "direct" in values:
+        assert [rows["direct"][1], rows["total"][1]] == pytest.approx([values["direct"], values["total"]], rel=1e-4)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_standard_errors_on_large_data_are_the_curvature_of_the_likelihood(monkeypatch, kind):
+    monkeypatch.setattr(autoregression_likelihood, "EXPECTED_INFORMATION_SALES", 0)
+    sales = flats(80)
+    weights = nearest_weights(sales.coordinates, 5)
+    result, matrix, one = fit_autoregression(sales, weights, kind), dense(weights), np.eye(80)
+
+    def log_likelihood(vector):
+        spatial = dict(zip(KINDS[kind], vector[2:]))
+        a, b = (one - spatial.get(name, 0) * matrix for name in ("rho", "lambda"))
+        e = b @ (a @ sales.values - vector[0] - vector[1] * sales.attributes.numbers["size"])
+        return np.linalg.slogdet(a @ b)[1] - 40 * np.log(2 * np.pi * vector[-1]) - e @ e / (2 * vector[-1])
+
+    best = np.append(result.table["coefficient"], result.fit.sigma**2)
+    assert log_likelihood(best) == pytest.approx(result.fit.log_likelihood, abs=1e-6)
+    steps = 1e-4 * np.eye(len(best))
+    hessian = [
+        [sum(s * t * log_likelihood(best + s * a + t * b) for s in (1, -1) for t in (1, -1)) / 4e-8 for b in steps]
+        for a in steps
+    ]
+    np.testing.assert_allclose(result.table["std_error"], np.sqrt(-np.diag(np.linalg.inv(hessian)))[:-1], rtol=1e-3)
+
+
+def test_recovers_known_parameters_from_many_sales():
+    random, count = np.random.RandomState(1), 4000
+    coordinates, size = random.uniform(0, 1000, (count, 2)), random.normal(size=count)
+    weights = nearest_weights(coordinates, 6)
+    matrix, one = weights.between[weights.site][:, weights.site].tocsc(), sparse.identity(count, format="csc")
+    values = spsolve(one - 0.4 * matrix, 3 + 2 * size + spsolve(one - 0.7 * matrix, random.normal(size=count)))
+    result = fit_autoregression(Samples(coordinates, values, "price", Attributes({"size": size})), weights, BOTH)
+    assert (np.abs(result.table["coefficient"] - [3, 2, 0.4, 0.7]) < 3 * result.table["std_error"]).all()
+    assert result.ordinary.moran.z > 20
+    assert abs(result.fit.moran.z) < 2
+
+
+@pytest.mark.parametrize("count", [1, 4, 9, 100])
+def test_sales_tied_for_the_last_place_share_it(count):
+    coordinates = flats().coordinates
+    distances = np.linalg.norm(coordinates[:, None] - coordinates, axis=2) + np.diag(np.full(150, np.inf))
+    last = np.sort(distances)[:, count - 1, None]
+    nearer, tied = distances < last - 1e-9, np.abs(distances - last) < 1e-9
+    expected = (nearer + tied * (count - nearer.sum(axis=1, keepdims=True)) / tied.sum(axis=1, keepdims=True)) / count
+    weights = nearest_weights(coordinates, count)
+    np.testing.assert_allclose(dense(weights), expected, atol=1e-14)
+    np.testing.assert_allclose(weights.lag(np.eye(150), transposed=True), expected.T, atol=1e-14)
+    assert weights.sum_of_squares() == pytest.approx(((expected + expected.T) ** 2).sum() / 2)
+    determinant = LogDeterminant(weights)
+    for a in (-0.9, 0.3, 0.99):
+        assert determinant(a) == pytest.approx(np.linalg.slogdet(np.eye(150) - a * expected)[1])
+    assert said(weights, "each other's neighbours")
+
+
+def test_a_band_includes_its_edge_and_a_lone_sale_takes_the_nearest():
+    weights = band_weights(np.array([[0, 0], [0, 0], [10, 0], [15, 0], [90, 0.0]]), 10)
+    links = np.array([[0, 1, 1, 0, 0], [1, 0, 1, 0, 0], [1, 1, 0, 1, 0], [0, 0, 1, 0, 0], [0, 0, 0, 1, 0]])
+    np.testing.assert_allclose(dense(weights), links / links.sum(axis=1, keepdims=True))
+    assert said(weights, "No neighbour within 10 m for 1 sale")
+
+
+def test_a_crowded_point_stays_sparse():
+    coordinates = np.vstack([np.zeros((50_000, 2)), flats().coordinates + 1])
+    weights = nearest_weights(coordinates)
+    assert weights.between.nnz < 1000
+    np.testing.assert_allclose(weights.lag(np.ones(len(weights))), 1)
+    assert said(weights, "all neighbours are at the same point")
+
+
+def test_row_order_and_the_unit_change_nothing():
+    sales = flats()
+    other = sales.take(np.random.RandomState(2).permutation(150))
+    other = replace(other, values=1e9 + 1e3 * other.values)
+    first, second = (fit_autoregression(one, nearest_weights(one.coordinates), BOTH, True) for one in (sales, other))
+    np.testing.assert_allclose(first.table["z"][1:], second.table["z"][1:], rtol=1e-4)
+
+
+def test_morans_moments_are_those_of_permutations():
+    random, weights = np.random.RandomState(3), nearest_weights(flats(40).coordinates, 3)
+    values = random.exponential(size=40)
+    centred = np.column_stack([random.permutation(values - values.mean()) for _ in range(20_000)])
+    draws = (centred * weights.lag(centred)).sum(axis=0) / (centred**2).sum(axis=0)
+    found = moran(weights, values)
+    assert found.expected == pytest.approx(draws.mean(), abs=0.003)
+    assert (found.value - found.expected) / found.z == pytest.approx(draws.std(), rel=0.03)
+
+
+def test_a_lag_that_repeats_its_attribute_is_named_and_dropped():
+    sales = flats()
+    town = np.arange(150) % 2
+    attributes = Attributes(sales.attributes.numbers, {"town": np.array(["a", "b"])[town]})
+    sales = Samples(sales.coordinates + 1e4 * town[:, None], sales.values, "price", attributes)
+    result = fit_autoregression(sales, nearest_weights(sales.coordinates), LAG, True)
+    assert said(result, "'lag of town: b' is collinear with 'town b'")
+    assert list(result.table["term"]) == ["intercept", "size", "town", "town", "lag of size", "rho"]
+
+
+def test_an_estimate_at_its_limit_is_reported():
+    line = np.column_stack([np.arange(300.0), np.zeros(300)])
+    result = fit_autoregression(Samples(line, line[:, 0]), nearest_weights(line, 2), LAG)
+    assert said(result, "rho is at its limit")
+
+
+@pytest.mark.parametrize(
+    ("attempt", "message"),
+    [
+        (lambda: nearest_weights(PLAIN.coordinates[:9]), "lower NEIGHBOURS"),
+        (lambda: nearest_weights(np.ones((20, 2))), "at one point"),
+        (lambda: band_weights(PLAIN.coordinates, 0), "above 0"),
+        (lambda: band_weights(flats().coordinates, 1e3), "every other"),
+        (lambda: fit_autoregression(PLAIN, NEAREST, BOTH), "one model"),
+        (lambda: fit_autoregression(PLAIN, NEAREST, LAG, True), "needs an attribute"),
+        (lambda: fit_autoregression(replace(PLAIN, values=np.ones(len(PLAIN))), NEAREST, LAG), "same value"),
+        (lambda: fit_autoregression(replace(HEDONIC, values=2 * LUCAS["year_built"]), NEAREST, LAG), "exactly"),
+    ],
+)
+def test_bad_input_gets_a_sentence(attempt, message):
+    with pytest.raises(KrigError, match=message):
+        attempt()
+
+
+def test_a_band_too_wide_to_solve_is_refused(monkeypatch):
+    monkeypatch.setattr(spatial_weights, "MOST_LINKS", 1000)
+    with pytest.raises(KrigError, match="lower RADIUS"):
+        band_weights(PLAIN.coordinates, 3000)
+
+
+def test_the_fit_can_be_cancelled():
+    def progress(share):
+        if share > 0.3:
+            raise Cancelled
+
+    with pytest.raises(Cancelled):
+        fit_autoregression(HEDONIC, NEAREST, BOTH, progress=progress)
