@@ -179,6 +179,9 @@ def _observed_information(
         mixed = residuals @ lagged / variance
         information[-2, :-2] += mixed
         information[:-2, -2] += mixed
+    if RHO not in spatial:
+        # These have mean 0 in the error model, whose customary standard errors are those of generalized least squares.
+        information[-2, :-2] = information[:-2, -2] = 0.0
     for row, (name, a) in enumerate(spatial.items(), columns.shape[1]):
         information[row, row] -= curves[name].derivatives(a)[1]
     return information

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.sparse.linalg import spsolve
 
 from krig.core import Attributes, Samples, autoregression_likelihood, spatial_weights
@@ -95,6 +95,8 @@ def test_standard_errors_on_large_data_are_the_curvature_of_the_likelihood(monke
         [sum(s * t * log_likelihood(best + s * a + t * b) for s in (1, -1) for t in (1, -1)) / 4e-8 for b in steps]
         for a in steps
     ]
+    if kind == ERROR:
+        hessian = linalg.block_diag(np.array(hessian)[:2, :2], np.array(hessian)[2:, 2:])
     np.testing.assert_allclose(result.table["std_error"], np.sqrt(-np.diag(np.linalg.inv(hessian)))[:-1], rtol=1e-3)
 
 
