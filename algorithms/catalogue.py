@@ -1,16 +1,20 @@
 """Every algorithm, in the order of the manual."""
 
+from .adjust_prices import AdjustPrices
 from .cokriging import Cokriging
 from .cross_validate import CrossValidate
 from .fit_model import FitModel
 from .hybrid_kriging import HybridKriging
 from .ordinary_kriging import OrdinaryKriging
 from .predict_features import PredictFeatures
-from .regression_kriging import RegressionKriging
-from .semivariogram import Semivariogram
-from .universal_kriging import UniversalKriging
+from .price_index import PriceIndex
 from .ratio_study import RatioStudy
+from .regression_kriging import RegressionKriging
+from .screen_sales import ScreenSales
+from .semivariogram import Semivariogram
 from .spatial_regression import SpatialRegression
+from .universal_kriging import UniversalKriging
+from .value_properties import ValueProperties
 
 ALGORITHMS = (
     Semivariogram,
@@ -22,6 +26,10 @@ ALGORITHMS = (
     Cokriging,
     PredictFeatures,
     CrossValidate,
+    ScreenSales,
+    AdjustPrices,
+    ValueProperties,
     RatioStudy,
+    PriceIndex,
     SpatialRegression,
 )

@@ -62,7 +62,7 @@ class CrossValidate(KrigAlgorithm):
             declare.number(
                 "ERROR_STEP", "Width of the error classes", "Empty: a round number near half the RMSE.", minValue=0
             ),
-            back_transform_parameter("Empty: the mean.", None),
+            back_transform_parameter("Empty: the median for the valuation model, else the mean.", None),
             confidence_parameter(),
             declare.vector_output(
                 "OUTPUT",
@@ -81,10 +81,11 @@ class CrossValidate(KrigAlgorithm):
 
     def execute(self, run: Run) -> None:
         methods, scheme, confidence = read_methods(run), read_scheme(run), read_confidence(run)
-        study = read_study(run, methods[0].scale)
+        scale = "log" if any(method.scale == "log" for method in methods) else "none"
+        study = read_study(run, scale)
         tested, test = study.sales, None
         if run.has("TEST"):
-            request = SalesRequest(run.text("FIELD"), methods[0].scale, read_attribute_fields(run))
+            request = SalesRequest(run.text("FIELD"), scale, read_attribute_fields(run))
             tested = read_sales(run.source("TEST"), request, column_reader(run), study.sales.frame, run.progress(0, 0))
             run.pass_on(tested.notes)
             test = tested.samples
@@ -102,7 +103,8 @@ class CrossValidate(KrigAlgorithm):
         errors = {}
         for outcome in validation.outcomes:
             name, tally = KINDS[outcome.method.kind], Tally(study.samples, "sale")
-            errors[name] = Errors.of(outcome.prediction, validation.observed, read_median(run), confidence)
+            median = read_median(run) if run.has("BACK_TRANSFORM") else outcome.method.kind == "valuation"
+            errors[name] = Errors.of(outcome.prediction, validation.observed, median, confidence)
             tally.add(outcome.prediction)
             run.pass_on([*outcome.notes, *tally.notes()], f"{name.capitalize()}: ")
             found = errors[name].statistics()

@@ -21,6 +21,7 @@ KINDS = {
     "trend": "trend surface",
     "inverse_distance": "inverse distance",
     "triangulation": "triangulation",
+    "valuation": "valuation model",
 }
 WITH_VARIOGRAM = ("ordinary", "universal", "hybrid", "regression", "cokriging")
 TREND_FITS = ("ols", "gls")
@@ -65,8 +66,8 @@ class Method:
 
     @property
     def scale(self) -> str:
-        """The transform that applies."""
-        return self.transform or (self.model and self.model.transform) or "none"
+        """The transform that applies. Left alone, a valuation works on logarithms."""
+        return self.transform or ("log" if self.kind == "valuation" else self.model and self.model.transform) or "none"
 
     @property
     def scaled_mean(self) -> float | None:

@@ -34,6 +34,8 @@ class Prediction:
     variance: np.ndarray
     flags: np.ndarray
     transform: str = "none"
+    # Degrees of freedom at each target, where intervals follow Student's t with the same variance.
+    freedom: np.ndarray | None = None
 
     def values(self, median: bool = False) -> np.ndarray:
         """The expected value, exp(m + v/2) under the log transform; or the median, exp(m)."""
@@ -50,7 +52,11 @@ class Prediction:
         """The limits that hold a new sale with this probability, in per cent."""
         if not 0 < confidence < 100:
             raise KrigError("CONFIDENCE is in per cent, above 0 and below 100.")
-        reach = special.ndtri(0.5 + confidence / 200) * np.sqrt(self.variance)
+        quantile = special.ndtri(0.5 + confidence / 200)
+        if self.freedom is not None:
+            freedom = np.minimum(self.freedom, 1e9)
+            quantile = special.stdtrit(freedom, 0.5 + confidence / 200) * np.sqrt(1 - 2 / freedom)
+        reach = quantile * np.sqrt(self.variance)
         return self._own_unit(self.mean - reach), self._own_unit(self.mean + reach)
 
     def probability_above(self, threshold: float) -> np.ndarray:
@@ -77,4 +83,8 @@ def assembled(count: int, transform: str, parts: Iterable[tuple[Any, Prediction]
     whole = unpredicted(count)
     for where, part in parts:
         whole.mean[where], whole.variance[where], whole.flags[where] = part.mean, part.variance, part.flags
+        if part.freedom is not None:
+            freedom = np.full(count, np.inf) if whole.freedom is None else whole.freedom
+            freedom[where] = part.freedom
+            whole = replace(whole, freedom=freedom)
     return replace(whole, transform=transform)

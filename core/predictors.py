@@ -23,6 +23,7 @@ from .search import Neighbourhood
 from .stability import stabilized
 from .trend import Polynomial
 from .trend_kriging import TrendKriging
+from .valuation.valuer import Valuer
 from .work import Progress, stage, unwatched
 
 _MOST_ROUNDS = 10
@@ -33,7 +34,7 @@ def fit_predictor(
 ) -> Predictor:
     """Fit a method on the samples. Its `predict` then gives the mean and variance anywhere.
 
-    Cokriging uses `secondary`, and regression kriging the samples' attributes.
+    Cokriging uses `secondary`, and regression kriging and the valuation model the samples' attributes.
     """
     method = method or Method()
     if method.kind == "cokriging" and not secondary:
@@ -50,6 +51,8 @@ def fit_predictor(
         predictor.notes = notes
     elif method.kind == "inverse_distance":
         predictor = InverseDistance(scaled, method.neighbourhood, method.power)
+    elif method.kind == "valuation":
+        predictor = Valuer(scaled, method.neighbourhood.count or None, method.seed, progress)
     elif method.kind == "triangulation":
         predictor = Triangulation(scaled)
     else:

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from .covariance import Pairs, own_variance
 from .global_system import GlobalSystem, inverse_factor
 from .kriging import Kriging
 from .local_solver import solve_sets
-from .observations import Observations, Places
+from .observations import Places
 from .ordering import map_in_batches, shuffled_order
-from .system import Problem
 from .vecchia import earlier_neighbours
 from .work import Progress, slices
 
@@ -41,7 +41,7 @@ def generalized_least_squares(engine: Kriging, columns: np.ndarray, progress: Pr
 
     The sales split into their sites' means, which are correlated, and their deviations from those, which are not.
     """
-    observations, nugget = engine.observations, engine.problem.model.nugget[0, 0]
+    observations = engine.observations
     both = np.column_stack([columns, engine.samples.values])
     means = observations.site_means(both)
     if isinstance(engine.system, GlobalSystem):
@@ -49,13 +49,17 @@ def generalized_least_squares(engine: Kriging, columns: np.ndarray, progress: Pr
     elif len(observations) <= EXACT_SITES:
         whitened = linalg.blas.dtrmm(1.0, inverse_factor(observations, engine.problem.model, progress), means, lower=1)
     else:
-        whitened = _whitened_by_neighbours(replace(engine.problem, degree=-1, caution=None), means, progress)
-    site = observations.row_of_sale[0]
-    shared = observations.sales[site] > 1
-    if shared.any():
-        within = max(nugget, 1e-10 * engine.problem.model.total_sill[0, 0])
-        whitened = np.vstack([whitened, (both[shared] - means[site[shared]]) / np.sqrt(within)])
+        whitened = np.vstack(_whitened_by_neighbours(engine, means, progress))
+    whitened = np.vstack([whitened, _whitened_within_sites(engine, both, means)])
     return least_squares(whitened[:, :-1], whitened[:, -1])
+
+
+def whitened_sparse(engine: Kriging, columns: sparse.csr_matrix, progress: Progress) -> sparse.csr_matrix:
+    """For GLS on thousands of dummies: rows whose cross products are those of the columns under C⁻¹."""
+    means = engine.observations.site_means(columns)
+    return sparse.vstack(
+        [*_whitened_by_neighbours(engine, means, progress), _whitened_within_sites(engine, columns, means)], "csr"
+    )
 
 
 def ordinary_least_squares_covariance(engine: Kriging, columns: np.ndarray, progress: Progress) -> np.ndarray:
@@ -73,21 +77,28 @@ def ordinary_least_squares_covariance(engine: Kriging, columns: np.ndarray, prog
     return total
 
 
-def _whitened_by_neighbours(problem: Problem, columns: np.ndarray, progress: Progress) -> np.ndarray:
+def _whitened_within_sites(engine: Kriging, columns: Any, means: Any) -> Any:
+    site, model = engine.observations.row_of_sale[0], engine.problem.model
+    shared = np.flatnonzero(engine.observations.sales[site] > 1)
+    return (columns[shared] - means[site[shared]]) / np.sqrt(max(model.nugget[0, 0], 1e-10 * model.total_sill[0, 0]))
+
+
+def _whitened_by_neighbours(engine: Kriging, columns: Any, progress: Progress) -> list[Any]:
     """Vecchia's approximation: each site's error of prediction from earlier sites, over its standard deviation."""
-    observations: Observations = problem.observations
+    problem = replace(engine.problem, degree=-1, caution=None)
+    observations = problem.observations
     coordinates, count = observations.coordinates, len(observations)
     order = shuffled_order(coordinates, 0)
     earlier = earlier_neighbours(coordinates[order], np.arange(count), _EARLIER_NEIGHBOURS, progress)
     nugget = problem.model.nugget[0, 0]
 
-    def whiten(positions: np.ndarray) -> np.ndarray:
+    def whiten(positions: np.ndarray) -> Any:
         rows = order[positions]
         index = np.sort(np.where(earlier[positions] < 0, count, order[earlier[positions]]), axis=1)
         solution = solve_sets(problem, observations, coordinates[rows], index, with_weights=True)
         alone = own_variance(problem.model, Places(*coordinates[rows].T))
         variance = np.where(np.isnan(solution.variance), alone, solution.variance)
         variance = np.maximum(variance - nugget + nugget / observations.sales[rows], 1e-13 * alone)
-        return (columns[rows] - solution.weights @ columns) / np.sqrt(variance)[:, None]
+        return sparse.diags(variance**-0.5) @ (columns[rows] - solution.weights @ columns)
 
-    return np.vstack([part for _, part in map_in_batches(whiten, coordinates[order], 1024, progress)])
+    return [part for _, part in map_in_batches(whiten, coordinates[order], 1024, progress)]

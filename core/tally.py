@@ -48,3 +48,9 @@ class Tally:
             )
             notes.append(Note(text, warning=True))
         return notes
+
+
+def flag_texts(flags: np.ndarray) -> np.ndarray:
+    """For an output field: 'missing attribute; unseen class', or '' for nothing to note."""
+    names = {flag.value: str(flag.name).lower().replace("_", " ") for flag in Flag}
+    return np.array(["; ".join(name for bit, name in names.items() if value & bit) for value in flags.tolist()], str)

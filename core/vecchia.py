@@ -139,8 +139,12 @@ def minimize(
     rows: int,
     progress: Progress,
     most_steps: int = 60,
+    units: np.ndarray | float = 1.0,
 ) -> tuple[np.ndarray, float]:
-    """Minimize a deviance over `rows` values, given with its gradient, until it gains next to nothing."""
+    """Minimize a deviance over `rows` values, given with its gradient, until it gains next to nothing.
+
+    Larger `units` let the optimizer take longer strides along the parameters that the data pin down less.
+    """
     calls = 0
 
     def scaled(vector: np.ndarray) -> tuple[float, np.ndarray]:
@@ -148,14 +152,15 @@ def minimize(
         progress(min(calls / most_steps, 1.0))
         calls += 1
         with np.errstate(all="ignore"):
-            value, gradient = objective(vector)
+            value, gradient = objective(vector * units)
         if not (np.isfinite(value) and np.isfinite(gradient).all()):
             return 1e10, np.zeros(len(vector))
         # Per row, the optimizer's first step, which is the gradient itself, has a sensible length.
-        return value / rows, gradient / rows
+        return value / rows, gradient * units / rows
 
     if not len(start):
         return start, scaled(start)[0] * rows
+    limits = list(zip(bounds[0] / units, bounds[1] / units))
     options = {"maxfun": most_steps, "maxiter": most_steps, "ftol": 0.002 / rows, "gtol": 1e-7, "maxcor": 30}
-    result = optimize.minimize(scaled, start, jac=True, method="L-BFGS-B", bounds=list(zip(*bounds)), options=options)
-    return result.x, float(result.fun) * rows
+    result = optimize.minimize(scaled, start / units, jac=True, method="L-BFGS-B", bounds=limits, options=options)
+    return result.x * units, float(result.fun) * rows

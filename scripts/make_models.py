@@ -19,6 +19,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QPointF
 
 from krig.algorithms.parameters import declare
+from krig.algorithms.parameters.attributes import attribute_parameters
 
 from .benchmark.harness import start_qgis
 
@@ -103,6 +104,19 @@ def main() -> None:
     builder.step("fitmodel", f"{both} TRANSFORM", {"OUTPUT_MODEL": "Model"})
     builder.step("crossvalidate", both, {"OUTPUT_SUMMARY": "Validation"}, MODEL=fitted, METHODS=[4, 0])
     builder.step("cokriging", f"{both} PIXEL_SIZE", maps, MODEL=fitted)
+    builder.save()
+
+    attributes = attribute_parameters(date_help="")[:3]
+    area = declare.field("AREA_FIELD", "Area", "If set, the price per unit of this area is mapped.")
+    description = (
+        "Sets aside doubtful sales, adjusts the rest to a reference property, and maps its price on the log scale."
+    )
+    builder = Builder("Screen adjust and krige", description, *sales_inputs(), *attributes, area, cell_input())
+    described = "FIELD ATTRIBUTES CATEGORIES DATE_FIELD"
+    builder.step("screensales", f"INPUT {described}", {"OUTPUT_REJECTED": "Rejected"})
+    kept, adjusted = (Source.fromChildOutput(name, "OUTPUT") for name in ("screensales", "adjustprices"))
+    builder.step("adjustprices", f"{described} AREA_FIELD", {"OUTPUT_COEFFICIENTS": "Factors"}, INPUT=kept)
+    builder.step("ordinarykriging", "PIXEL_SIZE", maps, INPUT=adjusted, FIELD="adjusted", TRANSFORM=1)
     builder.save()
     # QGIS 3.22 may crash while Python takes its objects down.
     os._exit(0)

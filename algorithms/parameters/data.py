@@ -14,21 +14,16 @@ from ..run import Run
 from . import declare
 
 
-def data_parameters(transform_help: str = "Empty: as the model file says, else none.") -> list[Any]:
+def data_parameters(transform_help: str | None = "Empty: as the model file says, else none.") -> list[Any]:
+    """`transform_help` is None for an algorithm that always works on logarithms."""
+    help_text = "Log suits prices, which are positive and skewed; the outputs stay in the field's own unit."
+    transform = declare.choice("TRANSFORM", "Transform", f"{help_text} {transform_help}", ["None", "Log"])
     return [
         declare.required(
             declare.source("INPUT", "Sales", "Points, multipoints, or parcels, each taken at a point inside it.")
         ),
         declare.required(declare.field("FIELD", "Price field", "The price, or any other measurement. Text will do.")),
-        declare.basic(
-            declare.choice(
-                "TRANSFORM",
-                "Transform",
-                "Log suits prices, which are positive and skewed; the outputs stay in the field's own unit. "
-                + transform_help,
-                ["None", "Log"],
-            )
-        ),
+        *([] if transform_help is None else [declare.basic(transform)]),
         declare.crs(
             "CRS",
             "CRS to work in",

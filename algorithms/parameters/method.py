@@ -78,10 +78,11 @@ def trend_fit_parameter() -> Any:
 
 def any_method_parameters(several: bool) -> list[Any]:
     """For the algorithms that let the user choose the method."""
-    labels = [label.capitalize() for label in KINDS.values()]
+    # Single properties have an algorithm of their own for the valuation model.
+    labels = [label.capitalize() for kind, label in KINDS.items() if several or kind != "valuation"]
     help_text = (
         "The trend is for universal and hybrid kriging and the trend surface, the attributes and rasters for "
-        "regression kriging, and the secondary layer for cokriging."
+        "regression kriging and the valuation model, and the secondary layer for cokriging."
     )
     name, label, default = ("METHODS", "Methods", [0]) if several else ("METHOD", "Method", 0)
     date_help = "" if several else "Empty: a target's own date, else the latest sale's."
@@ -105,8 +106,8 @@ def back_transform_parameter(help_text: str, default: int | None) -> Any:
     return declare.choice("BACK_TRANSFORM", "Value to give", help_text, ["Mean", "Median"], default)
 
 
-def confidence_parameter() -> Any:
-    help_text = "The probability, in per cent, that a new sale falls between the lower and the upper limit."
+def confidence_parameter(subject: str = "a new sale") -> Any:
+    help_text = f"The probability, in per cent, that {subject} falls between the lower and the upper limit."
     return declare.number("CONFIDENCE", "Confidence of the interval", help_text, 90.0, minValue=0, maxValue=100)
 
 
@@ -146,8 +147,9 @@ def read_methods(run: Run) -> list[Method]:
     users = {
         "TREND_DEGREE": ("universal", "hybrid", "trend"),
         "MODEL": WITH_VARIOGRAM,
-        **dict.fromkeys(("NEIGHBOURS", "RADIUS"), (*WITH_VARIOGRAM, "inverse_distance")),
-        **dict.fromkeys(("ATTRIBUTES", "CATEGORIES", "RASTERS"), ("regression",)),
+        "NEIGHBOURS": (*WITH_VARIOGRAM, "inverse_distance", "valuation"),
+        "RADIUS": (*WITH_VARIOGRAM, "inverse_distance"),
+        **dict.fromkeys(("ATTRIBUTES", "CATEGORIES", "RASTERS"), ("regression", "valuation")),
         "SECONDARY_FIELDS": ("cokriging",),
     }
     for name, using in users.items():

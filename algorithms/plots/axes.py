@@ -50,7 +50,11 @@ def ticks(span: Span, most: float) -> list[tuple[float, str]]:
         digits = 2 + math.ceil(math.log10(largest / step))
         return [(number * step, QLocale().toString(float(number * step), "g", digits)) for number in numbers]
     decimals = next(places for places in range(20) if abs(round(step, places) - step) < 1e-6 * step)
-    return [(number * step, QLocale().toString(float(number * step), "f", decimals)) for number in numbers]
+    locale = QLocale()
+    if largest < 10_000:
+        # Years would look odd with a group separator, and other numbers this short don't need one.
+        locale.setNumberOptions(QLocale.NumberOption.OmitGroupSeparator)
+    return [(number * step, locale.toString(float(number * step), "f", decimals)) for number in numbers]
 
 
 def readable(value: float, digits: int = 4) -> str:

@@ -76,11 +76,13 @@ def variogram_map_chart(surface: VariogramMap, model: Model | None) -> Chart:
     )
 
 
-def scatter_chart(observed: np.ndarray, predicted: np.ndarray, outlying: np.ndarray | None = None) -> Chart:
+def scatter_chart(
+    observed: np.ndarray, predicted: np.ndarray, outlying: np.ndarray | None = None, name: str = ""
+) -> Chart:
     """Observed against predicted. The first mark holds every sale, in order; `outlying` ones are picked out."""
     marks: list[Mark] = [Dots(predicted, observed, 0, "", 2.2, 0.7 if len(observed) < 300 else 0.35)]
     if outlying is not None and outlying.any():
-        name = QCoreApplication.translate("Plots", "Standardized error beyond ±{0}").format(readable(2.5))
+        name = name or QCoreApplication.translate("Plots", "Standardized error beyond ±{0}").format(readable(2.5))
         marks.append(Dots(predicted[outlying], observed[outlying], 1, name, 2.6, 0.9))
     ends = np.array([observed.min(), observed.max()])
     return Chart(

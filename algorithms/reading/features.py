@@ -51,6 +51,7 @@ def features_of(source: Any, progress: Progress, request: Any = None) -> Iterato
 
 def read_rows(source: Any, names: Sequence[str], progress: Progress, every_part: bool = False) -> Rows:
     """With `every_part`, a multipoint gives a row for each of its points; otherwise each feature gives one."""
+    names = list(dict.fromkeys(names))
     indexes = [field_index(source, name) for name in names]
     request = QgsFeatureRequest().setSubsetOfAttributes(indexes)
     columns: list[list[Any]] = [[] for _ in names]

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice, repeat
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QDate
 
 from ...core.errors import KrigError
-from ...core.work import Progress
+from ...core.work import Progress, slices
 from ..compatibility import new_field
 from ..gdal_errors import gdal_errors
 from ..reading.features import features_of
@@ -34,6 +34,7 @@ Columns = Mapping[str, Any]
 # A geometry or None, and the attributes.
 Row = tuple[Any, list[Any]]
 
+_KINDS = {"f": "number", "i": "integer", "u": "integer", "b": "integer", "M": "date"}
 # What a spreadsheet would run as a formula on opening such a file. In XLSX a text cell is always text.
 _FORMULAS = {".csv": re.compile(r"\s*[=@]|[\t\r]|\s*[+-](?![\d\s.,]*$)"), ".ods": re.compile("of:=")}
 
@@ -47,30 +48,29 @@ class Shape:
 
 
 def write_table(
-    run: Run, name: str, columns: Columns, geometries: Sequence[Any] | None = None, shape: Shape | None = None
+    run: Run, name: str, columns: Columns, geometries: Iterable[Any] | None = None, shape: Shape | None = None
 ) -> None:
     """Write arrays of one length as fields. NaN becomes NULL."""
     if run.outputs.wants(name):
-        fields, values = _typed(columns)
-        rows = ((geometries[number] if geometries else None, list(row)) for number, row in enumerate(zip(*values)))
-        write_rows(run, name, fields, rows, shape or Shape())
+        rows = zip(geometries or repeat(None), _plain_rows(columns))
+        write_rows(run, name, _fields(columns), rows, shape or Shape())
 
 
 def write_features(run: Run, name: str, source: Any, feature: np.ndarray, columns: Columns, progress: Progress) -> None:
     """Write a copy of the feature numbered `feature[i]` for each row i of the further `columns`."""
     if not run.outputs.wants(name):
         return
-    fields, values = _typed(columns)
     order = np.argsort(feature, kind="stable")
-    starts = np.searchsorted(feature[order], np.arange(feature.max(initial=-1) + 2)).tolist()
+    copies = np.bincount(feature).tolist()
+    added = _plain_rows({key: np.asarray(column)[order] for key, column in columns.items()}) if columns else repeat([])
 
     def rows() -> Iterable[Row]:
-        for start, end, original in zip(starts, starts[1:], features_of(source, progress)):
-            for row in order[start:end]:
-                yield original.geometry(), original.attributes() + [column[row] for column in values]
+        for count, original in zip(copies, features_of(source, progress)):
+            for values in islice(added, count):
+                yield original.geometry(), original.attributes() + values
 
     own = _renamed_where_taken(run, name, source.fields(), columns)
-    write_rows(run, name, own + fields, rows(), Shape(source.wkbType(), source.sourceCrs()))
+    write_rows(run, name, own + _fields(columns), rows(), Shape(source.wkbType(), source.sourceCrs()))
 
 
 def write_rows(run: Run, name: str, fields: list[Any], rows: Iterable[Row], shape: Shape) -> None:
@@ -126,22 +126,23 @@ def _require_whole(draft: Path, destination: str, count: int) -> None:
         raise KrigError(f"Can't write {destination}: only a part of it was stored. Is the disk full?")
 
 
-def _typed(columns: Columns) -> tuple[list[Any], list[list[Any]]]:
-    """Fields, and plain Python values: QGIS silently refuses numpy's scalars."""
-    fields, values = [], []
-    for name, column in columns.items():
-        array = np.asarray(column)
-        kind = {"f": "number", "i": "integer", "u": "integer", "b": "integer", "M": "date"}.get(
-            array.dtype.kind, "text"
-        )
-        plain = (array.astype(int) if array.dtype.kind == "b" else array).tolist()
-        if kind == "number":
-            plain = [value if math.isfinite(value) else None for value in plain]
-        elif kind == "date":
-            plain = [value and QDate(value.year, value.month, value.day) for value in plain]
-        fields.append(new_field(name, kind))
-        values.append(plain)
-    return fields, values
+def _fields(columns: Columns) -> list[Any]:
+    return [new_field(name, _KINDS.get(np.asarray(column).dtype.kind, "text")) for name, column in columns.items()]
+
+
+def _plain_rows(columns: Columns) -> Iterator[list[Any]]:
+    """Plain Python values, a few thousand rows at a time: QGIS silently refuses numpy's scalars."""
+    arrays = [np.asarray(column) for column in columns.values()]
+    for part in slices(len(arrays[0]), 4096):
+        yield from map(list, zip(*(_plain(array[part]) for array in arrays)))
+
+
+def _plain(array: np.ndarray) -> list[Any]:
+    if array.dtype.kind == "f":
+        return np.where(np.isfinite(array), array, None).tolist()  # type: ignore[call-overload]
+    if array.dtype.kind == "M":
+        return [day and QDate(day.year, day.month, day.day) for day in array.tolist()]
+    return (array.astype(int) if array.dtype.kind == "b" else array).tolist()
 
 
 def _renamed_where_taken(run: Run, output: str, fields: Any, columns: Columns) -> list[Any]:

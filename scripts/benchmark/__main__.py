@@ -10,7 +10,7 @@ from pathlib import Path
 
 from .harness import start_qgis
 
-PARTS = ("speed", "scale", "claims")
+PARTS = ("speed", "scale", "claims", "accuracy")
 
 
 def main() -> None:

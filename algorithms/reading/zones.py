@@ -1,0 +1,45 @@
+"""Named polygons, and which of them each point is in."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsGeometry, QgsPoint
+
+from ...core.errors import KrigError
+from ...core.work import Progress
+from .columns import as_text
+from .features import read_rows
+from .frame import Frame
+from .mask import polygons_in_frame
+
+
+class Zones:
+    """Polygons of one name are one zone. Without a `field`, the first text field names them, else the first field."""
+
+    def __init__(self, source: Any, field: str, frame: Frame, progress: Progress) -> None:
+        self._frame, self._progress = frame, progress
+        self._polygons = polygons_in_frame(source, frame, progress)
+        if all(polygon is None for polygon in self._polygons):
+            raise KrigError("ZONES has no polygons that can be projected to the sales' CRS.")
+        fields = sorted(source.fields(), key=lambda each: (each.name().lower() == "fid", each.isNumeric()))
+        self.field = field or (fields[0].name() if fields else "")
+        rows = read_rows(source, [self.field] * bool(self.field), progress)
+        labels = [as_text(value) or "(unnamed)" for value in rows.columns.get(self.field, rows.ids.tolist())]
+        self.names = list(dict.fromkeys(labels))
+        self._zone = [self.names.index(label) for label in labels]
+
+    def of(self, coordinates: np.ndarray) -> np.ndarray:
+        """The number of each point's zone, or -1. Where polygons overlap, the first wins."""
+        points, found = coordinates / self._frame.metres_per_unit, np.full(len(coordinates), -1)
+        for polygon, zone in zip(self._polygons, self._zone):
+            self._progress(0.0)
+            if polygon is None:
+                continue
+            box, engine = polygon.boundingBox(), QgsGeometry.createGeometryEngine(polygon.constGet())
+            engine.prepareGeometry()
+            near = (points >= (box.xMinimum(), box.yMinimum())) & (points <= (box.xMaximum(), box.yMaximum()))
+            rows = np.flatnonzero(near.all(axis=1) & (found < 0))
+            found[rows[np.array([engine.intersects(QgsPoint(x, y)) for x, y in points[rows].tolist()], bool)]] = zone
+        return found

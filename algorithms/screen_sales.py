@@ -1,0 +1,99 @@
+from __future__ import annotations
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from ..core.notes import counted
+from ..core.screening import IMPOSSIBLE, Limits, screen
+from .base import PREPARATION, KrigAlgorithm
+from .parameters import declare
+from .parameters.attributes import attribute_parameters, read_attribute_fields
+from .parameters.data import data_parameters, read_input, read_seed, seed_parameter
+from .plots.figures import scatter_chart
+from .reports.sections import add_table
+from .run import Run
+from .writing.vectors import write_features
+
+
+class ScreenSales(KrigAlgorithm):
+    identifier = "screensales"
+    title = "Screen sales"
+    section = PREPARATION
+    help_text = """
+        Sets aside the records that would mislead a map or a valuation. Use it first on raw transactions.
+
+        It finds missing, token and impossible prices; records that repeat an earlier one's place, price and
+        attributes; points far from all others; and prices far from what their attributes and neighbours predict.
+        Every row comes out, kept or rejected with its reason. Look through the rejected: some will be real.
+    """
+
+    def declare(self) -> list[Any]:
+        return [
+            *data_parameters(None),
+            *attribute_parameters(date_help=""),
+            declare.number("MIN_PRICE", "Lowest real price", "Lower ones are tokens. Empty: a fiftieth of the median."),
+            declare.number("MAX_PRICE", "Highest possible price", "Empty: a hundred times the median."),
+            declare.distance(
+                "MAX_ISOLATION",
+                "Greatest distance to another site",
+                "In metres. Empty: only points far outside the pattern of the rest are rejected.",
+            ),
+            declare.number(
+                "DEVIATIONS",
+                "Greatest departure from the prediction",
+                "In standard deviations of the log price, each sale being predicted from the others.",
+                3.5,
+                minValue=1,
+            ),
+            seed_parameter(),
+            declare.vector_output(
+                "OUTPUT", "Kept sales", "The rows that passed, unchanged.", declare.ANY_GEOMETRY, True
+            ),
+            declare.vector_output(
+                "OUTPUT_REJECTED",
+                "Rejected sales",
+                "The other rows, with reason, and where the price was tested, expected and deviations.",
+                declare.ANY_GEOMETRY,
+                usual=True,
+            ),
+        ]
+
+    def execute(self, run: Run) -> None:
+        limits = Limits(
+            run.number("MIN_PRICE"),
+            run.number("MAX_PRICE"),
+            run.number("MAX_ISOLATION"),
+            run.number("DEVIATIONS") or 0.0,
+        )
+        sales = read_input(run, "log", read_attribute_fields(run))
+        # A multipoint is one record, and is judged at its first point.
+        features, first = np.unique(sales.feature, return_index=True)
+        samples = sales.samples.take(first)
+        found = screen(samples, limits, read_seed(run), run.progress(0.05, 0.9))
+        run.pass_on(found.notes)
+
+        count = 1 + max([features.max(), *sales.left_out])
+        reasons, (expected, deviations) = np.full(count, "", object), np.full((2, count), np.nan)
+        for feature, reason in sales.left_out.items():
+            reasons[feature] = f"{IMPOSSIBLE}: 0 or less" if "logarithm" in reason else reason
+        reasons[features], expected[features], deviations[features] = found.reasons, found.expected, found.deviations
+        kept, rejected = np.flatnonzero(reasons == ""), np.flatnonzero(reasons != "")
+        tally = dict(Counter(reasons[rejected]).most_common())
+        listed = "".join(f"; {number:,}: {reason}" for reason, number in tally.items())
+        run.note(f"Kept {counted(len(kept), 'row')} and rejected {len(rejected):,}{listed}.")
+        source = run.source("INPUT")
+        write_features(run, "OUTPUT", source, kept, {}, run.progress(0.9, 0.95))
+        columns = {"reason": reasons[rejected], "expected": expected[rejected], "deviations": deviations[rejected]}
+        write_features(run, "OUTPUT_REJECTED", source, rejected, columns, run.progress(0.95, 1))
+
+        outcome = {"Outcome": ["kept", *tally], "Rows": [len(kept), *tally.values()]}
+        add_table(run.report, "Outcome", "A row counts under the first test that it failed.", outcome)
+        tested = np.isfinite(found.expected)
+        if run.report and tested.any():
+            outlying = found.reasons[tested] != ""
+            run.report.plot(
+                scatter_chart(samples.values[tested], found.expected[tested], outlying, "Rejected"), "Prices", True
+            )
+        add_table(run.report, "Rejected rows", "Rows are counted from 1.", {"row": rejected + 1, **columns})

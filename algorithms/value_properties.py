@@ -1,0 +1,167 @@
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsGeometry, QgsPointXY, QgsWkbTypes
+
+from ..core.dates import calendar_days
+from ..core.method import Method
+from ..core.prediction import assembled
+from ..core.predictors import fit_predictor
+from ..core.samples import Attributes
+from ..core.scores import Errors
+from ..core.search import Neighbourhood
+from ..core.tally import Tally, flag_texts
+from ..core.terms import DATE
+from ..core.valuation.valuer import MOST_COMPARABLES, USUAL_COMPARABLES, Comparables
+from .base import VALUATION, KrigAlgorithm
+from .parameters import declare
+from .parameters.attributes import at_valuation_date, attribute_parameters, read_attribute_fields
+from .parameters.data import column_reader, data_parameters, read_input, read_seed, read_transform, seed_parameter
+from .parameters.method import back_transform_parameter, confidence_parameter, read_confidence, read_median
+from .plots.colours import PRICES, UNCERTAINTY
+from .reading.sales import Sales
+from .reading.targets import read_targets
+from .reports.sections import add_validation
+from .reports.valuation import add_effects, add_values
+from .run import Run
+from .writing.styles import Style
+from .writing.vectors import Shape, write_features, write_table
+
+
+class ValueProperties(KrigAlgorithm):
+    identifier = "valueproperties"
+    title = "Value properties"
+    section = VALUATION
+    styles = {"OUTPUT": Style(PRICES, "predicted"), "OUTPUT_COMPARABLES": Style(UNCERTAINTY, "weight")}
+    help_text = """
+        Values each property from comparable sales, with an interval. Use it whenever the properties have
+        attributes: it is the most accurate of Krig's methods for single properties.
+
+        Sales count for more the nearer and the more alike they are. Each is adjusted for its differences from the
+        target, and the value is their weighted geometric mean, exactly. A target with a missing attribute, a class
+        that no sale has, or a number beyond the sales' range still gets a value, with a flag and a wider interval.
+    """
+
+    def declare(self) -> list[Any]:
+        return [
+            *data_parameters("Empty: log."),
+            declare.required(
+                declare.source("TARGETS", "Properties to value", "With attributes of the same names as the sales'.")
+            ),
+            *attribute_parameters(date_help="Empty: a target's own date, else the latest sale's."),
+            declare.integer(
+                "NEIGHBOURS",
+                "Number of comparables",
+                "Fewer are easier to read, and a little less accurate.",
+                USUAL_COMPARABLES,
+                minValue=1,
+                maxValue=MOST_COMPARABLES,
+            ),
+            back_transform_parameter("The comparables reconcile with the median.", 1),
+            confidence_parameter(),
+            seed_parameter(),
+            declare.vector_output(
+                "OUTPUT",
+                "Values",
+                "The targets with predicted, lower, upper, fsd (the forecast standard deviation, as a share of the "
+                "value), valued_at, flag, and target: the number that its comparables carry.",
+                declare.ANY_GEOMETRY,
+                usual=True,
+            ),
+            declare.vector_output(
+                "OUTPUT_COMPARABLES",
+                "Comparables",
+                "A line from each target to each of its sales: target and sale (feature ids), rank, distance, date, "
+                "price, an adj_ factor for each attribute, adjusted, and weight.",
+                declare.LINES,
+                usual=True,
+            ),
+        ]
+
+    def execute(self, run: Run) -> None:
+        method = Method(
+            "valuation", None, read_transform(run), Neighbourhood(run.integer("NEIGHBOURS")), seed=read_seed(run)
+        )
+        confidence, median, fields = read_confidence(run), read_median(run), read_attribute_fields(run)
+        sales, source = read_input(run, method.scale, fields), run.source("TARGETS")
+        targets = read_targets(source, fields, column_reader(run), sales.frame, run.progress(0.05, 0.08))
+        run.pass_on(targets.notes)
+        count, rows = len(targets.ids), targets.placed
+        if absent := [name for name in targets.absent if name != fields.date]:
+            run.note(f"TARGETS lacks {', '.join(absent)}, which counts as missing for every property.", warning=True)
+        numbers = {name: targets.attributes.numbers.get(name, np.full(count, np.nan)) for name in fields.numbers}
+        classes = {name: targets.attributes.classes.get(name, np.full(count, "")) for name in fields.classes}
+        attributes = at_valuation_date(
+            run, Attributes(numbers, classes, targets.attributes.dates), sales.samples.attributes, count
+        )
+
+        valuer: Any = fit_predictor(sales.samples, method, progress=run.progress(0.08, 0.75))
+        run.pass_on(valuer.notes)
+        points, listed = targets.coordinates[rows], run.outputs.wants("OUTPUT_COMPARABLES")
+        if listed:
+            found, comparables = valuer.value_with_comparables(points, attributes.take(rows), run.progress(0.75, 0.85))
+            _write_comparables(run, sales, valuer, comparables, points, targets.ids[rows])
+        else:
+            found = valuer.predict(points, attributes.take(rows), run.progress(0.75, 0.85))
+        tally = Tally(sales.samples, "target")
+        tally.add(found)
+        run.pass_on(tally.notes())
+        prediction = assembled(count, method.scale, [(rows, found)])
+        values, (lower, upper) = prediction.values(median), prediction.interval(confidence)
+        spread = np.sqrt(prediction.variance)
+        columns = {"predicted": values, "lower": lower, "upper": upper}
+        columns["fsd"] = spread if method.scale == "log" else spread / np.where(values > 0, values, np.nan)
+        columns["valued_at"] = calendar_days(np.full(count, np.nan) if attributes.dates is None else attributes.dates)
+        columns.update(flag=flag_texts(prediction.flags), target=targets.ids)
+        write_features(run, "OUTPUT", source, np.arange(count), columns, run.progress(0.95, 1))
+
+        if run.report:
+            shown = rows[:5]
+            _, comparables = valuer.value_with_comparables(targets.coordinates[shown], attributes.take(shown))
+            table = _comparables_table(sales, valuer, comparables, targets.coordinates[shown], targets.ids[shown])
+            add_values(run.report, {"target": targets.ids, **columns}, table, confidence, method.scale)
+            add_effects(run.report, valuer.design, valuer.estimate, method.scale)
+            tested, left_out = valuer.calibration
+            errors = Errors.of(
+                replace(left_out, transform=method.scale), sales.samples.values[tested], median, confidence
+            )
+            explanation = (
+                "Sales are valued from the others. The model and the intervals' width were fitted on these sales too."
+            )
+            add_validation(run.report, explanation, {"valuation model": errors}, confidence)
+
+
+def _comparables_table(
+    sales: Sales, valuer: Any, found: Comparables, points: np.ndarray, ids: np.ndarray
+) -> dict[str, Any]:
+    samples, own_unit = sales.samples, np.exp if valuer.transform == "log" else np.asarray
+    dates = samples.attributes.dates
+    names = ["date" if term.name == DATE else term.name for term in valuer.design.terms]
+    return {
+        "target": ids[found.target],
+        "sale": sales.ids[found.sale],
+        "rank": np.arange(len(found.target)) - np.searchsorted(found.target, found.target) + 1,
+        "distance": np.linalg.norm(samples.coordinates[found.sale] - points[found.target], axis=1),
+        "date": calendar_days(np.full(len(found.sale), np.nan) if dates is None else dates[found.sale]),
+        "price": samples.values[found.sale],
+        **{
+            f"adj_{name}{'_' * names[:number].count(name)}": own_unit(found.adjustments[:, number])
+            for number, name in enumerate(names)
+        },
+        "adjusted": own_unit(found.adjusted),
+        "weight": found.weight,
+    }
+
+
+def _write_comparables(
+    run: Run, sales: Sales, valuer: Any, found: Comparables, points: np.ndarray, ids: np.ndarray
+) -> None:
+    ends = np.hstack([points[found.target], sales.samples.coordinates[found.sale]]) / sales.frame.metres_per_unit
+    lines = (
+        QgsGeometry.fromPolylineXY([QgsPointXY(*end[:2]), QgsPointXY(*end[2:])]) for end in map(np.ndarray.tolist, ends)
+    )
+    table = _comparables_table(sales, valuer, found, points, ids)
+    write_table(run, "OUTPUT_COMPARABLES", table, lines, Shape(QgsWkbTypes.Type.LineString, sales.frame.crs))

@@ -1,0 +1,39 @@
+"""The covariance of two properties' departures from the regression."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .features import Features
+
+STRUCTURES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    """Σₛ aₛ(i) aₛ(j) exp(-‖rates[s] · (traits(i) - traits(j))‖), plus noise for a sale with itself.
+
+    Each structure decays at its own rate with distance and with the difference in each attribute. The logarithms
+    of its variance aₛ², and of the noise's, are linear in the drivers, with `slopes`; the noise's row is the last.
+    """
+
+    rates: np.ndarray
+    slopes: np.ndarray
+
+    def variances(self, features: Features) -> np.ndarray:
+        """Of each structure and the noise, down the rows."""
+        return np.exp(np.einsum("sd,nd->sn", self.slopes, features.drivers))
+
+    def spaces(self, features: Features) -> list[np.ndarray]:
+        """For each structure, coordinates in which it decays with plain distance."""
+        return [features.traits * rates for rates in self.rates]
+
+    def between(self, squares: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """From squared differences of traits down the first axis, and both sides' amplitudes a likewise."""
+        terms = np.einsum("st,t...->s...", self.rates**2, squares)
+        np.negative(np.sqrt(terms, out=terms), out=terms)
+        np.exp(terms, out=terms)
+        terms *= first
+        return np.einsum("s...,s...->...", terms, second)

@@ -1,0 +1,159 @@
+"""The fitted valuation model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from ..errors import KrigError
+from ..notes import Note, counted
+from ..observations import distinct_sites
+from ..ordering import map_in_batches, shuffled_order
+from ..prediction import Prediction, assembled
+from ..predictor import Predictor
+from ..samples import Attributes, Samples
+from ..variogram import distance_scales
+from ..work import Progress, stage, unwatched
+from .comparison import Comparison
+from .features import Describer, Features
+from .training import estimate_coefficients, train
+
+USUAL_COMPARABLES = 48
+MOST_COMPARABLES = 200
+FEWEST_SALES = 20
+_CALIBRATING_SALES = 5_000
+
+
+@dataclass(frozen=True, eq=False)
+class Comparables:
+    """A row for each target and sale, the weightiest first. Everything is on the model's scale.
+
+    A sale's adjusted value is its own plus its `adjustments`, one for each term of the design. A target's weights
+    sum to 1, and its predicted mean is exactly the weighted sum of the adjusted values.
+    """
+
+    target: np.ndarray
+    sale: np.ndarray
+    weight: np.ndarray
+    adjustments: np.ndarray
+    adjusted: np.ndarray
+
+
+class Valuer(Predictor):
+    """`samples` are on the model's scale."""
+
+    batch_size = 256
+
+    def __init__(
+        self, samples: Samples, comparables: int | None = None, seed: int = 0, progress: Progress = unwatched
+    ) -> None:
+        if len(samples) < FEWEST_SALES:
+            raise KrigError(f"A valuation needs at least {FEWEST_SALES} sales, and there are {len(samples)}.")
+        if comparables is not None and not 1 <= comparables <= MOST_COMPARABLES:
+            raise KrigError(
+                f"A valuation takes between 1 and {MOST_COMPARABLES} comparables; {USUAL_COMPARABLES} is usual."
+            )
+        self._count = min(comparables or USUAL_COMPARABLES, len(samples))
+        self._order = shuffled_order(samples.coordinates, seed, samples.values)
+        self._samples = samples = samples.take(self._order)
+        self._centre = samples.values.mean()
+        self._describer = Describer(samples)
+        self.design, sales, values = self._describer.design, self._describer.sales, samples.values - self._centre
+        sites, self._site = distinct_sites(samples.coordinates)
+        trained = train(sales, self.design, values, distance_scales(sites), stage(progress, 0, 0.8))
+        self._comparison = Comparison(sales, trained.kernel)
+        self.estimate = estimate_coefficients(self._comparison, values, trained.shrinkage, stage(progress, 0.8, 0.93))
+        self._residuals = values - sales.columns @ self.estimate.coefficients
+        self._effects = self.design.effects(sales.columns, self.estimate.coefficients)
+        self._variance_factor, self._freedom = 1.0, np.inf
+        self.calibration = self._calibrate(stage(progress, 0.93, 1))
+        fitted = f"The valuation model is fitted on {counted(len(samples), 'sale')}"
+        sampled = f", its covariance on {trained.terms:,} of them (seed {seed})" * (trained.terms < len(samples))
+        self.notes = (*self.design.notes, Note(f"{fitted}{sampled}; each value rests on {self._count} comparables."))
+
+    def predict_batch(self, targets: np.ndarray, attributes: Attributes) -> Prediction:
+        return self._value(self._describer.describe(targets, attributes), None)[0]
+
+    def value_with_comparables(
+        self, targets: np.ndarray, attributes: Attributes, progress: Progress = unwatched
+    ) -> tuple[Prediction, Comparables]:
+        def value(rows: np.ndarray) -> tuple[Prediction, np.ndarray, np.ndarray, np.ndarray]:
+            features = self._describer.describe(targets[rows], attributes.take(rows))
+            return *self._value(features, None), self.design.effects(features.columns, self.estimate.coefficients)
+
+        neighbours, weights = np.empty((len(targets), self._count), np.intp), np.empty((len(targets), self._count))
+        effects, parts = np.empty((len(targets), len(self.design.terms))), []
+        for rows, (part, *arrays) in map_in_batches(value, targets, self.batch_size, progress):
+            neighbours[rows], weights[rows], effects[rows] = arrays
+            parts.append((rows, part))
+        order = np.argsort(-weights, axis=1, kind="stable")
+        sale, weight = (np.take_along_axis(array, order, axis=1).ravel() for array in (neighbours, weights))
+        target = np.repeat(np.arange(len(targets)), self._count)
+        adjustments = effects[target] - self._effects[sale]
+        adjusted = self._samples.values[sale] + adjustments.sum(axis=1)
+        return assembled(len(targets), self.transform, parts), Comparables(
+            target, self._order[sale], weight, adjustments, adjusted
+        )
+
+    def leave_one_out(self, whole_site: bool = False, progress: Progress = unwatched) -> Prediction:
+        """Only the comparables change: the coefficients and the covariance are those of all sales."""
+        found = self._left_out(np.arange(len(self._order)), whole_site, progress)
+        return assembled(len(self._order), self.transform, [(self._order, found)])
+
+    def _left_out(self, sales: np.ndarray, whole_site: bool, progress: Progress) -> Prediction:
+        group = self._site if whole_site else np.arange(len(self._site))
+        members, sizes = np.argsort(group, kind="stable"), np.bincount(group)
+        starts = np.cumsum(sizes) - sizes
+
+        def value(rows: np.ndarray) -> Prediction:
+            own = group[sales[rows], None]
+            unusable = members[starts[own] + np.minimum(np.arange(sizes[own].max()), sizes[own] - 1)]
+            return self._value(self._describer.sales.take(sales[rows]), unusable)[0]
+
+        size = max(1, self.batch_size // int(sizes.max()) * 4) if sizes.max() > 4 else self.batch_size
+        return assembled(
+            len(sales), self.transform, map_in_batches(value, self._samples.coordinates[sales], size, progress)
+        )
+
+    def _value(self, targets: Features, unusable: np.ndarray | None) -> tuple[Prediction, np.ndarray, np.ndarray]:
+        comparison, estimate = self._comparison, self.estimate
+        neighbours = comparison.neighbours(targets, self._count, unusable)
+        weights, variance = comparison.weights(targets, neighbours, summing_to_one=True)
+        mean = self._centre + np.einsum("mc,c->m", targets.columns, estimate.coefficients)
+        mean += (weights * self._residuals.take(neighbours, mode="clip")).sum(axis=1)
+        gaps = targets.columns - np.einsum(
+            "mk,mkc->mc", weights, comparison.sales.columns.take(neighbours, axis=0, mode="clip")
+        )
+        variance += comparison.kernel.variances(targets)[-1] + np.einsum("mc,cd,md->m", gaps, estimate.covariance, gaps)
+        variance *= self._variance_factor
+        # A doubtful attribute adds what its effect varies by among the sales, and a margin for the poorer match.
+        variance += (targets.doubts * self._doubt_variances()).sum(axis=1) + 0.25 * variance * (targets.flags > 0)
+        return (
+            Prediction(mean, variance, targets.flags, self.transform, np.full(len(mean), self._freedom)),
+            neighbours,
+            weights,
+        )
+
+    def _doubt_variances(self) -> np.ndarray:
+        return self._effects[:_CALIBRATING_SALES].var(axis=0)
+
+    def _calibrate(self, progress: Progress) -> tuple[np.ndarray, Prediction]:
+        """Scale the variances to the errors of left-out sales, and give the intervals those errors' heavy tails.
+
+        Returns the sales that were left out, and their calibrated predictions.
+        """
+        sales = np.arange(min(len(self._order), _CALIBRATING_SALES))
+        found = self._left_out(sales, False, progress)
+        errors = np.abs(found.mean - self._samples.values[sales]) / np.sqrt(found.variance)
+        self._variance_factor = max(float(np.mean(errors**2)), 1e-6)
+        middle, outer = np.quantile(errors, [0.5, 0.9])
+        if len(sales) >= 200 and middle > 1e-3:
+            # The Student's t whose 50% and 90% intervals are as wide as the errors'.
+            freedoms = np.geomspace(100, 3.5, 200)
+            ratios = special.stdtrit(freedoms, 0.95) / special.stdtrit(freedoms, 0.75)
+            self._freedom = float(np.interp(outer / middle, ratios, freedoms))
+            self._variance_factor = float(outer / special.stdtrit(self._freedom, 0.95)) ** 2 / (1 - 2 / self._freedom)
+        variance, freedom = found.variance * self._variance_factor, np.full(len(sales), self._freedom)
+        return self._order[sales], replace(found, variance=variance, freedom=freedom)

@@ -1,0 +1,175 @@
+"""The valuation model, the hedonic adjustment, screening and the price index, on simulated towns."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from krig.core import Attributes, KrigError, Method, Samples, fit_predictor, screening
+from krig.core.hedonic import fit_hedonic
+from krig.core.periods import Periods
+from krig.core.price_index import Stock, price_index
+from krig.core.terms import DATE
+from krig.core.valuation.features import Describer
+from krig.core.valuation.training import _Objective
+from krig.core.vecchia import Conditioning, earlier_neighbours
+from krig.core.work import unwatched
+
+
+def town(count, seed, noise=0.1):
+    """The price of age depends on the place, which no regression on the attributes alone can see."""
+    random = np.random.RandomState(seed)
+    places = random.uniform(0, 4000, (count, 2))
+    size, age, dates = (
+        np.exp(random.normal(4.5, 0.4, count)),
+        random.uniform(0, 80, count),
+        random.uniform(2015, 2019, count),
+    )
+    wall = random.choice(["wood", "wood", "brick"], count)
+    truth = 8 + 0.7 * np.log(size) + 0.15 * (wall == "brick") + 0.05 * (dates - 2015) + 0.3 * np.sin(places[:, 0] / 500)
+    truth += 0.006 * (age - 40) * np.sin(places[:, 1] / 700)
+    prices = np.exp(truth + noise * random.standard_t(5, count) * 0.6**0.5)
+    return Samples(places, prices, "price", Attributes({"size": size, "age": age}, {"wall": wall}, dates))
+
+
+@cache
+def valuer():
+    return fit_predictor(town(1200, 0), Method("valuation"))
+
+
+def test_values_beat_regression_kriging_and_their_intervals_hold():
+    test = town(2000, 1)
+    found = valuer().predict(test.coordinates, test.attributes)
+    plain = fit_predictor(town(1200, 0), Method("regression", None, "log")).predict(test.coordinates, test.attributes)
+    errors = [np.sqrt(np.mean((each.mean - np.log(test.values)) ** 2)) for each in (found, plain)]
+    assert errors[0] < 0.125 and errors[0] < 0.8 * errors[1]
+    for confidence in (50, 90):
+        lower, upper = found.interval(confidence)
+        assert np.mean((lower < test.values) & (test.values < upper)) == pytest.approx(confidence / 100, abs=0.035)
+
+
+def test_leaving_a_sale_out_does_not_use_its_price():
+    found = valuer().leave_one_out()
+    assert 0.1 < np.std(found.mean - np.log(town(1200, 0).values)) < 0.125
+
+
+def test_the_order_of_the_sales_and_the_currency_change_nothing():
+    sales, test = town(150, 2), town(20, 3)
+    other = replace(sales, values=sales.values * 1000).take(slice(None, None, -1))
+    first, second = (
+        fit_predictor(each, Method("valuation")).predict(test.coordinates, test.attributes) for each in (sales, other)
+    )
+    np.testing.assert_allclose(second.values(), 1000 * first.values(), rtol=5e-3)
+
+
+def test_the_gradient_of_the_likelihood_matches_its_differences():
+    sales = town(150, 2).transformed("log")
+    describer = Describer(sales)
+    objective = _Objective(describer.sales, describer.design, sales.values - sales.values.mean(), (200.0, 2000.0))
+    objective.condition(Conditioning(np.arange(150), earlier_neighbours(sales.coordinates, np.arange(150), 10)))
+    vector = objective.start + np.random.RandomState(0).normal(0, 0.1, len(objective.start))
+    steps = 1e-3 * np.eye(len(vector))
+    differences = [(objective(vector + step)[0] - objective(vector - step)[0]) / 2e-3 for step in steps]
+    np.testing.assert_allclose(objective(vector)[1], differences, rtol=1e-2, atol=2e-2)
+
+
+def test_too_few_sales_are_refused():
+    with pytest.raises(KrigError, match="at least 20 sales"):
+        fit_predictor(town(12, 0), Method("valuation"))
+
+
+def test_the_hedonic_model_is_weighted_least_squares_and_finds_each_form():
+    random, sales = np.random.RandomState(0), town(500, 0)
+    (size, age), brick = sales.attributes.numbers.values(), sales.attributes.classes["wall"] == "brick"
+    weights, attributes = random.uniform(0.2, 5, 500), replace(sales.attributes, dates=None)
+    logs = (
+        11 + 0.7 * np.log(size / 80) - 0.01 * (age - 10) + 0.2 * brick + random.normal(0, 0.05, 500) / np.sqrt(weights)
+    )
+    table = fit_hedonic(np.exp(logs), attributes, weights, {"size": 80, "age": 10}, unwatched).table()
+    columns = np.column_stack([np.ones(500), np.log(size / 80), age - 10, brick])
+    inverse = np.linalg.inv(columns.T * weights @ columns)
+    expected = inverse @ (columns.T * weights @ logs)
+    errors = np.sqrt(np.diag(inverse) * (weights @ (logs - columns @ expected) ** 2) / 496)
+    assert list(table["class"]) == ["", "log", "", "wood", "brick"]
+    np.testing.assert_allclose(
+        table["factor"], np.exp([expected[0], expected[1] * np.log(2), expected[2], 0, expected[3]])
+    )
+    np.testing.assert_allclose(table["t"][[0, 1, 2, 4]], expected / errors)
+
+
+def test_a_boom_and_bust_is_adjusted_to_the_valuation_date():
+    dates = np.random.RandomState(0).uniform(2004, 2012, 600)
+    prices = 1000 * np.exp(0.3 * np.cos((dates - 2007) / 1.5))
+    hedonic = fit_hedonic(prices, Attributes(dates=dates), np.ones(600), {DATE: 2007.0}, unwatched)
+    np.testing.assert_allclose(
+        prices / hedonic.factors(Attributes(dates=dates), 600)[0], 1000 * np.exp(0.3), rtol=0.015
+    )
+    assert hedonic.table()["factor"][1] == pytest.approx(np.exp(0.3 * (np.cos(2) - 1)), rel=0.02)
+
+
+def test_screening_finds_what_was_planted_and_little_else():
+    sales = town(600, 4).take(np.append(np.arange(600), 17))
+    sales.values[[0, 1, 2, 3, 4, 5]] *= [1e-5, 1e4, 3, 1 / 3, 10, 0.1]
+    sales.coordinates[6] += 20_000
+    reasons = screening.screen(sales, screening.Limits(), 0, unwatched).reasons
+    high, low = screening.TOO_HIGH, screening.TOO_LOW
+    assert list(reasons[:7]) == [screening.TOKEN, screening.IMPOSSIBLE, high, low, high, low, screening.REMOTE]
+    assert (reasons[17], reasons[600]) == ("", screening.REPEATED) and (reasons[7:600] != "").mean() < 0.02
+
+
+def shifting_market(seed, growth):
+    """Sales move from the cheap south to the dear north over five years; `growth` is a function of place."""
+    random = np.random.RandomState(seed)
+    year = random.randint(5, size=1500)
+    places = 4000 * np.column_stack([random.rand(1500), random.beta(1 + year / 2, 3 - year / 2)])
+    size = random.uniform(50, 100, 1500) + 8 * year
+    logs = 7 + np.log(size) + places[:, 1] / 4000 + 0.2 * np.sin(places.sum(axis=1) / 400) + growth(places) * year
+    return Samples(
+        places, np.exp(logs + random.normal(0, 0.1, 1500)), "price", Attributes({"size": size}, dates=2015.5 + year)
+    )
+
+
+def index_of(sales, zone, zones):
+    stock = Stock(sales.coordinates, sales.attributes, zone)
+    return price_index(sales, Periods.of(sales.attributes.dates, "year"), zone, zones, stock, 3, 0, unwatched)
+
+
+def test_the_index_recovers_zone_trends_where_the_median_fails():
+    scores = []
+    for seed in range(3):
+        sales = shifting_market(seed, lambda places: np.where(places[:, 0] < 2000, 0.08, -0.03))
+        zone = (sales.coordinates[:, 0] >= 2000).astype(int)
+        index, truth = index_of(sales, zone, 2), np.outer([0.08, -0.03], np.arange(5))
+        medians = [np.median(sales.values[(zone == 1) & (sales.attributes.dates == year)]) for year in (2015.5, 2019.5)]
+        assert np.abs(index.changes - truth).max() < 0.06 and np.log(medians[1] / medians[0]) - truth[1, 4] > 0.5
+        scores.append((index.changes - truth)[:, 1:] / np.sqrt(index.variances[:, 1:]))
+    assert 0.4 < np.sqrt(np.mean(np.square(scores))) < 1.7
+
+
+def test_the_index_follows_the_stock_when_growth_varies_within_the_zone():
+    sales = shifting_market(0, lambda places: 0.1 * np.sin(places[:, 0] / 700))
+    periods, zone = Periods.of(sales.attributes.dates, "year"), np.zeros(1500, int)
+    changes = []
+    for east in (1100, 3300):
+        rows = np.abs(sales.coordinates[:, 0] - east) < 200
+        stock = Stock(sales.coordinates[rows], sales.attributes.take(rows), zone[rows])
+        changes.append(price_index(sales, periods, zone, 1, stock, 3, 0, unwatched).changes[0, 4])
+    assert changes == pytest.approx([0.4, -0.4], abs=0.13)
+
+
+def test_a_thin_period_gets_a_wide_interval_and_a_thinner_one_a_gap():
+    sales = shifting_market(0, lambda places: 0.05)
+    year = sales.attributes.dates.astype(int) - 2015
+    rank = np.array([(year[:row] == year[row]).sum() for row in range(1500)])
+    sales = sales.take(rank < np.array([999, 4, 2, 0, 999])[year])
+    index = index_of(sales, np.zeros(len(sales), int), 1)
+    assert list(index.sales[0, 1:4]) == [4, 2, 0] and list(np.isnan(index.changes[0])) == [0, 0, 1, 1, 0]
+    assert index.variances[0, 1] > 6 * index.variances[0, 4]
+
+
+@pytest.mark.parametrize(
+    ("kind", "labels"), [("quarter", ["2019-Q4", "2020-Q1"]), ("month", ["2019-12", "2020-01", "2020-02"])]
+)
+def test_periods_follow_the_calendar(kind, labels):
+    assert Periods.of(np.array([2019.999, 2020.1]), kind).labels == labels
