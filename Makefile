@@ -7,7 +7,7 @@ export PYTHONDONTWRITEBYTECODE = 1
 WITH_PLUGIN = rm -rf build/plugin && $(PYTHON) -m zipfile -e "$$($(PYTHON) scripts/package.py build/plugin)" build/plugin && \
 	PYTHONPATH=build/plugin $(PYTHON)
 
-.PHONY: demo test lint package bench models
+.PHONY: demo test test-other-debian lint package bench models reference
 
 demo:
 	scripts/setup.sh run
@@ -17,6 +17,9 @@ demo:
 test:
 	scripts/setup.sh test
 	$(PYTHON) -m pytest -q $(TESTS)
+
+test-other-debian:
+	scripts/other_debian.sh test TESTS="$(TESTS)"
 
 # mypy needs the package under its own name, and a checkout's folder can have any.
 lint:
@@ -39,3 +42,7 @@ bench:
 models:
 	scripts/setup.sh test
 	$(WITH_PLUGIN) -m scripts.make_models
+
+reference:
+	scripts/setup.sh test
+	$(WITH_PLUGIN) -m scripts.make_reference

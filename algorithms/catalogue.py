@@ -5,6 +5,7 @@ from .cokriging import Cokriging
 from .cross_validate import CrossValidate
 from .fit_model import FitModel
 from .hybrid_kriging import HybridKriging
+from .import_sales import ImportSales
 from .ordinary_kriging import OrdinaryKriging
 from .predict_features import PredictFeatures
 from .price_index import PriceIndex
@@ -26,6 +27,7 @@ ALGORITHMS = (
     Cokriging,
     PredictFeatures,
     CrossValidate,
+    ImportSales,
     ScreenSales,
     AdjustPrices,
     ValueProperties,

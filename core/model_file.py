@@ -89,11 +89,16 @@ def _document(content: bytes) -> Any:
     if max(text.count("["), text.count("{")) > 900:
         raise KrigError("It has far more brackets than any model.")
     try:
-        return json.loads(text, object_pairs_hook=_without_repeats, parse_int=float)
+        document = json.loads(text, object_pairs_hook=_without_repeats, parse_int=float)
+        # Half of a surrogate pair is valid JSON, but can be neither shown nor saved.
+        json.dumps(document, ensure_ascii=False).encode()
+    except UnicodeEncodeError as error:
+        raise KrigError("It holds a character that is not valid Unicode.") from error
     except json.JSONDecodeError as error:
         raise KrigError(f"It is not valid JSON: {error.msg} at line {error.lineno}, column {error.colno}.") from error
     except RecursionError as error:
         raise KrigError("It is nested far deeper than any model.") from error
+    return document
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from .valuation.valuer import FEWEST_SALES, Valuer
 from .variogram import distance_scales
 from .work import Progress, step
 
-TOKEN = "token price"
+NOMINAL = "token price"
 IMPOSSIBLE = "impossible price"
 REPEATED = "repeated record"
 REMOTE = "far from all other sales"
@@ -57,7 +57,7 @@ def screen(samples: Samples, limits: Limits, seed: int, progress: Progress) -> S
     usual = np.median(prices[prices >= np.quantile(prices, 0.9) / 200])
     lowest = usual / 50 if limits.lowest is None else limits.lowest
     highest = usual * 100 if limits.highest is None else limits.highest
-    reasons[prices < lowest], reasons[prices > highest] = TOKEN, IMPOSSIBLE
+    reasons[prices < lowest], reasons[prices > highest] = NOMINAL, IMPOSSIBLE
     notes = [Note(f"Prices from {lowest:,.6g} to {highest:,.10g} are taken as possible.")]
     for reason, test in ((REPEATED, _repeated), (REMOTE, lambda sales: _remote(sales.coordinates, limits.isolation))):
         rows = np.flatnonzero(reasons == "")

@@ -33,7 +33,7 @@ def stabilized(
     scale = np.diag(np.diag(model.total_sill))
     trials = [model.with_nugget(model.nugget + share * scale) for share in _NUGGETS]
     first = 0
-    if model.smooth and model.variable_count == 1:
+    if model.smooth:
         first = int(np.argmin([_validation_score(build(trial, Neighbourhood(24)), progress) for trial in trials]))
     for share, trial in zip(_NUGGETS[first:], trials[first:]):
         engine = _if_sane(build, trial, neighbourhood, progress)

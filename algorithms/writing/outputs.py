@@ -111,18 +111,14 @@ class Outputs:
             if is_null(value) or kind not in ("file", "source", "multilayer"):
                 continue
             if kind == "file":
-                parts = [{"path": QgsProcessingParameters.parameterAsFile(definition, value, self._context)}]
+                places = [(QgsProcessingParameters.parameterAsFile(definition, value, self._context), "")]
             else:
                 value = getattr(value, "source", value) if hasattr(value, "selectedFeaturesOnly") else value
                 layers = QgsProcessingParameters.parameterAsLayerList(definition, value, self._context)
-                decode = QgsProviderRegistry.instance().decodeUri
-                parts = [decode(layer.providerType(), layer.source()) for layer in layers]
-            for part in parts:
-                if part.get("path"):
-                    table = part.get("layerName")
-                    files[_identity(part["path"]), table.lower() if isinstance(table, str) else ""] = (
-                        f"the input {definition.name()}"
-                    )
+                places = list(map(_place_of, layers))
+            for path, table in places:
+                if path:
+                    files[_identity(path), table] = f"the input {definition.name()}"
         return files
 
     def _load_on_completion(self, name: str, subject: str) -> None:
@@ -133,6 +129,16 @@ class Outputs:
             title = value.destinationName or " of ".join(filter(None, [definition.description(), subject]))
             details = QgsProcessingContext.LayerDetails(title, project, name)
             self._context.addLayerToLoadOnCompletion(self.results[name], details)
+
+
+def _place_of(layer: Any) -> tuple[str, str]:
+    """A layer's file, if it has one, and its table there."""
+    parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+    table = parts.get("layerName")
+    if not isinstance(table, str) or not table:
+        tables = layer.dataProvider().subLayers() if layer.providerType() == "ogr" else []
+        table = tables[0].split(layer.dataProvider().sublayerSeparator())[1] if len(tables) == 1 else ""
+    return parts.get("path") or "", table.lower()
 
 
 def _names_a_provider(destination: str) -> bool:

@@ -89,28 +89,30 @@ def write_rows(run: Run, name: str, fields: list[Any], rows: Iterable[Row], shap
     except QgsProcessingException as error:
         raise KrigError(f"Can't write {destination}: {error}") from error
     count, still_wanted = 0, run.progress(0, 0)
-    try:
-        for geometry, attributes in rows:
-            feature = QgsFeature(declared)
-            if geometry is not None:
-                feature.setGeometry(geometry)
-            feature.setAttributes([_defused(value, formula) for value in attributes] if formula else attributes)
-            if not sink.addFeature(feature, QgsFeatureSink.Flag.FastInsert):
-                raise KrigError(f"Can't write {destination}: {sink.lastError() or 'a row was refused'}.")
-            count += 1
-            if count % 1000 == 0:
-                still_wanted(0.0)
-        if not sink.flushBuffer():
-            raise KrigError(f"Can't write {destination}: {sink.lastError()}.")
-    finally:
-        del sink
+    # QGIS passes on only some of GDAL's failures, and none from closing the file.
+    with gdal_errors(f"Can't write {destination}"):
+        try:
+            for geometry, attributes in rows:
+                feature = QgsFeature(declared)
+                if geometry is not None:
+                    feature.setGeometry(geometry)
+                feature.setAttributes([_defused(value, formula) for value in attributes] if formula else attributes)
+                if not sink.addFeature(feature, QgsFeatureSink.Flag.FastInsert):
+                    raise KrigError(f"Can't write {destination}: {sink.lastError() or 'a row was refused'}.")
+                count += 1
+                if count % 1000 == 0:
+                    still_wanted(0.0)
+            if not sink.flushBuffer():
+                raise KrigError(f"Can't write {destination}: {sink.lastError()}.")
+        finally:
+            del sink
     if draft:
         _require_whole(draft, destination, count)
     run.outputs.results[name] = destination if draft else identifier
 
 
 def _require_whole(draft: Path, destination: str, count: int) -> None:
-    """Most formats write their last part on closing, and QGIS doesn't say if that fails."""
+    """Some of GDAL's drivers don't check their last writes either."""
     if not draft.exists():
         raise KrigError(f"Can't write {destination}: QGIS knows no such format. Use .gpkg or .csv.")
     if not count:
@@ -118,6 +120,8 @@ def _require_whole(draft: Path, destination: str, count: int) -> None:
     with gdal_errors(f"Can't write {destination}"):
         written = gdal.OpenEx(str(draft), gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
         found = sum(written.GetLayer(number).GetFeatureCount() for number in range(written.GetLayerCount()))
+        if draft.suffix.lower() == ".shp":
+            written.GetLayer(0).GetFeature(count - 1)
     if draft.suffix.lower() == ".csv":
         with draft.open("rb") as stream:
             stream.seek(-1, 2)

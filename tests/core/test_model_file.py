@@ -1,11 +1,12 @@
 import json
+import re
 
 import numpy as np
 import pytest
 
 from krig.core import KrigError, Structure, read_model, write_model
 from krig.core.families import FAMILIES
-from krig.core.model_file import parse_model
+from krig.core.model_file import format_model, parse_model
 from krig_tests.arrays import model
 
 
@@ -88,3 +89,43 @@ def test_ranges_are_practical_ranges(name, shape, at_half, at_range):
 def test_the_closed_forms_of_matern_match_the_bessel_function(smoothness):
     correlation, r = FAMILIES["matern"].correlation, np.linspace(0, 2, 9)
     np.testing.assert_allclose(correlation(r, smoothness), correlation(r, smoothness + 1e-10), rtol=1e-8)
+
+
+def test_a_damaged_file_is_read_or_refused_and_never_anything_else():
+    random, outcomes = np.random.RandomState(0), set()
+    joint = {"family": "matern", "sill": [[2, 1], [1, 2]], "range": 9, "smoothness": 1.5, "azimuth": 3, "ratio": 0.5}
+    whole = document(joint, variables=["a", "b"], transform="log", trend_degree=1)
+    pieces = [
+        b"null",
+        b"true",
+        b"[]",
+        b"{}",
+        b'""',
+        b"-1",
+        b"1e999",
+        b"NaN",
+        b"9" * 5000,
+        b"[[1]]",
+        b"\xff\xfe",
+        b"\0",
+        b'"\\ud800"',
+    ]
+    tokens = list(re.finditer(rb'"\w+"|[\d.]+|\[\[.*?\]\]|\["a", "b"\]', whole))
+    for _ in range(4000):
+        start, end = (
+            tokens[random.randint(len(tokens))].span()
+            if random.rand() < 0.6
+            else sorted(random.randint(len(whole), size=2))
+        )
+        piece = pieces[random.randint(len(pieces))] if random.rand() < 0.8 else random.bytes(random.randint(4))
+        try:
+            found = parse_model(whole[:start] + piece + whole[end:])
+        except KrigError as error:
+            outcomes.add(len(str(error).encode()) < 300 and "refused")
+        else:
+            outcomes.add(
+                np.isfinite(found.semivariance([0, 5, 1e6])).all()
+                and parse_model(format_model(found).encode()) == found
+                and "read"
+            )
+    assert outcomes == {"read", "refused"}

@@ -114,7 +114,7 @@ def test_screening_finds_what_was_planted_and_little_else():
     sales.coordinates[6] += 20_000
     reasons = screening.screen(sales, screening.Limits(), 0, unwatched).reasons
     high, low = screening.TOO_HIGH, screening.TOO_LOW
-    assert list(reasons[:7]) == [screening.TOKEN, screening.IMPOSSIBLE, high, low, high, low, screening.REMOTE]
+    assert list(reasons[:7]) == [screening.NOMINAL, screening.IMPOSSIBLE, high, low, high, low, screening.REMOTE]
     assert (reasons[17], reasons[600]) == ("", screening.REPEATED) and (reasons[7:600] != "").mean() < 0.02
 
 
