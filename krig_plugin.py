@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Callable
 
 from qgis.core import QgsApplication
+from qgis.PyQt.QtCore import QCoreApplication
+from qgis.PyQt.QtGui import QIcon
+from qgis.PyQt.QtWidgets import QAction
 
-from .algorithms.provider import KrigProvider
+from .algorithms.provider import RESOURCES, KrigProvider
+
+MENU = "&Krig"
 
 
 class KrigPlugin:
     def __init__(self, iface: Any) -> None:
         self.iface = iface
         self.provider: KrigProvider | None = None
+        self.dialog: Any = None
+        self.actions: list[QAction] = []
 
     def initProcessing(self) -> None:
         if self.provider is None:
@@ -24,9 +31,48 @@ class KrigPlugin:
     def initGui(self) -> None:
         self.initProcessing()
         if self.provider is not None and self.provider.warningMessage():
-            self.iface.messageBar().pushWarning("Krig", self.provider.warningMessage())
+            self._say_what_is_missing()
+            self._add_action(QCoreApplication.translate("KrigPlugin", "How to get scipy…"), self._say_what_is_missing)
+            return
+        variogram = self._add_action(QCoreApplication.translate("KrigPlugin", "&Variogram…"), self.open_dialog)
+        variogram.setIcon(QIcon(str(RESOURCES / "krig.svg")))
+        variogram.setToolTip(QCoreApplication.translate("KrigPlugin", "Krig: fit a variogram"))
+        self.iface.addToolBarIcon(variogram)
+        self._add_action(QCoreApplication.translate("KrigPlugin", "Load &sample data"), self.load_sample_data)
 
     def unload(self) -> None:
+        if self.dialog is not None:
+            self.dialog.dispose()
+            self.dialog = None
+        for action in self.actions:
+            self.iface.removePluginMenu(MENU, action)
+            self.iface.removeToolBarIcon(action)
+            action.deleteLater()
+        self.actions = []
         if self.provider is not None:
             QgsApplication.processingRegistry().removeProvider(self.provider)
             self.provider = None
+
+    def open_dialog(self) -> None:
+        # Imported here so that a headless run never loads the widgets.
+        from .gui.dialog import VariogramDialog
+
+        if self.dialog is None:
+            self.dialog = VariogramDialog(self.iface)
+        self.dialog.open_on(self.iface.activeLayer())
+
+    def load_sample_data(self) -> None:
+        from .gui.sample_data import load_sample_data
+
+        load_sample_data(self.iface)
+
+    def _say_what_is_missing(self) -> None:
+        if self.provider is not None:
+            self.iface.messageBar().pushWarning("Krig", self.provider.warningMessage())
+
+    def _add_action(self, text: str, command: Callable[[], None]) -> QAction:
+        action = QAction(text, self.iface.mainWindow())
+        action.triggered.connect(lambda: command())
+        self.iface.addPluginToMenu(MENU, action)
+        self.actions.append(action)
+        return action

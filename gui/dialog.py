@@ -1,0 +1,189 @@
+"""The variogram dialog: its panels, side by side."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsSettings, QgsVectorLayer
+from qgis.PyQt.QtCore import QByteArray, Qt
+from qgis.PyQt.QtWidgets import (
+    QDialog,
+    QHBoxLayout,
+    QPlainTextEdit,
+    QPushButton,
+    QSplitter,
+    QTabWidget,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ..algorithms.plots.figures import variogram_map_chart
+from ..core.errors import KrigError
+from .candidate_list import CandidateList
+from .chart_view import ChartView
+from .data_panel import DataPanel
+from .file_commands import FileCommands
+from .fit_bar import FitBar
+from .handover import open_algorithm
+from .model_panel import ModelPanel
+from .status_line import StatusLine
+from .trial_panel import TrialPanel
+from .variogram_grid import VariogramGrid
+from .workbench import Workbench
+
+
+class VariogramDialog(QDialog):
+    """Closing it stops the work and keeps the model; `dispose` ends it for good."""
+
+    def __init__(self, iface: Any) -> None:
+        super().__init__(iface.mainWindow())
+        self.setWindowTitle(self.tr("Krig: variogram"))
+        self.setWindowFlag(Qt.WindowType.WindowMaximizeButtonHint)
+        self._iface = iface
+        self.algorithm_dialog: Any = None
+        self.bench = bench = Workbench(self)
+        self.data, self.candidates = DataPanel(), CandidateList(bench)
+        self.variograms, self.surface = VariogramGrid(bench), ChartView(self.tr("Variogram map"))
+        self.notes, self.tabs = QPlainTextEdit(), QTabWidget()
+        self.parameters, self.commands = ModelPanel(bench), FitBar(bench)
+        self.trial, self.status = TrialPanel(bench), StatusLine(bench)
+        self.load, self.save = QPushButton(self.tr("&Load model…")), QPushButton(self.tr("&Save model…"))
+        self.export, self.krige = QPushButton(self.tr("&Export plot…")), QPushButton(self.tr("&Krige…"))
+        self._closer = QPushButton(self.tr("Close"))
+        self._files = FileCommands(self, bench, self.data)
+        self._lay_out()
+        self._connect()
+
+    def open_on(self, layer: Any) -> None:
+        """Show the dialog, on this layer if it can hold sales."""
+        before, was_open = self.data.choice(), self.isVisible()
+        if isinstance(layer, QgsVectorLayer) and layer.isSpatial():
+            with self.data.quiet():
+                self.data.layer.setLayer(layer)
+        self.setWindowState(self.windowState() & ~Qt.WindowState.WindowMinimized)
+        self.show()
+        self.raise_()
+        self.activateWindow()
+        if not was_open or self.data.choice() != before:
+            self._take_choice()
+
+    def done(self, result: int) -> None:
+        self.bench.cancel()
+        self.data.remember()
+        self.commands.remember()
+        QgsSettings().setValue("krig/dialog/geometry", self.saveGeometry())
+        QgsSettings().setValue("krig/dialog/columns", self._columns.saveState())
+        super().done(result)
+
+    def dispose(self) -> None:
+        self.close()
+        self.data.release_layers()
+        for box in (self.data.layer, self.data.secondary_layer):
+            box.blockSignals(True)
+        self.bench.shut_down()
+        self.algorithm_dialog = None
+        self.deleteLater()
+
+    def _lay_out(self) -> None:
+        self.notes.setReadOnly(True)
+        self.notes.setTabChangesFocus(True)
+        self.tabs.addTab(self.variograms, self.tr("&Variogram"))
+        self.tabs.addTab(self.surface, self.tr("Variogram ma&p"))
+        self.tabs.addTab(self.notes, self.tr("N&otes"))
+        self._columns = QSplitter()
+        self._columns.setChildrenCollapsible(False)
+        self._columns.addWidget(_column((self.data, 0), (self.candidates, 1)))
+        self._columns.addWidget(_column((self.tabs, 1), (self.parameters, 0), (self.commands, 0)))
+        self._columns.addWidget(self.trial)
+        self._columns.setStretchFactor(1, 1)
+        foot = QHBoxLayout()
+        foot.addWidget(self.status, 1)
+        for button in (self.load, self.save, self.export, self.krige, self._closer):
+            foot.addWidget(button)
+        layout = QVBoxLayout(self)
+        layout.addWidget(self._columns, 1)
+        layout.addLayout(foot)
+        # Enter ends the entry of a number, and must not press a button too.
+        for button in self.findChildren(QPushButton):
+            button.setAutoDefault(False)
+        room = self.screen().availableGeometry()
+        self.resize(min(1280, room.width() - 40), min(760, room.height() - 80))
+        self._columns.setSizes([280, 620, 360])
+        self.restoreGeometry(QgsSettings().value("krig/dialog/geometry", QByteArray(), QByteArray))
+        self._columns.restoreState(QgsSettings().value("krig/dialog/columns", QByteArray(), QByteArray))
+        self._order_tabs()
+
+    def _connect(self) -> None:
+        self.data.changed.connect(self._take_choice)
+        self.variograms.entered.connect(self.parameters.show_couple)
+        self.variograms.rebuilt.connect(self._order_tabs)
+        self.parameters.rebuilt.connect(self._order_tabs)
+        self.trial.scatter.picked.connect(self._select)
+        self.bench.model_changed.connect(self._show_surface)
+        self.bench.status_changed.connect(self._show_status)
+        self.load.clicked.connect(self._files.load)
+        self.save.clicked.connect(self._files.save)
+        self.export.clicked.connect(self._export)
+        self.krige.clicked.connect(self._krige)
+        self._closer.clicked.connect(self.reject)
+
+    def _order_tabs(self) -> None:
+        """Widgets that are made later would otherwise come last."""
+        bar = self.commands
+        chain = [self.data.azimuth, self.candidates, self.tabs, *self.variograms.views.values(), self.notes]
+        chain += [*self.parameters.tab_order, bar.add, bar.undo, bar.redo, bar.method, bar.fit, bar.compare]
+        chain += [self.trial.tabs, self.trial.scatter, self.status.stop]
+        chain += [self.load, self.save, self.export, self.krige, self._closer]
+        for first, second in zip(chain, chain[1:]):
+            QWidget.setTabOrder(first, second)
+
+    def _take_choice(self) -> None:
+        if self.isVisible():
+            self.bench.choose(self.data.choice())
+
+    def _show_surface(self) -> None:
+        study = self.bench.study
+        self.surface.show_chart(variogram_map_chart(study.surface, self.bench.model) if study else None)
+
+    def _show_status(self) -> None:
+        bench = self.bench
+        for button in (self.save, self.krige):
+            button.setEnabled(bench.model is not None and bench.is_read)
+        self.export.setEnabled(bench.study is not None)
+        text = "\n\n".join(f"⚠ {note.text}" if note.warning else note.text for note in bench.notes)
+        if text != self.notes.toPlainText():
+            self.notes.setPlainText(text)
+
+    def _select(self, feature: int) -> None:
+        self.data.select_on_map([feature])
+        if (layer := self.data.layer.currentLayer()) is not None:
+            self._iface.mapCanvas().panToFeatureIds(layer, [feature], False)
+            self._iface.mapCanvas().flashFeatureIds(layer, [feature])
+
+    def _export(self) -> None:
+        if self.tabs.currentWidget() is self.surface and self.surface.chart is not None:
+            self._files.export(self.surface.chart, 640, 560)
+        else:
+            grid = self.variograms.plot()
+            self._files.export(grid, 400 + 400 * grid.side, 220 + 280 * grid.side)
+
+    def _krige(self) -> None:
+        choice, model = self.bench.choice, self.bench.model
+        if choice is None or model is None:
+            return
+        if choice.selection is not None:
+            # A click on an outlier may have replaced the selection that the model was made for.
+            self.data.select_on_map(sorted(choice.selection))
+        try:
+            self.algorithm_dialog = open_algorithm(choice, model)
+        except KrigError as error:
+            self.bench.complain(str(error))
+
+
+def _column(*parts: tuple[QWidget, int]) -> QWidget:
+    column = QWidget()
+    layout = QVBoxLayout(column)
+    layout.setContentsMargins(0, 0, 2, 0)
+    for widget, stretch in parts:
+        layout.addWidget(widget, stretch)
+    return column

@@ -1,0 +1,29 @@
+"""Which of a layer's fields can be kriged, and which to begin with."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from ..algorithms.compatibility import new_field
+
+_PRICE = re.compile(r"price|preis|prix|precio|prezzo|pre[cç]o|prijs|cena|fiyat|value|valor", re.IGNORECASE)
+_PER_AREA = re.compile(r"m2|m²|sqm|sqft|unit", re.IGNORECASE)
+_NO_MEASUREMENT = re.compile(r"(.*_|f|object)?id|x|y|lon(gitude)?|lat(itude)?|(east|north)(ing)?", re.IGNORECASE)
+
+
+def value_fields(layer: Any) -> list[str]:
+    """Text too, since prices often arrive as text."""
+    text = new_field("text", "text").type()
+    fields = [] if layer is None else layer.fields()
+    return [field.name() for field in fields if field.isNumeric() or field.type() == text]
+
+
+def likely_price(layer: Any) -> str:
+    """A price per area, else a price, else the first number that is no id or coordinate."""
+
+    def merit(name: str) -> tuple[bool, ...]:
+        is_price, is_number = bool(_PRICE.search(name)), layer.fields().field(name).isNumeric()
+        return is_price, is_price and bool(_PER_AREA.search(name)), not _NO_MEASUREMENT.fullmatch(name), is_number
+
+    return max(value_fields(layer), key=merit, default="")

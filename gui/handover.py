@@ -1,0 +1,48 @@
+"""From the dialog to the algorithm that makes the map."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsProcessingFeatureSourceDefinition, QgsProcessingUtils
+from qgis.PyQt.QtCore import QCoreApplication
+
+from ..core.errors import KrigError
+from ..core.model import TRANSFORMS, Model
+from ..core.model_file import write_model
+from .study import Choice
+
+_ALGORITHMS = {"ordinary": "krig:ordinarykriging", "universal": "krig:universalkriging", "cokriging": "krig:cokriging"}
+
+
+def kriging_call(choice: Choice, model: Model) -> tuple[str, dict[str, Any]]:
+    """The algorithm and its parameters. The model goes into Processing's temporary folder."""
+    subject, path = choice.subject, QgsProcessingUtils.generateTempFilename("model.json")
+    write_model(model, path)
+    parameters = {
+        "INPUT": subject.layer
+        if choice.selection is None
+        else QgsProcessingFeatureSourceDefinition(subject.layer, True),
+        "FIELD": subject.field,
+        "TRANSFORM": TRANSFORMS.index(subject.transform),
+        "MODEL": path,
+    }
+    if subject.kind == "universal":
+        parameters["TREND_DEGREE"] = subject.trend_degree
+    if subject.kind == "cokriging":
+        parameters.update(SECONDARY=subject.secondary_layer, SECONDARY_FIELDS=list(subject.secondary_fields))
+    return _ALGORITHMS[subject.kind], parameters
+
+
+def open_algorithm(choice: Choice, model: Model) -> Any:
+    """Show the algorithm's own dialog, filled in, and return it."""
+    try:
+        # A plugin itself, which the user can switch off.
+        from processing import createAlgorithmDialog
+    except ImportError as error:
+        raise KrigError(QCoreApplication.translate("Handover", "Enable the Processing plugin first.")) from error
+    dialog = createAlgorithmDialog(*kriging_call(choice, model))
+    if not dialog:
+        raise KrigError(QCoreApplication.translate("Handover", "Krig's algorithms are not loaded: restart QGIS."))
+    dialog.show()
+    return dialog

@@ -1,0 +1,52 @@
+"""Undo and redo."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..core.model import Model
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A model, and the names of the parameters that a fit must leave alone."""
+
+    model: Model
+    locks: frozenset[str] = frozenset()
+
+
+class History:
+    """Changes that carry the same `gesture`, such as the moves of one drag, make one step."""
+
+    def __init__(self) -> None:
+        self.past: list[Draft] = []
+        self.future: list[Draft] = []
+        self._gesture: object = None
+
+    @property
+    def current(self) -> Draft | None:
+        return self.past[-1] if self.past else None
+
+    def base(self, gesture: object) -> Draft:
+        """The draft from which this gesture set out."""
+        return self.past[-2 if self._continues(gesture) else -1]
+
+    def record(self, draft: Draft, gesture: object = None) -> None:
+        if self._continues(gesture):
+            self.past[-1] = draft
+        elif draft != self.current:
+            self.past.append(draft)
+            self.future, self._gesture = [], gesture
+
+    def undo(self) -> None:
+        if len(self.past) > 1:
+            self.future.append(self.past.pop())
+        self._gesture = None
+
+    def redo(self) -> None:
+        if self.future:
+            self.past.append(self.future.pop())
+        self._gesture = None
+
+    def _continues(self, gesture: object) -> bool:
+        return gesture is not None and gesture is self._gesture

@@ -1,0 +1,57 @@
+"""What is being computed, and what the user should know."""
+
+from __future__ import annotations
+
+from qgis.core import QgsApplication
+from qgis.PyQt.QtCore import Qt, QTimer
+from qgis.PyQt.QtWidgets import QHBoxLayout, QLabel, QProgressBar, QPushButton, QSizePolicy, QWidget
+
+from .workbench import Workbench
+
+
+class StatusLine(QWidget):
+    def __init__(self, bench: Workbench) -> None:
+        super().__init__()
+        self._bench = bench
+        self._icon, self.message, self._bar = QLabel(), QLabel(), QProgressBar()
+        self.stop = QPushButton(self.tr("Stop"))
+        self._icon.setPixmap(QgsApplication.getThemeIcon("/mIconWarning.svg").pixmap(16, 16))
+        # Messages quote layer names and attribute text, which must not be read as markup.
+        self.message.setTextFormat(Qt.TextFormat.PlainText)
+        self.message.setWordWrap(True)
+        self.message.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.message.setFixedHeight(2 * self.fontMetrics().lineSpacing() + 2)
+        self._bar.setFixedWidth(90)
+        self._bar.setTextVisible(False)
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        for widget in (self._icon, self.message, self._bar, self.stop):
+            layout.addWidget(widget, int(widget is self.message))
+        self._clock = QTimer(self)
+        self._clock.setInterval(150)
+        self._clock.timeout.connect(self._refresh)
+        self.stop.clicked.connect(self._stop)
+        bench.status_changed.connect(self._refresh)
+
+    def _stop(self) -> None:
+        self._bench.cancel()
+        self._bench.complain(self.tr("Stopped. Fit starts again."))
+
+    def _refresh(self) -> None:
+        bench = self._bench
+        lane = next((lane for lane in bench.lanes if lane.busy), None)
+        self._bar.setVisible(lane is not None)
+        self.stop.setVisible(lane is not None)
+        warnings = [note.text for note in bench.notes if note.warning]
+        self._icon.setVisible(bool(bench.problem or (warnings and lane is None)))
+        if lane is not None:
+            self._bar.setValue(round(100 * lane.share))
+            self._clock.start()
+            text = f"{lane.title}…"
+        elif warnings:
+            text = warnings[0] if len(warnings) == 1 else self.tr("{0} More are under Notes.").format(warnings[0])
+        else:
+            text = self.tr("Drag the squares to shape the model. Click a sale at the right to select it on the map.")
+        if lane is None:
+            self._clock.stop()
+        self.message.setText(bench.problem or text)

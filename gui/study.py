@@ -1,0 +1,99 @@
+"""From the user's choice of data to the variograms that a model is drawn against."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ..algorithms.reading.columns import ColumnReader
+from ..algorithms.reading.frame import FrameChoice
+from ..algorithms.reading.sales import Sales, SalesRequest, read_sales
+from ..core.fit_options import FitOptions
+from ..core.fitting import Fit, fit_model
+from ..core.model import Model
+from ..core.notes import Note
+from ..core.observations import merge_by_site
+from ..core.samples import Samples
+from ..core.variogram import (
+    FITTED_SALES,
+    Lags,
+    Variogram,
+    VariogramMap,
+    fitting_variogram,
+    residuals_for_variogram,
+    variogram_map,
+)
+from ..core.work import Progress, stage
+from .snapshot import Snapshot
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What a model describes: with another subject, its sills mean nothing. Layers are given by their ids."""
+
+    layer: str
+    field: str
+    transform: str = "none"
+    trend_degree: int = 0
+    secondary_layer: str = ""
+    secondary_fields: tuple[str, ...] = ()
+
+    @property
+    def kind(self) -> str:
+        return "cokriging" if self.secondary_fields else "universal" if self.trend_degree else "ordinary"
+
+
+@dataclass(frozen=True)
+class Choice:
+    """`selection` holds feature ids, or is None for the whole layer."""
+
+    subject: Subject
+    selection: frozenset[int] | None = None
+    lags: Lags = field(default_factory=Lags)
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    choice: Choice
+    sales: Sales
+    secondary: tuple[Samples, ...]
+    variogram: Variogram
+    surface: VariogramMap
+    notes: tuple[Note, ...]
+
+    def labelled(self, model: Model) -> Model:
+        """The model with what the algorithms need to know of its subject."""
+        subject = self.choice.subject
+        return Model(model.structures, self.variogram.variables, subject.transform, subject.trend_degree)
+
+    def fit(self, options: FitOptions, progress: Progress) -> Fit:
+        subject = self.choice.subject
+        return fit_model(
+            self.sales.samples,
+            replace(options, lags=self.choice.lags),
+            secondary=self.secondary,
+            transform=subject.transform,
+            trend_degree=subject.trend_degree,
+            progress=progress,
+        )
+
+
+def read_study(
+    choice: Choice, source: Snapshot, secondary_source: Snapshot | None, transform_context: Any, progress: Progress
+) -> Study:
+    subject = choice.subject
+    request, frame = SalesRequest(subject.field, subject.transform), FrameChoice(None, transform_context)
+    sales = read_sales(source, request, ColumnReader(), frame, stage(progress, 0, 0.3))
+    notes, secondary = list(sales.notes), []
+    for name in subject.secondary_fields:
+        request = SalesRequest(name, subject.transform, sparse=True)
+        found = read_sales(secondary_source, request, ColumnReader(), sales.frame, stage(progress, 0.3, 0.3))
+        notes += found.notes
+        # The algorithms name it so, and compare the names with the model's.
+        secondary.append(replace(found.samples, name=f"{name} (secondary)" if name == subject.field else name))
+    residuals = residuals_for_variogram([sales.samples, *secondary], subject.transform, subject.trend_degree)
+    variogram = fitting_variogram(residuals, merge_by_site(residuals), choice.lags, 0, stage(progress, 0.3, 0.8))
+    reach = choice.lags.max_distance or float(variogram.distance.max()) or None
+    map_lags = Lags(10, reach, choice.lags.estimator)
+    surface = variogram_map(residuals[0], map_lags, FITTED_SALES, progress=stage(progress, 0.8, 1))
+    return Study(choice, sales, tuple(secondary), variogram, surface, (*notes, *variogram.notes))

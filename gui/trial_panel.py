@@ -1,0 +1,86 @@
+"""How the current model does: its cross-validation and a preview of its map."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from qgis.PyQt.QtCore import QLocale, Qt
+from qgis.PyQt.QtWidgets import QGridLayout, QLabel, QTabWidget, QVBoxLayout, QWidget
+
+from ..algorithms.plots.axes import readable
+from ..algorithms.plots.colours import PRICES
+from ..algorithms.plots.figures import map_chart, standardized_errors_chart
+from .chart_view import ChartView
+from .scatter_view import ScatterView
+from .trial import CONFIDENCE, Preview
+from .workbench import Workbench
+
+
+class TrialPanel(QWidget):
+    """Results for an earlier model stay, faded, so that the eye can compare when the new ones come."""
+
+    def __init__(self, bench: Workbench) -> None:
+        super().__init__()
+        self._bench = bench
+        self._shown: Preview | None = None
+        self.scatter, self.histogram = ScatterView(), ChartView(self.tr("Standardized errors"))
+        self.map = ChartView(self.tr("Preview of the map"))
+        self.tabs = QTabWidget()
+        self.tabs.addTab(self.scatter, self.tr("Cross-validation"))
+        self.tabs.setTabToolTip(0, self.tr("Each sale predicted from the others. Click one to select it on the map."))
+        self.tabs.addTab(self.histogram, self.tr("Standardized errors"))
+        self.statistics: dict[str, QLabel] = {}
+        self._table = QWidget()
+        grid = QGridLayout(self._table)
+        grid.setContentsMargins(2, 0, 2, 0)
+        grid.setVerticalSpacing(1)
+        interval = self.tr("In {0}% interval").format(readable(CONFIDENCE))
+        rows = [
+            ("rmse", self.tr("RMSE"), self.tr("Root mean squared error")),
+            ("z_mean", self.tr("Mean z"), self.tr("Mean standardized error: ideally 0")),
+            ("mae", self.tr("MAE"), self.tr("Mean absolute error")),
+            ("z_mean_square", self.tr("Mean z²"), self.tr("Ideally 1. Above that, the model is too sure of itself.")),
+            ("me", self.tr("Bias"), self.tr("Mean of predicted minus observed")),
+            ("coverage", interval, self.tr("The share of sales inside their prediction interval")),
+        ]
+        for number, (key, name, hint) in enumerate(rows):
+            label, value = QLabel(name), QLabel("–")
+            value.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+            for column, widget in enumerate((label, value), 3 * (number % 2)):
+                widget.setToolTip(hint)
+                grid.addWidget(widget, number // 2, column)
+            self.statistics[key] = value
+        grid.setColumnMinimumWidth(2, 12)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.tabs, 1)
+        layout.addWidget(self._table)
+        layout.addWidget(self.map, 1)
+        bench.trial_changed.connect(self._refresh)
+
+    def _refresh(self) -> None:
+        study, preview, errors = self._bench.study, self._bench.preview, self._bench.errors
+        self._table.setEnabled(errors is not None)
+        if study is None:
+            for view in (self.scatter, self.histogram, self.map):
+                view.show_chart(None)
+            for label in self.statistics.values():
+                label.setText("–")
+            return
+        if preview is None:
+            self.map.fade()
+        elif preview is not self._shown:
+            title = self.tr("Preview of {0}").format(study.choice.subject.field)
+            self.map.show_chart(map_chart(title, preview.values, preview.grid.bounds, PRICES))
+        self._shown = preview
+        if errors is None:
+            self.scatter.fade()
+            self.histogram.fade()
+            return
+        self.scatter.show_errors(errors, study.sales.ids)
+        self.histogram.show_chart(replace(standardized_errors_chart(errors), title=""))
+        found = errors.statistics()
+        texts = {key: QLocale().toString(found[key], "f", 3) for key in ("z_mean", "z_mean_square")}
+        texts["coverage"] = self.tr("{0}%").format(readable(100 * found["coverage"], 3))
+        for key, label in self.statistics.items():
+            label.setText(texts.get(key) or readable(found[key]))

@@ -1,0 +1,242 @@
+"""The dialog's state, and the order in which it is computed: study, fit, preview, errors."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Callable
+
+from qgis.core import QgsProject
+from qgis.PyQt.QtCore import QObject, pyqtSignal
+
+from ..algorithms.plots.axes import readable
+from ..core.errors import KrigError
+from ..core.fit_options import FitOptions
+from ..core.fitting import Fit
+from ..core.model import Model
+from ..core.notes import Note
+from ..core.scores import Errors
+from . import editing
+from .history import Draft, History
+from .lane import Lane
+from .snapshot import Snapshot
+from .study import Choice, Study, read_study
+from .trial import Preview, errors_of, preview_of
+
+# Milliseconds: longer than the gap between two keystrokes or two moves of a drag.
+_PAUSE = 200
+
+
+class Workbench(QObject):
+    """`preview` and `errors` are None unless they belong to the current study and model."""
+
+    study_changed = pyqtSignal()
+    model_changed = pyqtSignal()
+    trial_changed = pyqtSignal()
+    # The problem, the notes, or what is being computed.
+    status_changed = pyqtSignal()
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self.choice: Choice | None = None
+        self.study: Study | None = None
+        self.history = History()
+        self.last_fit: Fit | None = None
+        self.preview: Preview | None = None
+        self.errors: Errors | None = None
+        self.method = "automatic"
+        self.problem = ""
+        self._given: Model | None = None
+        self._is_automatic = True
+        self.lanes = self._reading, self._fitting, self._trying = Lane(self), Lane(self), Lane(self)
+        self._reading.failed.connect(self._drop_study)
+        for lane in self.lanes:
+            lane.changed.connect(self.status_changed)
+            lane.failed.connect(self.complain)
+
+    @property
+    def model(self) -> Model | None:
+        return self.history.current.model if self.history.current and self.study else None
+
+    @property
+    def locks(self) -> frozenset[str]:
+        return self.history.current.locks if self.history.current else frozenset()
+
+    @property
+    def busy(self) -> bool:
+        return any(lane.busy for lane in self.lanes)
+
+    @property
+    def is_read(self) -> bool:
+        """Whether the study is that of the current choice."""
+        return self.study is not None and not self._reading.busy
+
+    @property
+    def notes(self) -> list[Note]:
+        is_fitted = self.last_fit is not None and self.last_fit.model == self.model
+        sources = [self.study, self.last_fit if is_fitted else None, self.preview and self.preview.predictor]
+        return list(dict.fromkeys(note for source in sources if source for note in source.notes))
+
+    def choose(self, choice: Choice | None, given: Model | None = None) -> None:
+        """Read the data anew. A model that the user has worked on stays for as long as its subject does."""
+        for lane in self.lanes:
+            lane.cancel()
+        if choice is None or self.choice is None or choice.subject != self.choice.subject:
+            self.history, self.last_fit, self._is_automatic, self._given = History(), None, True, None
+            self._drop_study()
+        self.choice, self._given = choice, given or self._given
+        self._forget_trial()
+        project = QgsProject.instance()
+        layer = project.mapLayer(choice.subject.layer) if choice else None
+        if choice is None or layer is None:
+            self.complain(self.tr("Choose a layer of sales and its price field, or load Krig's sample data."))
+            return
+        other = project.mapLayer(choice.subject.secondary_layer)
+        sources = Snapshot(layer, choice.selection), None if other is None else Snapshot(other)
+        self.complain("")
+        work = partial(read_study, choice, *sources, project.transformContext())
+        self._reading.request(self.tr("Computing the variogram"), work, self._take_study, _PAUSE)
+
+    def fit(self, keep_form: bool) -> None:
+        """Fit the current structures, or compare the usual ones; either way around the locked parameters."""
+        if not self.is_read:
+            self.choose(self.choice)
+            return
+        try:
+            options = self._options(keep_form)
+        except KrigError as error:
+            self.complain(str(error))
+            return
+        self._is_automatic = self.model is None
+        self._request_fit(options)
+
+    def set_values(self, values: Mapping[str, float], couple: editing.Couple, gesture: object = None) -> None:
+        self.edit(lambda model: editing.with_values(model, values, couple), gesture)
+        for name, value in values.items():
+            is_cross = couple[0] != couple[1] and editing.split(name)[0] in ("nugget", "sill")
+            if is_cross and self.model and (reached := editing.value_of(self.model, name, couple)) != value:
+                text = self.tr("The cross sill stops at {0}: beyond that, variances could turn negative.")
+                self.complain(text.format(readable(reached)))
+
+    def edit(
+        self, change: Callable[[Model], Model], gesture: object = None, locks: frozenset[str] | None = None
+    ) -> None:
+        if self.model is None:
+            return
+        try:
+            model = change(self.history.base(gesture).model)
+        except KrigError as error:
+            self.complain(str(error))
+            return
+        self._record(model, gesture, locks)
+
+    def lock(self, name: str, locked: bool) -> None:
+        self.edit(lambda model: model, locks=self.locks | {name} if locked else self.locks - {name})
+
+    def adopt(self, model: Model) -> None:
+        """Take a whole model. Locks stay on the parameters that it leaves as they were."""
+        before, names = self.model, self.locks & editing.lockable(model)
+        kept = (name for name in names if before and editing.value_of(before, name) == editing.value_of(model, name))
+        self._record(model, locks=frozenset(kept))
+
+    def undo(self) -> None:
+        self._travel(self.history.undo)
+
+    def redo(self) -> None:
+        self._travel(self.history.redo)
+
+    def complain(self, problem: str) -> None:
+        self.problem = problem
+        self.status_changed.emit()
+
+    def cancel(self) -> None:
+        if self._reading.busy:
+            self._drop_study()
+        for lane in self.lanes:
+            lane.cancel()
+
+    def shut_down(self) -> None:
+        self.cancel()
+        for lane in self.lanes:
+            lane.shut_down()
+
+    def _options(self, keep_form: bool) -> FitOptions:
+        model = self.model
+        if model is None:
+            return FitOptions(method=self.method)
+        fixed = {name: editing.value_of(model, name) for name in self.locks}
+        form = tuple(structure.family for structure in model.spatial)
+        if keep_form:
+            anisotropy = "fitted" if model.main and model.main.ratio < 1 else "automatic"
+            return FitOptions(method=self.method, anisotropy=anisotropy, fixed=fixed, form=form)
+        if any(editing.split(name)[1] for name in fixed):
+            families = ("exponential", "spherical", "gaussian", *form)
+            return FitOptions(families, len(form), self.method, fixed=fixed)
+        return FitOptions(method=self.method, fixed=fixed)
+
+    def _request_fit(self, options: FitOptions) -> None:
+        if self.study is not None:
+            self.complain("")
+            self._fitting.request(self.tr("Fitting the model"), partial(self.study.fit, options), self._take_fit)
+
+    def _drop_study(self) -> None:
+        self.study = self.preview = self.errors = None
+        self.study_changed.emit()
+        self.model_changed.emit()
+        self.trial_changed.emit()
+
+    def _take_study(self, study: Study) -> None:
+        self.study, given, self._given = study, self._given, None
+        self.study_changed.emit()
+        if given is not None:
+            self.adopt(given)
+        elif self._is_automatic:
+            self._request_fit(FitOptions(method=self.method))
+        else:
+            self._try_model()
+        self.model_changed.emit()
+
+    def _take_fit(self, fit: Fit) -> None:
+        self.last_fit, is_automatic = fit, self._is_automatic
+        if is_automatic:
+            self.history = History()
+        self._record(fit.model)
+        self._is_automatic = is_automatic
+
+    def _record(self, model: Model, gesture: object = None, locks: frozenset[str] | None = None) -> None:
+        if self.study is not None:
+            locks = (self.locks if locks is None else locks) & editing.lockable(model)
+            self._travel(partial(self.history.record, Draft(self.study.labelled(model), locks), gesture))
+
+    def _travel(self, move: Callable[[], None]) -> None:
+        before = self.model
+        move()
+        # A fit that is under way set out from an older model.
+        self._fitting.cancel()
+        self._is_automatic = self.history.current is None
+        if self.model != before or (self.errors is None and not self._trying.busy):
+            self._try_model()
+        self.model_changed.emit()
+        self.complain("")
+
+    def _forget_trial(self) -> None:
+        self.preview = self.errors = None
+        self.trial_changed.emit()
+
+    def _try_model(self) -> None:
+        self._forget_trial()
+        if self.study is not None and self.model is not None and self.is_read:
+            work = partial(preview_of, self.study, self.model)
+            self._trying.request(self.tr("Drawing the preview"), work, self._take_preview, _PAUSE)
+
+    def _take_preview(self, preview: Preview) -> None:
+        self.preview = preview
+        if self.study is not None:
+            self._trying.request(
+                self.tr("Cross-validating"), partial(errors_of, self.study, preview), self._take_errors
+            )
+        self.trial_changed.emit()
+
+    def _take_errors(self, errors: Errors) -> None:
+        self.errors = errors
+        self.trial_changed.emit()
