@@ -1,5 +1,6 @@
 KRIG_VENV ?= .venv
 PYTHON = $(KRIG_VENV)/bin/python
+LINT_PYTHON = $(KRIG_VENV)/lint/bin/python
 export KRIG_VENV
 export QT_QPA_PLATFORM = offscreen
 export PYTHONDONTWRITEBYTECODE = 1
@@ -23,12 +24,12 @@ test-other-debian:
 
 # mypy needs the package under its own name, and a checkout's folder can have any.
 lint:
-	scripts/setup.sh test
-	$(PYTHON) -m ruff check .
-	$(PYTHON) -m ruff format --check .
+	scripts/setup.sh lint
+	$(LINT_PYTHON) -m ruff check .
+	$(LINT_PYTHON) -m ruff format --check .
 	rm -rf build/typed && mkdir -p build/typed/krig
-	cp -r *.py core algorithms $(wildcard gui) build/typed/krig && cp -r scripts build/typed
-	cd build/typed && $(abspath $(PYTHON)) -m mypy --config-file ../../pyproject.toml --explicit-package-bases krig scripts
+	cp -r *.py core algorithms gui build/typed/krig && cp -r scripts build/typed
+	cd build/typed && $(abspath $(LINT_PYTHON)) -m mypy --config-file ../../pyproject.toml --explicit-package-bases krig scripts
 
 package:
 	@python3 scripts/package.py

@@ -256,7 +256,7 @@ class _Summing:
         with np.errstate(invalid="ignore"):
             covariance = sums[2] / sums[0]
         pairs, products = sums[[0, 2]].reshape(2, -1, len(self.edges)).sum(axis=1).cumsum(axis=1)
-        enough = min(np.searchsorted(pairs, 30), len(pairs) - 1)
+        enough = min(int(np.searchsorted(pairs, 30)), len(pairs) - 1)
         return sums, products[enough] / max(pairs[enough], 1) - covariance, covariance
 
     def _sums(self, first: _PointValues, second: _MaybePointValues, measure: Measure, progress: Progress) -> np.ndarray:

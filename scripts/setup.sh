@@ -1,10 +1,11 @@
 #!/usr/bin/env bash
-# Installs what is missing on Debian 12 or 13. Usage: setup.sh run | test | bench
+# Installs what is missing on Debian 12 or 13. Usage: setup.sh run | test | bench | lint
 set -euo pipefail
 cd "$(dirname "$0")/.."
 purpose=${1:-test}
 
 packages=(qgis qgis-providers python3-qgis python3-gdal python3-numpy python3-scipy libopenblas0-pthread fonts-dejavu-core)
+[ "$purpose" != lint ] || packages=()
 [ "$purpose" = run ] || packages+=(python3-venv git)
 [ "$purpose" != bench ] || packages+=(r-cran-gstat r-cran-sp)
 
@@ -27,14 +28,18 @@ fi
 
 # QGIS's Python is the system's, whatever comes first on PATH.
 environment=${KRIG_VENV:-.venv}
+system=(--system-site-packages)
 requirements=(scripts/requirements.txt)
+if [ "$purpose" = lint ]; then
+    environment=$environment/lint system=() requirements=(scripts/lint-requirements.txt)
+fi
 [ "$purpose" != bench ] || requirements+=(scripts/benchmark/requirements.txt)
 for file in "${requirements[@]}"; do
     wanted="$(/usr/bin/python3 --version; cat "$file")"
     stamp="$environment/installed-${file//\//-}"
     if [ "$(cat "$stamp" 2>/dev/null)" != "$wanted" ]; then
         echo "Installing $file into $environment"
-        /usr/bin/python3 -m venv --system-site-packages "$environment"
+        /usr/bin/python3 -m venv "${system[@]}" "$environment"
         "$environment/bin/python" -m pip install --quiet -r "$file"
         echo "$wanted" >"$stamp"
     fi

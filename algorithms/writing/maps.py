@@ -78,9 +78,8 @@ def write_maps(
             tally.add(prediction)
             for name in {**writers, **overview.rasters}:
                 part(1.0)
-                values = np.full(tile.cell_count, np.nan)
-                values[inside] = np.where(np.isnan(prediction.mean), np.nan, bands[name](centres, prediction))
-                values = values.reshape(tile.rows, tile.columns)
+                values = np.full((tile.rows, tile.columns), np.nan)
+                values.ravel()[inside] = np.where(np.isnan(prediction.mean), np.nan, bands[name](centres, prediction))
                 if name in writers:
                     writers[name].write(column, row, values)
                 if name in overview.rasters:
