@@ -19,7 +19,8 @@ def gdal_errors(what_failed: str) -> Iterator[None]:
     failures: list[str] = []
 
     def collect(level: int, number: int, message: str) -> None:
-        if level >= gdal.CE_Failure:
+        # QGIS asks for a spatial index on every table that it adds to a GeoPackage, even one without geometry.
+        if level >= gdal.CE_Failure and message != "No geometry column":
             failures.append(message)
 
     gdal.PushErrorHandler(collect)

@@ -129,7 +129,7 @@ def _structure_entry(structure: Structure) -> dict[str, Any]:
     entry = {"family": structure.family, "sill": structure.sill}
     if structure.family != NUGGET:
         entry["range"] = structure.range
-        if structure.ratio != 1:
+        if structure.ratio != 1 or structure.azimuth:
             entry.update(azimuth=structure.azimuth, ratio=structure.ratio)
         if structure.shape:
             entry[FAMILIES[structure.family].shape_name] = structure.shape

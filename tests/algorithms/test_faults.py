@@ -109,15 +109,11 @@ def test_an_output_never_overwrites_an_input_or_another_output(tmp_path):
 
 def test_a_table_can_be_added_to_the_input_geopackage_but_not_replace_its_layer(tmp_path):
     path = run("crossvalidate", METHODS=[6], OUTPUT=tmp_path / "sales.gpkg", **SALES)["OUTPUT"]
-    run("semivariogram", INPUT=path, FIELD="price_m2", OUTPUT=f"ogr:dbname='{path}' table=\"classes\"")
+    sales = {"INPUT": f"{path}|layername=sales", "FIELD": "price_m2"}
+    run("semivariogram", **sales, OUTPUT=f"ogr:dbname='{path}' table=\"classes\"")
     assert len(fields_of(f"{path}|layername=classes")["gamma"]) == 16
     with pytest.raises(QgsProcessingException, match="would overwrite the input"):
-        run(
-            "semivariogram",
-            INPUT=f"{path}|layername=sales",
-            FIELD="price_m2",
-            OUTPUT=f"ogr:dbname='{path}' table=\"sales\"",
-        )
+        run("semivariogram", **sales, OUTPUT=f"ogr:dbname='{path}' table=\"sales\"")
     assert len(fields_of(f"{path}|layername=sales")["price"]) == 1000
 
 
