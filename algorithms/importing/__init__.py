@@ -1,0 +1,1 @@
+"""Reading a file of sales as its author saved it."""

@@ -1,0 +1,165 @@
+"""Columns of cells as typed fields."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+
+from ...core.dates import calendar_days
+from ...core.notes import Note, counted
+from ...core.text.dates import has_time_of_day, is_period
+from ...core.text.numbers import grouping_mark, units
+from ...core.text.reading import Candidates, Cell, cell_text, watched
+from ...core.work import Progress, stage, step
+from .headings import names_an_amount, unused_name
+from .kinds import Kind, asked_kinds, kind_of
+from .marks import Evidence, settle, shown_by
+from .points import Points
+from .settings import Settings
+from .table import Table, listed_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """`kind` is one of `new_field`'s. NULL is NaN among numbers and integers, NaT among dates, and None among texts."""
+
+    name: str
+    kind: str
+    values: np.ndarray
+
+
+def text_field(name: str, cells: Sequence[Cell]) -> Field:
+    return Field(name, "text", np.array([cell_text(cell) or None for cell in cells], object))
+
+
+def typed_fields(
+    table: Table, points: Points, settings: Settings, progress: Progress
+) -> tuple[list[Field], list[Note]]:
+    """The fields of the rows that have a point."""
+    asked, kept, count = asked_kinds(table, settings), points.kept.tolist(), len(table.columns)
+    # A sale without coordinates still shows how its column is written, unlike a total or a row whose cells have shifted.
+    witnesses = points.are_sales.tolist()
+    kinds = {
+        number: kind_of(
+            list(compress(cells, witnesses)),
+            name,
+            asked.get(number),
+            settings,
+            step(stage(progress, 0, 0.8), number, count),
+        )
+        for number, (name, cells) in enumerate(zip(table.names, table.columns))
+        if number in asked or number not in points.numbers
+    }
+    shown = {
+        each: shown_by(
+            (table.names[number], kind.candidates)
+            for number, kind in kinds.items()
+            if kind.candidates and kind.name == each
+        )
+        for each in ("number", "date")
+    }
+    shown["number"] = shown["number"] or points.marks
+    typist = _Typist(table, points, settings, shown)
+    for number, (name, cells) in enumerate(zip(table.names, table.columns)):
+        watch = step(stage(progress, 0.8, 1), number, count)
+        watch(0)
+        if number in kinds:
+            typist.add(name, list(compress(cells, kept)), kinds.pop(number), watch)
+        else:
+            typist.fields.append(Field(name, "number", points.numbers[number][points.kept]))
+    return typist.fields + typist.originals, typist.notes
+
+
+class _Typist:
+    """Gathers the fields, and for each that can't hold all that its cells say, a further one with their text."""
+
+    def __init__(self, table: Table, points: Points, settings: Settings, shown: dict[str, list[Evidence]]) -> None:
+        self._names, self._settings, self._shown = table.names, settings, shown
+        self._rows, self._kept = np.array(table.rows)[points.kept], points.kept[points.are_sales]
+        self.fields: list[Field] = []
+        self.originals: list[Field] = []
+        self.notes: list[Note] = []
+
+    def add(self, name: str, cells: list[Cell], kind: Kind, progress: Progress) -> None:
+        if kind.candidates is None:
+            self.fields.append(text_field(name, cells))
+            self._decided(name, "text", kind.reason)
+            return
+        if kind.name == "number":
+            others = _credible(self._shown["number"], name, cells, kind.candidates)
+            reading, how = settle(kind.candidates, self._settings.decimal_mark, "DECIMAL_MARK", others)
+        else:
+            reading, how = settle(kind.candidates, self._settings.date_order, "DATE_ORDER", self._shown["date"])
+        values, unreadable = reading.values[self._kept], reading.unreadable[self._kept]
+        readable = list(dict.fromkeys(compress(cells, np.isfinite(values).tolist())))
+        add = self._add_numbers if kind.name == "number" else self._add_dates
+        loss = add(name, values, readable, ", ".join(filter(None, [how, kind.reason])), progress)
+        self._note_blanks(name, list(compress(cells, (np.isnan(values) & ~unreadable).tolist())))
+        if loss is None and not unreadable.any():
+            return
+        original = unused_name(f"{name}_text", [*self._names, *(field.name for field in self.originals)])
+        self.originals.append(text_field(original, cells))
+        if loss is None:
+            self.originals[-1].values[~unreadable] = None
+        else:
+            self.notes.append(Note(f"{loss.text} The cells are kept as written in '{original}'.", loss.warning))
+        if unreadable.any():
+            rows, example = self._rows[unreadable].tolist(), cell_text(cells[int(np.argmax(unreadable))])
+            text = (
+                f"NULL in '{name}': {counted(len(rows), 'value')}, such as '{example:.40}', that can't be a {kind.name}"
+            )
+            self.notes.append(Note(f"{text} ({listed_rows(rows)}). The text is kept in '{original}'.", warning=True))
+
+    def _add_numbers(
+        self, name: str, values: np.ndarray, cells: list[Cell], how: str, progress: Progress
+    ) -> Note | None:
+        known = values[np.isfinite(values)]
+        is_whole = bool(((known % 1 == 0) & (np.abs(known) < 1e15)).all())
+        self.fields.append(Field(name, "integer" if is_whole else "number", values))
+        found = units(watched(cells, progress))
+        self._decided(
+            name, "whole numbers" if is_whole else "numbers", how, f"in {found[0]}" if len(found) == 1 else ""
+        )
+        return (
+            Note(f"'{name}' mixes {', '.join(found[:10])}, and nothing is converted.", True) if len(found) > 1 else None
+        )
+
+    def _add_dates(self, name: str, values: np.ndarray, cells: list[Cell], how: str, progress: Progress) -> Note | None:
+        days = calendar_days(values)
+        self.fields.append(Field(name, "date", days))
+        known = days[np.isfinite(values)]
+        self._decided(name, f"dates from {known.min()} to {known.max()}" if len(known) else "dates", how)
+
+        def some(test: Callable[[str], bool]) -> bool:
+            return any(test(cell_text(cell)) for cell in watched(cells, progress))
+
+        if some(has_time_of_day):
+            return Note(f"'{name}' holds the days without their times.")
+        return Note(f"In '{name}', a month, quarter or year stands for one day in it.") if some(is_period) else None
+
+    def _decided(self, name: str, *words: str) -> None:
+        self.notes.append(Note(f"'{name}': {', '.join(filter(None, words))}."))
+
+    def _note_blanks(self, name: str, cells: list[Cell]) -> None:
+        markers = [cell for cell in cells if cell != ""]
+        if markers:
+            listed = ", ".join(f"'{marker}'" for marker in dict.fromkeys(markers))
+            self.notes.append(
+                Note(f"NULL in '{name}': {counted(len(markers), 'value')} marked as missing by {listed}.")
+            )
+
+
+def _credible(others: list[Evidence], name: str, cells: Sequence[Cell], candidates: Candidates) -> list[Evidence]:
+    """Files are pieced together from several sources, so no other column makes a price of 95.000 mean 95."""
+    if len(others) != 1 or not candidates.doubtful.any() or others[0].convention == grouping_mark(candidates.readings):
+        return others
+    texts = {cell for cell in cells if isinstance(cell, str)}
+    ends_in_zero = [match[0][-1] == "0" for match in map(re.compile(r"[.,]\d{3}").search, texts) if match]
+    # Whoever writes the zero of 1.250 as a decimal also writes 850.000, and doesn't end most numbers with one.
+    has_bare_numbers = any(text.isdigit() and text != "0" for text in texts)
+    looks_grouped = sum(ends_in_zero) > (0 if has_bare_numbers else len(ends_in_zero) / 2)
+    return [] if looks_grouped or names_an_amount(name) else others
