@@ -75,14 +75,15 @@ class ScreenSales(KrigAlgorithm):
         run.pass_on(found.notes)
 
         count = 1 + max([features.max(), *sales.left_out])
-        reasons, (expected, deviations) = np.full(count, "", object), np.full((2, count), np.nan)
+        reasons, (prices, expected, deviations) = np.full(count, "", object), np.full((3, count), np.nan)
+        prices[features] = samples.values
         for feature, reason in sales.left_out.items():
             reasons[feature] = f"{IMPOSSIBLE}: 0 or less" if "logarithm" in reason else reason
         reasons[features], expected[features], deviations[features] = found.reasons, found.expected, found.deviations
         kept, rejected = np.flatnonzero(reasons == ""), np.flatnonzero(reasons != "")
         tally = dict(Counter(reasons[rejected]).most_common())
-        listed = "".join(f"; {number:,}: {reason}" for reason, number in tally.items())
-        run.note(f"Kept {counted(len(kept), 'row')} and rejected {len(rejected):,}{listed}.")
+        listed = "; ".join(f"{reason} ({number:,})" for reason, number in tally.items())
+        run.note(f"Kept {counted(len(kept), 'row')} and rejected {len(rejected):,}{listed and ': '}{listed}.")
         source = run.source("INPUT")
         write_features(run, "OUTPUT", source, kept, {}, run.progress(0.9, 0.95))
         columns = {"reason": reasons[rejected], "expected": expected[rejected], "deviations": deviations[rejected]}
@@ -96,4 +97,5 @@ class ScreenSales(KrigAlgorithm):
             run.report.plot(
                 scatter_chart(samples.values[tested], found.expected[tested], outlying, "Rejected"), "Prices", True
             )
-        add_table(run.report, "Rejected rows", "Rows are counted from 1.", {"row": rejected + 1, **columns})
+        listing = {"row": rejected + 1, "price": prices[rejected], **columns}
+        add_table(run.report, "Rejected rows", "Rows are counted from 1.", listing)

@@ -12,7 +12,7 @@ from .plots.chart import Chart
 from .plots.figures import scatter_chart
 from .plots.marks import Curve, Dots
 from .reports.report import Report
-from .reports.sections import add_table
+from .reports.sections import add_table, probability
 
 
 def add_spatial_regression(
@@ -24,7 +24,7 @@ def add_spatial_regression(
     report.heading("Fit")
     report.paragraph(
         "The lower AIC marks the better model. Ordinary least squares has the same regressors, without rho and lambda; "
-        f"the likelihood ratio against it is {statistic:,.1f} (p value {_probability(p_value)})."
+        f"the likelihood ratio against it is {statistic:,.1f} (p value {probability(p_value)})."
     )
     rows = {name: _statistics(fit) for name, fit in fits.items()}
     report.table({"": list(_statistics(result.fit)), **{name: list(row.values()) for name, row in rows.items()}})
@@ -35,7 +35,7 @@ def add_spatial_regression(
         "through its neighbours included; indirect is what it adds to all other prices together."
         + " All are on the log scale: 0.05 is about 5%."
         * (transform == "log"),
-        {**result.table, "p_value": [_probability(value) for value in result.table["p_value"]]},
+        result.table,
     )
     report.heading("Residuals")
     report.paragraph(
@@ -59,12 +59,8 @@ def _statistics(fit: Fit) -> dict[str, str]:
         "Moran's I of the residuals": f"{fit.moran.value:.4f}",
         "Expected without autocorrelation": f"{fit.moran.expected:.4f}",
         "Its z": f"{fit.moran.z:.2f}",
-        "Its p value (two-sided)": _probability(fit.moran.p_value),
+        "Its p value (two-sided)": probability(fit.moran.p_value),
     }
-
-
-def _probability(value: float) -> str:
-    return "–" if np.isnan(value) else "< 0.0001" if value < 1e-4 else f"{value:.4f}"
 
 
 def _moran_chart(title: str, fit: Fit, weights: Weights) -> Chart:

@@ -95,8 +95,7 @@ def _other_form(term: Term, attributes: Attributes, count: int) -> NumberTerm | 
             )
         )
         return replace(term, knots=tuple(knots), reach=0.0) if len(knots) > 2 else None
-    return (
-        replace(term, logarithmic=True, scale=float(np.log(values).std()))
-        if min(term.low, term.reference) > 0
-        else None
-    )
+    # A logarithm's factor is for twice as much, which means nothing for a number that never doubles, like a year.
+    if min(term.low, term.reference) <= 0 or term.high < 2 * term.low:
+        return None
+    return replace(term, logarithmic=True, scale=float(np.log(values).std()))

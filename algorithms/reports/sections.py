@@ -98,4 +98,10 @@ def add_table(report: Report | None, heading: str, explanation: str, columns: Ma
     if report is not None:
         report.heading(heading)
         report.paragraph(explanation)
+        if "p_value" in columns:
+            columns = {**columns, "p_value": list(map(probability, columns["p_value"]))}
         report.table({name.replace("_", " "): column for name, column in columns.items()})
+
+
+def probability(value: float) -> str:
+    return f"< {readable(1e-4)}" if value < 1e-4 else readable(round(value, 4))

@@ -26,7 +26,8 @@ def add_values(
     explanation = (
         f"The price that a sale would fetch lies between lower and upper with a probability of {confidence:g}%."
     )
-    add_table(report, "Values", explanation, values)
+    undated = ("date", "valued_at") if np.isnat(comparables["date"]).all() else ()
+    add_table(report, "Values", explanation, {name: values[name] for name in values if name not in undated})
     report.heading("Comparables")
     mean = "geometric mean" if scale == "log" else "mean"
     report.paragraph(
@@ -34,6 +35,7 @@ def add_values(
         "of the adjusted prices. The layer of comparables has every sale, with each of its adjustments."
     )
     forward, back = (np.log, np.exp) if scale == "log" else (np.asarray, np.asarray)
+    names = [name for name in ("sale", "distance", "date", "price", "adjusted", "weight") if name not in undated]
     for target in dict.fromkeys(comparables["target"].tolist()):
         rows = np.flatnonzero(comparables["target"] == target)
         weights, adjusted = comparables["weight"][rows], forward(comparables["adjusted"][rows])
@@ -41,12 +43,7 @@ def add_values(
             f"Target {target}: {readable(float(back(weights @ adjusted)))}. The sales below carry "
             f"{weights[:_SHOWN].sum():.0%} of the weight, and {max(len(rows) - _SHOWN, 0)} others the rest."
         )
-        report.table(
-            {
-                name: comparables[name][rows[:_SHOWN]]
-                for name in ("sale", "distance", "date", "price", "adjusted", "weight")
-            }
-        )
+        report.table({name: comparables[name][rows[:_SHOWN]] for name in names})
 
 
 def add_effects(report: Report, design: Design, estimate: Estimate, scale: str) -> None:

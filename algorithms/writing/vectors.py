@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from contextlib import closing
 from dataclasses import dataclass
 from itertools import islice, repeat
 from pathlib import Path
@@ -64,13 +65,15 @@ def write_features(run: Run, name: str, source: Any, feature: np.ndarray, column
     copies = np.bincount(feature).tolist()
     added = _plain_rows({key: np.asarray(column)[order] for key, column in columns.items()}) if columns else repeat([])
 
-    def rows() -> Iterable[Row]:
+    def rows() -> Generator[Row, None, None]:
         for count, original in zip(copies, features_of(source, progress)):
             for values in islice(added, count):
                 yield original.geometry(), original.attributes() + values
 
     own = _renamed_where_taken(run, name, source.fields(), columns)
-    write_rows(run, name, own + _fields(columns), rows(), Shape(source.wkbType(), source.sourceCrs()))
+    # A failure's traceback would keep the reading open, and after a few of those QGIS waits for the file for ever.
+    with closing(rows()) as copied:
+        write_rows(run, name, own + _fields(columns), copied, Shape(source.wkbType(), source.sourceCrs()))
 
 
 def write_rows(run: Run, name: str, fields: list[Any], rows: Iterable[Row], shape: Shape) -> None:

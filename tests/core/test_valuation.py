@@ -98,6 +98,13 @@ def test_the_hedonic_model_is_weighted_least_squares_and_finds_each_form():
     np.testing.assert_allclose(table["t"][[0, 1, 2, 4]], expected / errors)
 
 
+def test_a_year_of_building_gets_a_factor_per_year_even_where_its_logarithm_fits_better():
+    years = np.linspace(1900, 2000, 300)
+    prices = 1e5 * (years / 1950) ** 19.5
+    table = fit_hedonic(prices, Attributes({"built": years}), np.ones(300), {}, unwatched).table()
+    assert table["factor"][1] == pytest.approx(np.exp(19.5 / 1950), rel=1e-4)
+
+
 def test_a_boom_and_bust_is_adjusted_to_the_valuation_date():
     dates = np.random.RandomState(0).uniform(2004, 2012, 600)
     prices = 1000 * np.exp(0.3 * np.cos((dates - 2007) / 1.5))
