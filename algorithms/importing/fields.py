@@ -15,8 +15,9 @@ from ...core.text.dates import has_time_of_day, is_period
 from ...core.text.numbers import grouping_mark, units
 from ...core.text.reading import Candidates, Cell, cell_text, watched
 from ...core.work import Progress, stage, step
+from .axes import sample
 from .headings import names_an_amount, unused_name
-from .kinds import Kind, asked_kinds, kind_of
+from .kinds import Kind, asked_kinds, candidates_as, kind_of
 from .marks import Evidence, settle, shown_by
 from .points import Points
 from .settings import Settings
@@ -41,19 +42,11 @@ def typed_fields(
 ) -> tuple[list[Field], list[Note]]:
     """The fields of the rows that have a point."""
     asked, kept, count = asked_kinds(table, settings), points.kept.tolist(), len(table.columns)
-    # A sale without coordinates still shows how its column is written, unlike a total or a row whose cells have shifted.
-    witnesses = points.are_sales.tolist()
-    kinds = {
-        number: kind_of(
-            list(compress(cells, witnesses)),
-            name,
-            asked.get(number),
-            settings,
-            step(stage(progress, 0, 0.8), number, count),
-        )
-        for number, (name, cells) in enumerate(zip(table.names, table.columns))
-        if number in asked or number not in points.numbers
-    }
+    kinds = {}
+    for number, (name, cells) in enumerate(zip(table.names, table.columns)):
+        if number in asked or number not in points.numbers:
+            watch = step(stage(progress, 0, 0.8), number, count)
+            kinds[number] = kind_of(list(compress(cells, kept)), name, asked.get(number), settings, watch)
     shown = {
         each: shown_by(
             (table.names[number], kind.candidates)
@@ -68,7 +61,7 @@ def typed_fields(
         watch = step(stage(progress, 0.8, 1), number, count)
         watch(0)
         if number in kinds:
-            typist.add(name, list(compress(cells, kept)), kinds.pop(number), watch)
+            typist.add(name, cells, kinds.pop(number), watch)
         else:
             typist.fields.append(Field(name, "number", points.numbers[number][points.kept]))
     return typist.fields + typist.originals, typist.notes
@@ -79,22 +72,29 @@ class _Typist:
 
     def __init__(self, table: Table, points: Points, settings: Settings, shown: dict[str, list[Evidence]]) -> None:
         self._names, self._settings, self._shown = table.names, settings, shown
-        self._rows, self._kept = np.array(table.rows)[points.kept], points.kept[points.are_sales]
+        self._rows, self._kept = np.array(table.rows)[points.kept], points.kept
         self.fields: list[Field] = []
         self.originals: list[Field] = []
         self.notes: list[Note] = []
 
-    def add(self, name: str, cells: list[Cell], kind: Kind, progress: Progress) -> None:
+    def add(self, name: str, column: list[Cell], kind: Kind, progress: Progress) -> None:
+        cells = list(compress(column, self._kept.tolist()))
         if kind.candidates is None:
             self.fields.append(text_field(name, cells))
             self._decided(name, "text", kind.reason)
             return
+        # A rejected row has no say in a column's type, as it may be a footnote, but it shows how the column is written.
+        rejected = candidates_as(
+            kind.name, sample(list(compress(column, (~self._kept).tolist()))), name, self._settings
+        )
+        others = [Evidence(rejected.evident, "as in its rejected rows")] if rejected.evident else self._shown[kind.name]
         if kind.name == "number":
-            others = _credible(self._shown["number"], name, cells, kind.candidates)
+            others = _credible(others, name, cells, kind.candidates)
             reading, how = settle(kind.candidates, self._settings.decimal_mark, "DECIMAL_MARK", others)
+            self._note_slim_evidence(name, cells, kind.candidates)
         else:
-            reading, how = settle(kind.candidates, self._settings.date_order, "DATE_ORDER", self._shown["date"])
-        values, unreadable = reading.values[self._kept], reading.unreadable[self._kept]
+            reading, how = settle(kind.candidates, self._settings.date_order, "DATE_ORDER", others)
+        values, unreadable = reading.values, reading.unreadable
         readable = list(dict.fromkeys(compress(cells, np.isfinite(values).tolist())))
         add = self._add_numbers if kind.name == "number" else self._add_dates
         loss = add(name, values, readable, ", ".join(filter(None, [how, kind.reason])), progress)
@@ -120,13 +120,15 @@ class _Typist:
         known = values[np.isfinite(values)]
         is_whole = bool(((known % 1 == 0) & (np.abs(known) < 1e15)).all())
         self.fields.append(Field(name, "integer" if is_whole else "number", values))
-        found = units(watched(cells, progress))
-        self._decided(
-            name, "whole numbers" if is_whole else "numbers", how, f"in {found[0]}" if len(found) == 1 else ""
-        )
-        return (
-            Note(f"'{name}' mixes {', '.join(found[:10])}, and nothing is converted.", True) if len(found) > 1 else None
-        )
+        found, some = units(watched(cells, progress)), sample(cells)
+        # One plot in hectares among bare square metres is a mixture too.
+        if found and sum(bool(units([cell])) for cell in some) < len(some) / 2:
+            found.append("bare numbers")
+        unit = f"in {found[0]}" if len(found) == 1 else ""
+        self._decided(name, "whole numbers" if is_whole else "numbers", how, unit)
+        if len(found) > 1:
+            return Note(f"'{name}' mixes {', '.join(found[:10])}, and nothing is converted.", warning=True)
+        return None
 
     def _add_dates(self, name: str, values: np.ndarray, cells: list[Cell], how: str, progress: Progress) -> Note | None:
         days = calendar_days(values)
@@ -144,6 +146,13 @@ class _Typist:
     def _decided(self, name: str, *words: str) -> None:
         self.notes.append(Note(f"'{name}': {', '.join(filter(None, words))}."))
 
+    def _note_slim_evidence(self, name: str, cells: list[Cell], candidates: Candidates) -> None:
+        """One slip, like 85.5 among 95.000 and 120.000, would divide a whole column by a thousand."""
+        is_decimal = candidates.evident and candidates.evident != grouping_mark(candidates.readings)
+        if is_decimal and candidates.doubtful.mean() > 0.5 and _looks_grouped(cells):
+            text = f"'{name}' looks grouped in thousands, but some of its values have a {candidates.evident}, which decides"
+            self.notes.append(Note(f"{text}: if the numbers are too small, mend those values.", warning=True))
+
     def _note_blanks(self, name: str, cells: list[Cell]) -> None:
         markers = [cell for cell in cells if cell != ""]
         if markers:
@@ -157,9 +166,12 @@ def _credible(others: list[Evidence], name: str, cells: Sequence[Cell], candidat
     """Files are pieced together from several sources, so no other column makes a price of 95.000 mean 95."""
     if len(others) != 1 or not candidates.doubtful.any() or others[0].convention == grouping_mark(candidates.readings):
         return others
+    return [] if _looks_grouped(cells) or names_an_amount(name) else others
+
+
+def _looks_grouped(cells: Sequence[Cell]) -> bool:
     texts = {cell for cell in cells if isinstance(cell, str)}
     ends_in_zero = [match[0][-1] == "0" for match in map(re.compile(r"[.,]\d{3}").search, texts) if match]
     # Whoever writes the zero of 1.250 as a decimal also writes 850.000, and doesn't end most numbers with one.
     has_bare_numbers = any(text.isdigit() and text != "0" for text in texts)
-    looks_grouped = sum(ends_in_zero) > (0 if has_bare_numbers else len(ends_in_zero) / 2)
-    return [] if looks_grouped or names_an_amount(name) else others
+    return sum(ends_in_zero) > (0 if has_bare_numbers else len(ends_in_zero) / 2)

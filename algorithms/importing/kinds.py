@@ -48,21 +48,26 @@ def asked_kinds(table: Table, settings: Settings) -> dict[int, str]:
     return kinds
 
 
-def kind_of(cells: Sequence[Cell], name: str, asked: str | None, settings: Settings, progress: Progress) -> Kind:
-    def read(kind: str, part: Sequence[Cell], watch: Progress = unwatched) -> Candidates:
-        if kind == "number":
-            return number_candidates(part, name, progress=watch)
-        return date_candidates(list(map(cell_text, part)), name, settings.date_order, watch)
+def candidates_as(
+    kind: str, cells: Sequence[Cell], name: str, settings: Settings, progress: Progress = unwatched
+) -> Candidates:
+    if kind == "number":
+        return number_candidates(cells, name, progress=progress)
+    return date_candidates(list(map(cell_text, cells)), name, settings.date_order, progress)
 
+
+def kind_of(cells: Sequence[Cell], name: str, asked: str | None, settings: Settings, progress: Progress) -> Kind:
+    def read(kind: str, part: Sequence[Cell]) -> Candidates:
+        return candidates_as(kind, part, name, settings, progress if part is cells else unwatched)
+
+    progress(0)
     if asked:
-        return Kind(
-            asked, None if asked == "text" else read(asked, cells, progress), f"as {KIND_PARAMETERS[asked]} asks"
-        )
+        return Kind(asked, None if asked == "text" else read(asked, cells), f"as {KIND_PARAMETERS[asked]} asks")
     # A sample only spares the attempts that are bound to fail: a kind is confirmed on all the cells.
     some = sample(cells)
     as_numbers, as_dates = read("number", some), read("date", some)
     if _share(as_dates) > 0.25 and _are_dates(some, name, as_numbers, as_dates):
-        dates = read("date", cells, progress)
+        dates = read("date", cells)
         if _share(dates) > (0.5 if names_a_date(name) else 0.8):
             return Kind("date", dates)
     if some and _share(as_numbers) <= 0.25:
@@ -70,7 +75,7 @@ def kind_of(cells: Sequence[Cell], name: str, asked: str | None, settings: Setti
     texts = [cell for cell in dict.fromkeys(cells) if isinstance(cell, str)]
     if code := next(filter(_CODE.fullmatch, texts), None):
         return Kind("text", reason=f"since it has codes such as {code}")
-    numbers = read("number", cells, progress)
+    numbers = read("number", cells)
     if names_a_code(name) and not names_an_amount(name) and not _are_whole(cells, numbers):
         return Kind("text", reason="since it is named as a code")
     return Kind("number", numbers) if _share(numbers) > 0.5 else Kind("text")

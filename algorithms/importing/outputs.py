@@ -8,7 +8,7 @@ from itertools import repeat
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsGeometry, QgsPoint, QgsWkbTypes
+from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsPoint, QgsWkbTypes
 from qgis.PyQt.QtCore import QDate
 
 from ...core.notes import counted
@@ -22,12 +22,19 @@ from .points import Points
 from .table import Table, listed_rows
 
 _LONGEST_IN_SHAPEFILE = 254
+_NO_CRS_IN_GEOPACKAGE = 'LOCAL_CS["Undefined Cartesian SRS",UNIT["metre",1]]'
 
 
 def write_points(run: Run, points: Points, fields: list[Field], progress: Progress) -> None:
     coordinates = points.coordinates[points.kept]
     geometries = (QgsGeometry(QgsPoint(x, y)) for x, y in zip(*coordinates.T.tolist()))
-    _write(run, "OUTPUT", fields, geometries, Shape(QgsWkbTypes.Type.Point, points.crs), progress)
+    crs, destination = points.crs, run.outputs.destinations["OUTPUT"]
+    # Given no CRS, older versions label a GeoPackage and a layer in memory as degrees, which would scale every distance.
+    if not crs.isValid() and ".gpkg" in destination.lower():
+        crs = QgsCoordinateReferenceSystem.fromWkt(_NO_CRS_IN_GEOPACKAGE)
+    _write(run, "OUTPUT", fields, geometries, Shape(QgsWkbTypes.Type.Point, crs), progress)
+    if not crs.isValid() and destination.startswith("memory:"):
+        run.context.getMapLayer(run.outputs.results["OUTPUT"]).setCrs(crs)
 
 
 def write_rejected(run: Run, table: Table, reasons: np.ndarray, progress: Progress) -> None:

@@ -28,7 +28,7 @@ _REGROUPED = re.compile(r"-?\d{1,3}(?:([., ])\d{3})(?:\1\d{3})+")
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """A row is kept if its reason is empty. `are_sales` is false for rows such as totals.
+    """A row is kept if its reason is empty.
 
     `numbers` are the values of the coordinate columns that hold plain numbers, and `marks` what they say of other columns.
     """
@@ -36,7 +36,6 @@ class Points:
     coordinates: np.ndarray
     crs: Any
     reasons: np.ndarray
-    are_sales: np.ndarray
     numbers: dict[int, np.ndarray]
     marks: list[Evidence]
     notes: list[Note]
@@ -60,7 +59,6 @@ def read_points(table: Table, settings: Settings, transform_context: Any, progre
     values = np.column_stack([reading.values for reading, _ in settled])
 
     _reject(reasons, is_sum_of_the_rest(values), TOTAL)
-    are_sales = reasons == ""
     for axis, (reading, _) in enumerate(settled):
         _reject(reasons, reading.unreadable, "unreadable coordinates", cells[axis])
     _reject(reasons, np.isnan(values).all(axis=1), "no coordinates")
@@ -83,7 +81,7 @@ def read_points(table: Table, settings: Settings, transform_context: Any, progre
     # A geocoder writes points whatever the file's author does; in a file of commas, so did the author.
     marks = [each for each in shown if not has_angles and (each.convention == COMMA or table.separator == ",")]
     notes = [Note(f"Coordinates: {_described(columns, names, placement)}{how}."), *placement.notes]
-    return Points(values, placement.crs, reasons, are_sales, numbers, marks, notes)
+    return Points(values, placement.crs, reasons, numbers, marks, notes)
 
 
 def _cells(table: Table, columns: CoordinateColumns, progress: Progress) -> list[Sequence[Cell]]:

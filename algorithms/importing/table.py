@@ -20,6 +20,7 @@ from .workbook import Row
 
 # A GeoPackage keeps these for itself, and would put its own numbers in a field called fid.
 _RESERVED = ("fid", "geom")
+_MOST_CELLS = 200_000_000
 _SEPARATE_ACCENT = re.compile("[\u0300-\u036f\u1160-\u11ff\u3099\u309a]")
 
 
@@ -111,6 +112,10 @@ def read_table(head: Head, separator: str = "") -> Table:
     while batch := list(islice(rows, 2000)):
         numbers, cells = zip(*batch)
         lengths += map(len, cells)
+        if len(lengths) * max(len(table.columns), *lengths[-len(batch) :]) > _MOST_CELLS:
+            raise KrigError(
+                f"The table spans more than {_MOST_CELLS:,} cells: delete unused columns, or split the file."
+            )
         if separator:
             _note_surplus(table, cells)
         else:

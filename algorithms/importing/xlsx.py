@@ -125,9 +125,12 @@ class _Cells(_Strings):
             if self.text or self._cell.get("t") == "str":
                 self._value = self._typed("".join(self.text))
         elif tag == "c":
-            if "r" in self._cell:
+            value = self.found.pop() if self.found else self._value
+            if "r" not in self._cell:
+                self._cells.append(value)
+            elif value != "":
                 self._cells += [""] * (_column(self._cell["r"].rstrip("0123456789")) - len(self._cells))
-            self._cells.append(self.found.pop() if self.found else self._value)
+                self._cells.append(value)
         elif tag == "row":
             self._rows.append((self._number, self._cells))
         elif tag == "f":

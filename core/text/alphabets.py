@@ -15,11 +15,15 @@ _FOREIGN, _IMPOSSIBLE, _MISPLACED = 11.0, 16.0, 5.0
 _SIGNS = {**dict.fromkeys("€£°²\xa0–’№", 4.0), **dict.fromkeys("§«»“”„‘—…·•ºª½¼¾³×±µ©®™¥´₪฿،、。・（）　㎡", 6.5)}
 _VOWEL = "[aeiouyáéíóúàâãêôõäöüąęı]"
 _LETTER = r"[^\W\d_²³ºª½¼¾]"
-# A capital within a word, a sign within a word, and a word in two scripts.
+# In a table of sales these are often all that is beyond ASCII, and they speak for their code page.
+_FAMILIAR = re.compile(
+    r"(?<![^\W\d])(?:zł|kč|[mм][²³]|n[º°]|лв|руб|грн)(?![^\W\d])|(?<!\w)[£€](?= ?\d)|(?<=\d)[°€]", re.IGNORECASE
+)
+# A capital within a word, a sign within a word, and a word in two scripts, among others, in the terms of `_shape`.
 _MISSHAPEN = re.compile(
     r"(?<=a)[ÀБ]|(?<=[àб])[AÀБ]|(?<=[AÀБ])[ÀБ](?=[aàб])|(?<=[ÀБ])[AÀБ](?=[aàб])|(?<=[AÀБ]{2})[àб]"
     r"|(?<=[aAàÀбБא])\$+(?=[aAàÀбБא])|(?<![0aAàÀбБא])[$²](?=[aàб])|(?<=[aAàÀбБא])²(?=[aAàÀбБא])"
-    r"|(?<=[aAàÀ])[бБא]|[бБא](?=[aAàÀ])|(?<=a)字|字(?=a)|(?<=[àÀ]{2})[àÀ]|(?<=[aAàÀ])£|£(?=[aAàÀ])|(?<=0)[àÀ](?=0)"
+    r"|(?<=[aAàÀ])[бБא]|[бБא](?=[aAàÀ])|(?<=a)字|字(?=a)|(?<=[àÀ]{2})[àÀ]|(?<=[aAàÀ])£|£(?=[aAàÀ])|(?<![aAàÀ])[àÀ](?=0)"
 )
 
 
@@ -64,7 +68,8 @@ class Ideographs(Alphabet):
 
 WESTERN = (
     Alphabet(
-        "é è àâçêô îëûïœ ùüÿ", rf"è(?![b-df-hj-np-tv-z])|\bè|(?<!o)ù|à{_LETTER}|ç(?![aouâ])|[êâôîû]\b|[êâôîû][aeiou]"
+        "é è àâçêô îëûïœ ùüÿ",
+        rf"è(?![b-df-hj-np-tv-z])|\bè|[aeo]è|(?<!o)ù|à{_LETTER}|ç(?![aouâ])|[êâôîû]\b|[êâôîû][aeiou]",
     ),
     Alphabet("üäö ß é", r"\bß"),
     Alphabet("áíóéñ ú ü", rf"(?<!{_VOWEL})\Bñ|ñ(?!{_VOWEL})"),
@@ -73,7 +78,7 @@ WESTERN = (
     Alphabet("àéèíóò çúï ü", r"ç[^aouàóò\s]|[àèò][aeo]|\b[èò]|[b-df-hj-np-tv-z]{2}[àèò][b-df-hj-np-tv-z]{2}", 2),
     Alphabet("äåö é ü", "", 0.5),
     Alphabet("øå æ é", r"[aeiouy][øæ]|[øæ][aiou]|æ\b", 0.5),
-    Alphabet("ëé ïèöü", "", 1),
+    Alphabet("ëé ïèöü", r"(?<![aeiou])[ëï]|è\b|[aeiou]è", 1),
     Alphabet("áðí óöúæþé ý", r"\bð|þ\b|ý\b|þ[^aeiouyáéíóúýæöjrv]", 3),
     Alphabet("äõü ö šž", r"õ\b", 2),
     Alphabet("ë ç", "", 3),
@@ -148,12 +153,12 @@ KOREAN = (
 
 def surprise(words: Sequence[str], alphabets: Sequence[Alphabet]) -> float:
     """How unlike the likeliest of the languages the words are."""
-    text = " ".join(words)
+    text, familiar = _FAMILIAR.subn(" ", " ".join(words))
     # Python would make two characters of a small İ.
     small = "İ".join(part.lower() for part in text.split("İ"))
     counts = Counter(character for character in small if not character.isascii())
     shapes = text.translate({ord(character): _shape(character) for character in set(text)})
-    return _MISPLACED * len(_MISSHAPEN.findall(shapes)) + min(
+    return _MISPLACED * (len(_MISSHAPEN.findall(shapes)) - familiar) + min(
         alphabet.rarity
         + sum(count * alphabet.cost_of(character) for character, count in counts.items())
         + (_MISPLACED * len(re.findall(alphabet.misplaced, small)) if alphabet.misplaced else 0)

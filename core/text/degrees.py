@@ -19,9 +19,8 @@ _WELL_KNOWN_POINT = re.compile(
     r"(?:SRID=\d+;)?(?:MULTI)?POINT ?Z?M? *\(+ *([^ (),]+) +([^ (),]+)(?: +[^ (),]+){0,2} *\)+", re.IGNORECASE
 )
 # From the surest to the least sure, since a comma or a space may also lie within a number.
-_BETWEEN = tuple(
-    map(re.compile, (r" *[;|/] *", r", +", r"(?<=[NS]),? *(?=[-+\d])", r"(?<=[^ ]),? *(?=[EW] *\d)", r" +", r","))
-)
+_BETWEEN = tuple(map(re.compile, (r" *[;|/] *", r", +", r" +", r",")))
+_WITH_SIDES = re.compile(r"([NSEW][^NSEW]+?)[,;/ ]*([NSEW][^NSEW]+)|([^NSEW]+[NSEW])[,;/ ]*([^NSEW]+[NSEW])")
 
 
 def read_angle(text: str) -> float:
@@ -49,6 +48,8 @@ def split_pair(text: str) -> tuple[str, str] | None:
     if match := _WELL_KNOWN_POINT.fullmatch(text):
         return match[1], match[2]
     text = plain_signs(text).removeprefix("geo:").strip("()[]{} ")
+    if match := _WITH_SIDES.fullmatch(text):
+        return match[1] or match[3], match[2] or match[4]
     for between in _BETWEEN:
         parts = between.split(text)
         if len(parts) == 2 and all(parts):

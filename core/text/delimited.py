@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from itertools import compress, islice
 
 from ..errors import KrigError
 from ..notes import Note
@@ -14,6 +14,7 @@ from ..work import Progress, unwatched
 # In order of preference: a comma or a space is more likely than the others to be part of a value.
 _NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _DECLARATION = re.compile(r'\s*"?sep=([^\n])"?[;,\t ]*(?=\n|$)', re.IGNORECASE)
+_WRAPPED = re.compile(r'^"([^"\n]*(?:""[^"\n]*)*)"$', re.MULTILINE)
 _NUMBER = re.compile(r" *[-+]?\d+(?:[.,]\d+)* *")
 _LIKE_A_COORDINATE = re.compile(r"(?<![\w:])(?:\d+[.,]\d|\d{5})")
 
@@ -24,6 +25,7 @@ def delimited_rows(
     """Each row's line number and cells; the separator; and how it was found. `separator` is the user's choice."""
     # A program that adds a CR to a CRLF still means one line end. Old systems pad with NUL and end with Ctrl-Z.
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").replace("\0", "").rstrip("\x1a")
+    text = _unwrapped(text)
     declared = _DECLARATION.match(text)
     if declared:
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
@@ -36,6 +38,17 @@ def delimited_rows(
     return _rows(text, separator, progress), separator, Note(f"Separator: {_NAMES.get(separator, separator)}{reason}.")
 
 
+def _unwrapped(text: str) -> str:
+    """A spreadsheet that expects another separator takes each line for one cell, and saves it within quotes."""
+    quoted = [line for line in text[:20_000].split("\n")[:-1] if '"' in line]
+    # With fewer separators, the line may really be one cell: a title, or a pair of coordinates.
+    if len(quoted) < 2 or not all(
+        _WRAPPED.fullmatch(line) and line.count(",") + line.count(";") > 1 for line in quoted
+    ):
+        return text
+    return _WRAPPED.sub(lambda line: line[1].replace('""', '"'), text)
+
+
 def _chosen(setting: str) -> str:
     separator = {"\\t": "\t", **{name: each for each, name in _NAMES.items()}}.get(setting.lower(), setting)
     if len(separator) != 1 or separator in '"\n':
@@ -43,15 +56,15 @@ def _chosen(setting: str) -> str:
     return separator
 
 
-def _merit(text: str, separator: str) -> tuple[bool, bool, int]:
-    """The right separator also divides a row of names, and leaves the most numbers in cells of their own."""
+def _merit(text: str, separator: str) -> tuple[bool, bool, int, bool]:
+    """The right separator also divides a row of names, and leaves the most digits in numbers of their own."""
     rows = [cells for _, cells in islice(_rows(text, separator, unwatched), 300) if any(cells)]
     width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
-    has_names = width > 1 and any(
-        len(cells) >= width and not any(map(_LIKE_A_COORDINATE.search, cells)) for cells in rows
-    )
-    numbers = sum(bool(_NUMBER.fullmatch(cell)) for cells in rows if len(cells) > 1 for cell in cells)
-    return has_names and separator != " ", has_names and numbers > 0, numbers
+    are_values = [_LIKE_A_COORDINATE.search(separator.join(cells)) is not None for cells in rows]
+    names = [cells for cells, is_values in zip(rows, are_values) if len(cells) >= width > 1 and not is_values]
+    values = [cells for cells in (list(compress(rows, are_values)) or rows) if len(cells) > 1]
+    digits = sum(len(cell) for cells in values for cell in cells if _NUMBER.fullmatch(cell))
+    return bool(names) and separator != " ", bool(names) and digits > 0, digits, separator in text
 
 
 def _rows(text: str, separator: str, progress: Progress) -> Iterator[tuple[int, list[str]]]:

@@ -60,6 +60,9 @@ def month_numbers(words: Iterable[str]) -> dict[str, int]:
     for word in distinct:
         meanings = [(count, spellings[word]) for count, spellings in zip(known, _SPELLINGS) if word in spellings]
         likeliest = {number for count, number in meanings if count == max(meanings)[0]}
-        if len(likeliest) == 1:
+        if _SPELLINGS[0].get(word) in likeliest:
+            # Mar is English, although Finnish November begins so too.
+            months[word] = _SPELLINGS[0][word]
+        elif len(likeliest) == 1:
             months[word] = likeliest.pop()
     return months
