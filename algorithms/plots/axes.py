@@ -13,6 +13,8 @@ from ...core.grid import round_up
 
 Span = tuple[float, float]
 
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
 
 @dataclass(frozen=True)
 class Axes:
@@ -47,8 +49,12 @@ def ticks(span: Span, most: float) -> list[tuple[float, str]]:
     numbers = range(math.ceil(span[0] / step - 1e-9), math.floor(span[1] / step + 1e-9) + 1)
     largest = max(map(abs, span))
     if largest >= 1e8 or largest < 1e-4:
-        digits = 2 + math.ceil(math.log10(largest / step))
-        return [(number * step, QLocale().toString(float(number * step), "g", digits)) for number in numbers]
+        digits, power = 2 + math.ceil(math.log10(largest / step)), math.floor(math.log10(largest))
+        scale = f"×10{str(power).translate(_RAISED)}"
+        return [
+            (number * step, QLocale().toString(float(number * step / 10**power), "g", digits) + scale * bool(number))
+            for number in numbers
+        ]
     decimals = next(places for places in range(20) if abs(round(step, places) - step) < 1e-6 * step)
     locale = QLocale()
     if largest < 10_000:

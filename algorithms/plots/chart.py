@@ -40,6 +40,11 @@ class Chart:
         box = paint_heading(painter, box, theme, self.title)
         box = self._paint_legend(painter, box, theme)
         if self.cells:
+            left, bottom, right, top = self.cells.bounds
+            # In a wide box the colour bar would stand far from a narrow raster.
+            needed = box.height() * (right - left) / (top - bottom) + 7 * painter.fontMetrics().height()
+            spare = max(box.width() - needed, 0.0) / 2
+            box = box.adjusted(spare, 0, -spare, 0)
             box = paint_colour_bar(painter, box, theme, self.cells.ramp, self.cells.limits)
         axes = self._axes(painter, box)
         if self.x_label:

@@ -5,13 +5,16 @@ from __future__ import annotations
 import numpy as np
 from qgis.PyQt.QtCore import QCoreApplication
 
-from ...core.model import Model
+from ...core.model import Model, Structure
 from ...core.scores import Errors
 from ...core.variogram import Variogram, VariogramMap
 from .axes import readable
 from .chart import Chart
 from .colours import PRICES, Ramp, robust_limits
 from .marks import Bars, Cells, Curve, Dots, Mark
+
+# Standardized errors beyond this mark a sale as an outlier.
+OUTLYING = 2.5
 
 
 def variogram_chart(variogram: Variogram, model: Model | None, variables: tuple[int, int] = (0, 0)) -> Chart:
@@ -22,13 +25,19 @@ def variogram_chart(variogram: Variogram, model: Model | None, variables: tuple[
     distance = reach * np.linspace(0, 1, 300) ** 2
     bearings = np.unique(variogram.direction[rows & ~np.isnan(variogram.direction)])
     marks: list[Mark] = []
+    # A grid of several variables has no room for a legend in each cell.
+    is_alone = len(variogram.variables) == 1
+    classes_name = QCoreApplication.translate("Plots", "Distance classes, with their numbers of pairs") * is_alone
+    model_name = QCoreApplication.translate("Plots", "Model") * is_alone
+    curves: list[Mark] = []
     for series, bearing in enumerate(bearings if len(bearings) else [np.nan]):
         part = rows if np.isnan(bearing) else rows & (variogram.direction == bearing)
         pairs = variogram.pairs[part]
-        name = "" if np.isnan(bearing) else f"{readable(bearing, 3)}°"
+        name = classes_name if np.isnan(bearing) else f"{readable(bearing, 3)}°"
         labels = [readable(float(count), 1) for count in pairs] if len(bearings) < 2 else []
         radius = 2.2 + 3.3 * np.sqrt(pairs / variogram.pairs[rows].max(initial=1))
-        marks.append(Dots(variogram.distance[part], variogram.gamma[part], series, name, radius, 0.85, labels))
+        x, y = variogram.distance[part], variogram.gamma[part]
+        marks.append(Dots(x, y, series, name, radius, 0.85, labels, joined=len(bearings) > 1))
         if model is not None:
             # Pooled directions are compared with the model's mean over all bearings.
             azimuths = np.arange(0, 180, 10.0) if np.isnan(bearing) else np.array([bearing])
@@ -37,7 +46,11 @@ def variogram_chart(variogram: Variogram, model: Model | None, variables: tuple[
                 # These classes are drops in covariance from the shortest one, which leaves their level open.
                 level = (variogram.gamma + variogram.covariance)[part][0]
                 curve += level - model.total_sill[a, b]
-            marks.append(Curve(distance, curve, series if len(bearings) else 1))
+            curves.append(Curve(distance, curve, series) if len(bearings) else Curve(distance, curve, 1, model_name))
+    if len(curves) > 1 and all(np.allclose(other.y, curves[0].y, rtol=1e-9, atol=0) for other in curves):
+        # The curves coincide, and the topmost would pass for one direction's.
+        curves = [Curve(distance, curves[0].y, None, model_name)]
+    marks += curves
     heights = np.concatenate([[0.0], variogram.gamma[rows]])
     span = np.ptp(heights) or 1.0
     heights = np.clip(
@@ -62,11 +75,13 @@ def variogram_map_chart(surface: VariogramMap, model: Model | None) -> Chart:
     half = len(surface.gamma) * surface.cell_size / 2
     marks = []
     if model is not None and (main := model.main):
-        angles = np.linspace(0, 2 * np.pi, 120)
-        east, north = np.linalg.solve(main.metric, [np.cos(angles), np.sin(angles)]) * min(
-            main.range or half, 0.95 * half
+        east, north = ellipse(surface, main, np.linspace(0, 2 * np.pi, 121))
+        name = (
+            QCoreApplication.translate("Plots", "The model's range in each direction")
+            if np.isclose(np.hypot(east[0], north[0]), main.range or 0.0)
+            else QCoreApplication.translate("Plots", "The model's range in each direction, shrunk to fit")
         )
-        marks.append(Curve(east, north, 1))
+        marks.append(Curve(east, north, 1, name, outlined=True))
     return Chart(
         QCoreApplication.translate("Plots", "Variogram map"),
         QCoreApplication.translate("Plots", "East (m)"),
@@ -76,14 +91,23 @@ def variogram_map_chart(surface: VariogramMap, model: Model | None) -> Chart:
     )
 
 
+def ellipse(surface: VariogramMap, structure: Structure, angles: np.ndarray) -> np.ndarray:
+    """East and north of points on a structure's ellipse: the angle 0 ends its long axis, and π/2 its short one."""
+    most = 0.95 * len(surface.gamma) * surface.cell_size / 2
+    along, across = min(structure.range or most, most) * np.array([np.cos(angles), structure.ratio * np.sin(angles)])
+    sine, cosine = np.sin(np.radians(structure.azimuth)), np.cos(np.radians(structure.azimuth))
+    return np.array([along * sine + across * cosine, along * cosine - across * sine])
+
+
 def scatter_chart(
     observed: np.ndarray, predicted: np.ndarray, outlying: np.ndarray | None = None, name: str = ""
 ) -> Chart:
     """Observed against predicted. The first mark holds every sale, in order; `outlying` ones are picked out."""
     marks: list[Mark] = [Dots(predicted, observed, 0, "", 2.2, 0.7 if len(observed) < 300 else 0.35)]
     if outlying is not None and outlying.any():
-        name = name or QCoreApplication.translate("Plots", "Standardized error beyond ±{0}").format(readable(2.5))
-        marks.append(Dots(predicted[outlying], observed[outlying], 1, name, 2.6, 0.9))
+        name = name or QCoreApplication.translate("Plots", "Standardized error beyond ±{0}").format(readable(OUTLYING))
+        radius, opacity = (2.6, 0.9) if outlying.sum() < 100 else (1.8, 0.6)
+        marks.append(Dots(predicted[outlying], observed[outlying], 1, name, radius, opacity))
     ends = np.array([observed.min(), observed.max()])
     return Chart(
         QCoreApplication.translate("Plots", "Observed against predicted"),

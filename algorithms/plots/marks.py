@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from qgis.PyQt.QtCore import QPointF, QRectF, Qt
-from qgis.PyQt.QtGui import QPainter, QPen
+from qgis.PyQt.QtGui import QColor, QPainter, QPen
 
 from .axes import Axes
 from .colours import Ramp, Theme, coloured_image
@@ -31,11 +31,12 @@ class Mark:
 
 @dataclass(frozen=True, eq=False)
 class Dots(Mark):
-    """`labels` are written above the dots, wherever there is room."""
+    """`labels` are written above or below the dots, wherever there is room. A faint line links `joined` dots."""
 
     radius: np.ndarray | float = 2.5
     opacity: float = 1.0
     labels: Sequence[str] = ()
+    joined: bool = False
 
     def paint(self, painter: QPainter, axes: Axes, theme: Theme) -> None:
         known = np.flatnonzero(np.isfinite(self.x) & np.isfinite(self.y))
@@ -43,34 +44,47 @@ class Dots(Mark):
         if len(known) > 2000:
             # One dot a pixel looks the same, and keeps painting quick however many sales there are.
             known = known[np.unique(np.round(dots[known, :2] / 2) @ (1, 1j), return_index=True)[1]]
+        if self.joined:
+            painter.setPen(QPen(theme.colour(self.series, 0.45), 1.0))
+            painter.drawPolyline(axes.polygon(self.x[known], self.y[known]))
         painter.setPen(Qt.PenStyle.NoPen)
         painter.setBrush(theme.colour(self.series, self.opacity))
         for x, y, radius in dots[known].tolist():
             painter.drawEllipse(QPointF(x, y), radius, radius)
+        if self.labels:
+            self._paint_labels(painter, axes.area, theme, dots.tolist())
+
+    def _paint_labels(self, painter: QPainter, area: QRectF, theme: Theme, dots: list[list[float]]) -> None:
         font = painter.font()
         font.setPixelSize(max(8, round(0.65 * painter.fontMetrics().height())))
         painter.setFont(font)
         painter.setPen(theme.colour(None, 0.7))
-        taken: list[QRectF] = []
-        for (x, y, radius), label in zip(dots.tolist(), self.labels):
-            width, height = painter.fontMetrics().horizontalAdvance(label) + 2, painter.fontMetrics().height()
-            box = QRectF(max(x - width / 2, axes.area.left() + 1), y - radius - height, width, height)
-            if not any(box.intersects(other) for other in taken):
-                painter.drawText(box, Qt.AlignmentFlag.AlignCenter, label)
-                taken.append(box)
+        taken = [QRectF(x - radius, y - radius, 2 * radius, 2 * radius) for x, y, radius in dots]
+        for (x, y, radius), label in zip(dots, self.labels):
+            width, height = painter.fontMetrics().horizontalAdvance(label) + 4, painter.fontMetrics().height()
+            left = min(max(x - width / 2, area.left() + 1), area.right() + 5 - width)
+            for top in (y - radius - height - 0.5, y + radius + 0.5):
+                box = QRectF(left, top, width, height)
+                if area.top() - 5 <= top <= area.bottom() - height and not any(map(box.intersects, taken)):
+                    painter.drawText(box, Qt.AlignmentFlag.AlignCenter, label)
+                    taken.append(box)
+                    break
 
 
 @dataclass(frozen=True, eq=False)
 class Curve(Mark):
-    """NaN leaves a gap. A `guide` is dashed, and doesn't widen the axes."""
+    """NaN leaves a gap. A `guide` is dashed, and doesn't widen the axes. An `outlined` curve shows on any colour."""
 
     guide: bool = False
+    outlined: bool = False
 
     def paint(self, painter: QPainter, axes: Axes, theme: Theme) -> None:
         style = Qt.PenStyle.DashLine if self.guide else Qt.PenStyle.SolidLine
-        painter.setPen(QPen(theme.colour(self.series, 0.6 if self.guide else 1.0), 1.0 if self.guide else 2.0, style))
+        pen = QPen(theme.colour(self.series, 0.6 if self.guide else 1.0), 1.0 if self.guide else 2.0, style)
         for rows in self.runs():
-            painter.drawPolyline(axes.polygon(self.x[rows], self.y[rows]))
+            for stroke in [QPen(QColor(theme.background), 4.5)] * self.outlined + [pen]:
+                painter.setPen(stroke)
+                painter.drawPolyline(axes.polygon(self.x[rows], self.y[rows]))
 
 
 @dataclass(frozen=True, eq=False)
