@@ -2,66 +2,98 @@
 
 from __future__ import annotations
 
-from typing import Any
+import math
 
 from qgis.PyQt.QtCore import QLocale, Qt
 from qgis.PyQt.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem
 
 from ..algorithms.plots.axes import readable
 from ..core.fitting import Candidate, Fit
-from .model_panel import family_names
+from .names import family_names
 from .workbench import Workbench
+
+_RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 
 
 class CandidateList(QTreeWidget):
-    """Choosing a row makes it the model. The one that the fit chose is bold."""
+    """Each method's candidates in the order of its own criterion, with the fit's choice on top.
+
+    Choosing a row makes it the model.
+    """
 
     def __init__(self, bench: Workbench) -> None:
         super().__init__()
         self._bench = bench
         self._fit: Fit | None = None
+        # By row; None for a heading.
+        self.rows: list[Candidate | None] = []
         self.setAccessibleName(self.tr("Candidates"))
-        self.setHeaderLabels([self.tr("Candidates"), self.tr("By"), self.tr("AIC")])
-        self.headerItem().setToolTip(1, self.tr("LS: least squares. ML: likelihood."))
-        self.headerItem().setToolTip(2, self.tr("Lower is closer to the classes, for the number of parameters."))
+        self.setColumnCount(2)
+        self.setHeaderHidden(True)
         self.setRootIsDecorated(False)
         self.header().setStretchLastSection(False)
-        self.header().setMinimumSectionSize(20)
-        self.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         self.header().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+        self.header().setSectionResizeMode(1, QHeaderView.ResizeMode.ResizeToContents)
         self.itemSelectionChanged.connect(self._adopt)
         bench.model_changed.connect(self._refresh)
 
     def _refresh(self) -> None:
-        fit, model = self._bench.last_fit, self._bench.model
+        model = self._bench.model
+        fit = self._bench.ranking if model else None
         self.blockSignals(True)
         if fit is not self._fit:
-            self._fit = fit
+            self._fit, self.rows = fit, []
             self.clear()
-            for candidate in fit.candidates if fit else ():
-                self.addTopLevelItem(self._item(candidate, fit is not None and candidate is fit.chosen))
-        models = [candidate.model for candidate in fit.candidates] if fit else []
-        if model not in models:
+            if fit is not None:
+                for method in dict.fromkeys(candidate.method for candidate in (fit.chosen, *fit.candidates)):
+                    self._add_method(fit, method)
+        matches = [row for row, candidate in enumerate(self.rows) if candidate and candidate.model == model]
+        if not matches:
             self.clearSelection()
-        elif not self.selectedItems() or models[self.indexOfTopLevelItem(self.selectedItems()[0])] != model:
-            self.setCurrentItem(self.topLevelItem(models.index(model)))
+        elif self._selected_row() not in matches:
+            self.setCurrentItem(self.topLevelItem(matches[0]))
         self.blockSignals(False)
 
-    def _item(self, candidate: Candidate, is_chosen: bool) -> Any:
-        form = " + ".join(family_names()[part.family] for part in candidate.model.spatial) or self.tr("Nugget alone")
-        method = self.tr("ML") if candidate.method == "likelihood" else self.tr("LS")
-        item = QTreeWidgetItem([form, method, QLocale().toString(float(candidate.aic), "f", 1)])
-        item.setTextAlignment(2, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-        scores = self.tr("{0}\nParameters: {1}\nBIC: {2}\nValidation RMSE: {3}").format(
-            form, candidate.parameter_count, readable(candidate.bic), readable(candidate.validation_rmse)
-        )
+    def _add_method(self, fit: Fit, method: str) -> None:
+        is_likelihood = method == "likelihood"
+        title, criterion = (self.tr("By likelihood"), "BIC") if is_likelihood else (self.tr("By least squares"), "AIC")
+        heading = self._add_row(None, title, f"Δ{criterion}")
+        heading.setFlags(Qt.ItemFlag.NoItemFlags)
         font = self.font()
-        font.setBold(is_chosen)
-        for column in range(3):
-            item.setFont(column, font)
-            item.setToolTip(column, scores)
+        font.setItalic(True)
+        for column in range(2):
+            heading.setFont(column, font)
+            # A disabled row is otherwise too faint to read.
+            heading.setForeground(column, self.palette().text())
+        heading.setToolTip(1, self.tr("How far behind the method's best. Under 2 is as good as a tie."))
+        scored = [(one.bic if is_likelihood else one.aic, one) for one in fit.candidates if one.method == method]
+        scored.sort(key=lambda pair: pair[0])
+        for score, candidate in scored:
+            form = " + ".join(family_names()[part.family] for part in candidate.model.spatial) or self.tr(
+                "Nugget alone"
+            )
+            behind = QLocale().toString(float(score - scored[0][0]), "f", 1) if math.isfinite(score) else "–"
+            item = self._add_row(candidate, f"{form} ★" if candidate is fit.chosen else form, behind)
+            lines = [
+                form,
+                self.tr("Parameters: {0}").format(candidate.parameter_count),
+                f"{criterion}: {readable(score)}",
+            ]
+            if candidate is fit.chosen:
+                lines.append(self.tr("★ The fit's choice"))
+            for column in range(2):
+                item.setToolTip(column, "\n".join(lines))
+
+    def _add_row(self, candidate: Candidate | None, name: str, score: str) -> QTreeWidgetItem:
+        item = QTreeWidgetItem([f"    {name}" if candidate else name, score])
+        item.setTextAlignment(1, _RIGHT)
+        self.addTopLevelItem(item)
+        self.rows.append(candidate)
         return item
 
+    def _selected_row(self) -> int | None:
+        return next(map(self.indexOfTopLevelItem, self.selectedItems()), None)
+
     def _adopt(self) -> None:
-        if self._fit is not None and self.selectedItems():
-            self._bench.adopt(self._fit.candidates[self.indexOfTopLevelItem(self.selectedItems()[0])].model)
+        if (row := self._selected_row()) is not None and (candidate := self.rows[row]) is not None:
+            self._bench.adopt(candidate.model)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from qgis.PyQt.QtCore import QEvent, QPointF, QRectF, Qt
-from qgis.PyQt.QtGui import QColor, QPainter, QPalette, QPixmap
+from qgis.PyQt.QtGui import QColor, QPainter, QPalette, QPixmap, QTextOption
 from qgis.PyQt.QtWidgets import QSizePolicy, QWidget
 
 from ..algorithms.plots.axes import Axes, readable
@@ -23,8 +23,9 @@ class ChartView(QWidget):
     def __init__(self, name: str) -> None:
         super().__init__()
         self.chart: Chart | None = None
-        self.is_outdated = False
+        self.is_outdated = self.is_framed = False
         self.readout = ""
+        self.placeholder = ""
         self._axes: Axes | None = None
         self._picture: QPixmap | None = None
         self._painted_for: Any = None
@@ -47,6 +48,12 @@ class ChartView(QWidget):
     def show_chart(self, chart: Chart | None) -> None:
         self.chart, self.is_outdated, self._painted_for, self.readout = chart, False, None, ""
         self.update()
+
+    def show_placeholder(self, text: str) -> None:
+        """What to say while there is no chart."""
+        if text != self.placeholder:
+            self.placeholder = text
+            self.update()
 
     def fade(self) -> None:
         """Until a newer chart comes."""
@@ -87,9 +94,13 @@ class ChartView(QWidget):
                 painter.setRenderHint(QPainter.RenderHint.Antialiasing)
                 self.paint_overlay(painter, axes)
                 self._paint_readout(painter)
+            else:
+                painter.setPen(self.theme.colour(None, 0.7))
+                wrapped = QTextOption(Qt.AlignmentFlag.AlignCenter)
+                painter.drawText(QRectF(self.rect()).adjusted(40, 0, -40, 0), self.placeholder, wrapped)
             painter.setOpacity(1.0)
             painter.setBrush(Qt.BrushStyle.NoBrush)
-            painter.setPen(self.theme.colour(0) if self.hasFocus() else QColor(self.theme.grid))
+            painter.setPen(self.theme.colour(0) if self.hasFocus() or self.is_framed else QColor(self.theme.grid))
             painter.drawRect(QRectF(self.rect()).adjusted(0.5, 0.5, -0.5, -0.5))
         finally:
             painter.end()
@@ -131,8 +142,7 @@ def position(event: Any) -> QPointF:
     return event.position() if hasattr(event, "position") else QPointF(event.pos())
 
 
-def nearest(point: QPointF, axes: Axes, x: np.ndarray, y: np.ndarray) -> int | None:
-    """The number of the mark under the mouse."""
-    across, down = axes.pixels(x, y)
+def nearest(point: QPointF, across: np.ndarray, down: np.ndarray) -> int | None:
+    """The number of the mark under the mouse, given the marks' pixels."""
     distances = np.nan_to_num(np.hypot(across - point.x(), down - point.y()), nan=np.inf)
     return int(distances.argmin()) if distances.min(initial=np.inf) <= REACH else None

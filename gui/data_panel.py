@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from qgis.core import QgsMapLayerProxyModel, QgsProject, QgsSettings, QgsVectorLayer
+from qgis.core import QgsMapLayerProxyModel, QgsProject, QgsVectorLayer, QgsWkbTypes
 from qgis.gui import QgsMapLayerComboBox
 from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import (
@@ -14,6 +14,8 @@ from qgis.PyQt.QtWidgets import (
     QComboBox,
     QDoubleSpinBox,
     QFormLayout,
+    QHBoxLayout,
+    QLabel,
     QListWidget,
     QListWidgetItem,
     QSpinBox,
@@ -22,12 +24,19 @@ from qgis.PyQt.QtWidgets import (
 
 from ..core.limits import MOST_LAGS
 from ..core.model import TRANSFORMS, Model
+from ..core.text.numbers import DECIMAL_MARKS
 from ..core.variogram import ESTIMATORS, Lags
-from .fields import likely_price, value_fields
+from . import settings
+from .caption import heading
+from .fields import is_text, likely_price, value_fields
+from .layer_watch import LayerWatch
 from .study import Choice, Subject
 
 # The theme has a colour for each, and more would be unreadable.
 _MOST_DIRECTIONS = 6
+# Remembered settings. Those that suit one field would mislead on another.
+_OF_THE_FIELD = ("decimal_mark", "transform", "trend")
+_OF_ANY_DATA = ("lag_count", "directions", "azimuth")
 
 
 class DataPanel(QWidget):
@@ -35,15 +44,17 @@ class DataPanel(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self._is_quiet, self._layer_id = False, ""
+        self._is_quiet, self._layer_id, self._secondary_id = False, "", ""
         self._selection: frozenset[int] = frozenset()
-        self._watched: list[tuple[str, str, Any]] = []
+        self._watch = LayerWatch(self)
         self.layer, self.secondary_layer = QgsMapLayerComboBox(), QgsMapLayerComboBox()
-        self.secondary_layer.setAllowEmptyLayer(True)
+        self.secondary_layer.setAllowEmptyLayer(True, self.tr("None"))
         for box in (self.layer, self.secondary_layer):
             box.setFilters(QgsMapLayerProxyModel.Filter.HasGeometry)
-        self.secondary_layer.setLayer(None)
-        self.field, self.transform, self.trend, self.estimator = (QComboBox() for _ in range(4))
+        self.field, self.decimal_mark, self.transform, self.trend, self.estimator = (QComboBox() for _ in range(5))
+        self.decimal_mark.addItems(
+            [self.tr("As the text shows"), self.tr("Point (1,250.50)"), self.tr("Comma (1.250,50)")]
+        )
         self.transform.addItems([self.tr("None"), self.tr("Log")])
         self.trend.addItems([self.tr("None"), self.tr("Linear"), self.tr("Quadratic"), self.tr("Cubic")])
         self.estimator.addItems([self.tr("Matheron"), self.tr("Cressie–Hawkins")])
@@ -54,19 +65,32 @@ class DataPanel(QWidget):
         self.max_distance = _spin_box(QDoubleSpinBox(), 0, 2e7, self.tr("Automatic"), " m")
         self.max_distance.setDecimals(1)
         self.max_distance.setSingleStep(100)
-        self.directions = _spin_box(QSpinBox(), 1, _MOST_DIRECTIONS, self.tr("All together"))
+        self.directions = _spin_box(QSpinBox(), 1, _MOST_DIRECTIONS, self.tr("All"))
         self.azimuth = _spin_box(QSpinBox(), 0, 179, "", "°")
+        self.tab_order: list[QWidget] = []
         self._lay_out()
+        self.layer.setLayer(self._likely_layer())
         self._take_layer()
         self._restore()
         self.layer.layerChanged.connect(self._take_layer)
         self.secondary_layer.layerChanged.connect(self._take_secondary_layer)
         self.selected_only.toggled.connect(self._take_selection)
         self.secondary_fields.itemChanged.connect(self._announce)
-        for box in (self.field, self.transform, self.trend, self.estimator):
+        for box in (self.field, self.decimal_mark, self.transform, self.trend, self.estimator):
             box.currentIndexChanged.connect(self._announce)
         for box in (self.lag_count, self.max_distance, self.directions, self.azimuth):
             box.valueChanged.connect(self._announce)
+        # A box whose layer is removed may show the next one without a signal.
+        QgsProject.instance().layersRemoved.connect(self._take_layers)
+        self._watch.data_changed.connect(self._announce)
+        self._watch.fields_changed.connect(self._take_fields)
+        self._watch.selection_changed.connect(self._follow_selection)
+
+    def offer(self, layer: Any) -> None:
+        """Take this layer if it can hold sales, without a signal."""
+        if _can_hold_sales(layer):
+            with self.quiet():
+                self.layer.setLayer(layer)
 
     def choice(self) -> Choice | None:
         layer, fields = self.layer.currentLayer(), self._ticked()
@@ -82,7 +106,8 @@ class DataPanel(QWidget):
             self.directions.value(),
             self.azimuth.value(),
         )
-        subject = Subject(layer.id(), self.field.currentText(), transform, degree, other_id, fields)
+        mark = (None, *DECIMAL_MARKS)[self.decimal_mark.currentIndex()] if self._has_text() else None
+        subject = Subject(layer.id(), self.field.currentText(), transform, degree, other_id, fields, mark)
         return Choice(subject, self._selection if self.selected_only.isChecked() else None, lags)
 
     def follow(self, model: Model) -> None:
@@ -108,53 +133,99 @@ class DataPanel(QWidget):
             self._is_quiet = before
 
     def remember(self) -> None:
-        settings = QgsSettings()
-        if self.field.currentText():
-            settings.setValue("krig/dialog/field", self.field.currentText())
-            for key in ("transform", "trend"):
-                settings.setValue(f"krig/dialog/{key}", getattr(self, key).currentIndex())
-        settings.setValue("krig/dialog/estimator", self.estimator.currentIndex())
-        for key in ("lag_count", "directions", "azimuth"):
-            settings.setValue(f"krig/dialog/{key}", getattr(self, key).value())
+        if (choice := self.choice()) is not None:
+            for key in ("layer", "field", "secondary_layer"):
+                settings.remember(key, getattr(choice.subject, key))
+            settings.remember("secondary_fields", "\n".join(choice.subject.secondary_fields))
+            settings.remember("max_distance", self.max_distance.value())
+            for key in _OF_THE_FIELD:
+                settings.remember(key, getattr(self, key).currentIndex())
+        settings.remember("estimator", self.estimator.currentIndex())
+        for key in _OF_ANY_DATA:
+            settings.remember(key, getattr(self, key).value())
 
     def release_layers(self) -> None:
-        for layer_id, signal, slot in self._watched:
-            if (layer := QgsProject.instance().mapLayer(layer_id)) is not None:
-                getattr(layer, signal).disconnect(slot)
-        self._watched = []
+        """For good."""
+        self._watch.watch([])
+        QgsProject.instance().layersRemoved.disconnect(self._take_layers)
+        for box in (self.layer, self.secondary_layer):
+            box.blockSignals(True)
 
     def _restore(self) -> None:
-        settings = QgsSettings()
-        self.estimator.setCurrentIndex(settings.value("krig/dialog/estimator", 0, int) % len(ESTIMATORS))
-        for key in ("lag_count", "directions", "azimuth"):
-            getattr(self, key).setValue(settings.value(f"krig/dialog/{key}", 0, int))
+        self.estimator.setCurrentIndex(settings.recall("estimator", 0) % len(ESTIMATORS))
+        for key in _OF_ANY_DATA:
+            getattr(self, key).setValue(settings.recall(key, 0))
         self._announce()
 
+    def _likely_layer(self) -> Any:
+        """For when the active layer is of no use: the one of last time, else one of points."""
+
+        def merit(layer: Any) -> tuple[bool, bool]:
+            is_points = layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry
+            return layer.id() == settings.recall("layer", ""), is_points
+
+        return max(filter(_can_hold_sales, QgsProject.instance().mapLayers().values()), key=merit, default=None)
+
     def _lay_out(self) -> None:
-        form = QFormLayout(self)
+        self._form = form = QFormLayout(self)
         form.setContentsMargins(0, 0, 0, 0)
-        form.setVerticalSpacing(4)
-        rows = [
-            (self.tr("S&ales"), self.layer, self.tr("Points, or parcels, each taken at a point inside it.")),
+        form.setVerticalSpacing(3)
+        form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        self._add_rows(
+            self.tr("Sales"),
+            (self.tr("L&ayer"), self.layer, self.tr("Points, or parcels, each taken at a point inside it.")),
             ("", self.selected_only, self.tr("Follows the selection on the map.")),
             (self.tr("F&ield"), self.field, self.tr("The price, or any other measurement. Text will do.")),
+            (
+                self.tr("De&cimals"),
+                self.decimal_mark,
+                self.tr("For text that doesn't show whether 1.250 is over a thousand."),
+            ),
             (self.tr("&Transform"), self.transform, self.tr("Log suits prices, which are positive and skewed.")),
-            (self.tr("Tre&nd"), self.trend, self.tr("A polynomial that is taken out first. Cokriging has none.")),
+            (
+                self.tr("Tre&nd"),
+                self.trend,
+                self.tr("A steady rise across the area, taken out first. Not for cokriging."),
+            ),
             (self.tr("Secondar&y"), self.secondary_layer, self.tr("A layer of related values, for cokriging.")),
             ("", self.secondary_fields, self.tr("Tick the secondary variables.")),
+        )
+        self._add_rows(
+            self.tr("Distance classes"),
             (self.tr("Esti&mator"), self.estimator, self.tr("Cressie–Hawkins resists outliers.")),
-            (self.tr("La&gs"), self.lag_count, self.tr("Equal classes. Automatic ones widen with distance.")),
-            (self.tr("Up to"), self.max_distance, self.tr("The longest distance between the sales of a pair.")),
-            (self.tr("&Directions"), self.directions, self.tr("Evenly spread, each with a curve of its own.")),
-            (self.tr("First at"), self.azimuth, self.tr("The first direction, clockwise from north.")),
-        ]
+            (
+                self.tr("La&gs"),
+                self.lag_count,
+                self.tr("The number of equal classes. Automatic ones widen with distance."),
+            ),
+            (self.tr("&Up to"), self.max_distance, self.tr("The longest distance between the sales of a pair.")),
+        )
+        self.directions.setToolTip(self.tr("Evenly spread, each with a curve of its own."))
+        self.azimuth.setToolTip(self.tr("The first direction, clockwise from north."))
+        pair, label = QHBoxLayout(), QLabel(self.tr("&Directions"))
+        label.setBuddy(self.directions)
+        pair.setSpacing(6)
+        for widget in (self.directions, QLabel(self.tr("from")), self.azimuth):
+            pair.addWidget(widget, isinstance(widget, QSpinBox))
+        form.addRow(label, pair)
+        self.tab_order += [self.directions, self.azimuth]
+        self.azimuth.setAccessibleName(self.tr("First direction"))
+        self.secondary_fields.setAccessibleName(self.tr("Secondary variables"))
+
+    def _add_rows(self, title: str, *rows: tuple[str, QWidget, str]) -> None:
+        self._form.addRow(heading(title))
         for label, widget, hint in rows:
             widget.setToolTip(hint)
-            form.addRow(label, widget)
+            self._form.addRow(label, widget)
+            self.tab_order.append(widget)
             if isinstance(widget, QComboBox):
                 widget.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
                 widget.setMinimumContentsLength(10)
-        self.secondary_fields.setAccessibleName(self.tr("Secondary variables"))
+
+    def _has_text(self) -> bool:
+        other = self.secondary_layer.currentLayer()
+        in_primary = is_text(self.layer.currentLayer(), self.field.currentText())
+        return in_primary or any(is_text(other, name) for name in self._ticked())
 
     def _ticked(self) -> tuple[str, ...]:
         items = map(self.secondary_fields.item, range(self.secondary_fields.count()))
@@ -164,45 +235,68 @@ class DataPanel(QWidget):
         self.trend.setEnabled(not self._ticked())
         self.azimuth.setEnabled(self.directions.value() > 1)
         self.secondary_fields.setVisible(self.secondary_fields.count() > 0)
+        for widget in (self.decimal_mark, self._form.labelForField(self.decimal_mark)):
+            widget.setVisible(self._has_text())
         if not self._is_quiet:
             self.changed.emit()
 
+    def _take_layers(self) -> None:
+        self._take_layer()
+        self._take_secondary_layer()
+
     def _take_layer(self) -> None:
-        settings, layer = QgsSettings(), self.layer.currentLayer()
+        layer = self.layer.currentLayer()
         if layer is not None and layer.id() == self._layer_id:
             return
         self._layer_id = "" if layer is None else layer.id()
         with self.quiet():
             self.field.clear()
             self.field.addItems(value_fields(layer))
-            # A transform and a trend suit one field, and would mislead on another.
-            known = self.field.findText(settings.value("krig/dialog/field", "", str))
+            known = self.field.findText(settings.recall("field", ""))
             self.field.setCurrentIndex(known if known >= 0 else self.field.findText(likely_price(layer)))
-            for key in ("transform", "trend"):
+            for key in _OF_THE_FIELD:
                 box = getattr(self, key)
-                box.setCurrentIndex(settings.value(f"krig/dialog/{key}", 0, int) % box.count() if known >= 0 else 0)
-            self.max_distance.setValue(0)
+                box.setCurrentIndex(settings.recall(key, 0) % box.count() if known >= 0 else 0)
             self.selected_only.setChecked(False)
-            self.secondary_layer.setLayer(None)
-        self._watch()
+            # Distances and secondary layers suit one town.
+            is_known = known >= 0 and self._layer_id == settings.recall("layer", "")
+            self.max_distance.setValue(settings.recall("max_distance", 0.0) if is_known else 0.0)
+            other = QgsProject.instance().mapLayer(settings.recall("secondary_layer", "")) if is_known else None
+            self.secondary_layer.setLayer(other)
+            if other is None:
+                # Older QGIS leaves the box blank, and not on its first row.
+                self.secondary_layer.setCurrentIndex(0)
+            self._list_secondary_fields(settings.recall("secondary_fields", "").split("\n"))
         self._announce()
 
     def _take_secondary_layer(self) -> None:
+        """Until a field is ticked, the layer makes no difference to the choice."""
+        other = self.secondary_layer.currentLayer()
+        if ("" if other is None else other.id()) != self._secondary_id:
+            had_fields = bool(self._ticked())
+            with self.quiet():
+                self._list_secondary_fields(())
+                self._announce()
+            if had_fields:
+                self._announce()
+
+    def _list_secondary_fields(self, ticked: Sequence[str]) -> None:
+        other = self.secondary_layer.currentLayer()
+        self._secondary_id = "" if other is None else other.id()
+        self._watch.watch([self.layer.currentLayer(), other])
         self.secondary_fields.clear()
-        self._watch()
-        self._take_fields()
+        for name in value_fields(other):
+            item = QListWidgetItem(name)
+            item.setCheckState(Qt.CheckState.Checked if name in ticked else Qt.CheckState.Unchecked)
+            self.secondary_fields.addItem(item)
 
     def _take_fields(self) -> None:
-        field, ticked = self.field.currentText(), self._ticked()
+        field = self.field.currentText()
         with self.quiet():
             self.field.clear()
             self.field.addItems(value_fields(self.layer.currentLayer()))
             self.field.setCurrentIndex(self.field.findText(field))
-            self.secondary_fields.clear()
-            for name in value_fields(self.secondary_layer.currentLayer()):
-                item = QListWidgetItem(name)
-                item.setCheckState(Qt.CheckState.Checked if name in ticked else Qt.CheckState.Unchecked)
-                self.secondary_fields.addItem(item)
+            self._list_secondary_fields(self._ticked())
         self._announce()
 
     def _take_selection(self) -> None:
@@ -214,22 +308,9 @@ class DataPanel(QWidget):
         if self.selected_only.isChecked():
             self._take_selection()
 
-    def _watch(self) -> None:
-        self.release_layers()
-        for box in (self.layer, self.secondary_layer):
-            layer = box.currentLayer()
-            if not isinstance(layer, QgsVectorLayer) or any(layer.id() == watched[0] for watched in self._watched):
-                continue
-            slots = dict.fromkeys(
-                ("layerModified", "afterRollBack", "afterCommitChanges", "subsetStringChanged", "crsChanged"),
-                self._announce,
-            )
-            slots["updatedFields"] = self._take_fields
-            if box is self.layer:
-                slots["selectionChanged"] = self._follow_selection
-            for signal, slot in slots.items():
-                getattr(layer, signal).connect(slot)
-                self._watched.append((layer.id(), signal, slot))
+
+def _can_hold_sales(layer: Any) -> bool:
+    return isinstance(layer, QgsVectorLayer) and layer.isSpatial()
 
 
 def _spin_box(box: Any, lowest: float, highest: float, at_lowest: str, suffix: str = "") -> Any:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsSettings, QgsVectorLayer
+from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import QByteArray, Qt
 from qgis.PyQt.QtWidgets import (
     QDialog,
@@ -17,16 +17,18 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
-from ..algorithms.plots.figures import variogram_map_chart
 from ..core.errors import KrigError
+from . import settings
 from .candidate_list import CandidateList
-from .chart_view import ChartView
+from .caption import Caption, heading
 from .data_panel import DataPanel
+from .explanations import meaning
 from .file_commands import FileCommands
 from .fit_bar import FitBar
 from .handover import open_algorithm
 from .model_panel import ModelPanel
 from .status_line import StatusLine
+from .surface_view import SurfaceView
 from .trial_panel import TrialPanel
 from .variogram_grid import VariogramGrid
 from .workbench import Workbench
@@ -43,8 +45,8 @@ class VariogramDialog(QDialog):
         self.algorithm_dialog: Any = None
         self.bench = bench = Workbench(self)
         self.data, self.candidates = DataPanel(), CandidateList(bench)
-        self.variograms, self.surface = VariogramGrid(bench), ChartView(self.tr("Variogram map"))
-        self.notes, self.tabs = QPlainTextEdit(), QTabWidget()
+        self.variograms, self.surface = VariogramGrid(bench), SurfaceView(bench)
+        self.notes, self.tabs, self.meaning = QPlainTextEdit(), QTabWidget(), Caption(2)
         self.parameters, self.commands = ModelPanel(bench), FitBar(bench)
         self.trial, self.status = TrialPanel(bench), StatusLine(bench)
         self.load, self.save = QPushButton(self.tr("&Load model…")), QPushButton(self.tr("&Save model…"))
@@ -57,9 +59,7 @@ class VariogramDialog(QDialog):
     def open_on(self, layer: Any) -> None:
         """Show the dialog, on this layer if it can hold sales."""
         before, was_open = self.data.choice(), self.isVisible()
-        if isinstance(layer, QgsVectorLayer) and layer.isSpatial():
-            with self.data.quiet():
-                self.data.layer.setLayer(layer)
+        self.data.offer(layer)
         self.setWindowState(self.windowState() & ~Qt.WindowState.WindowMinimized)
         self.show()
         self.raise_()
@@ -71,20 +71,21 @@ class VariogramDialog(QDialog):
         self.bench.cancel()
         self.data.remember()
         self.commands.remember()
-        QgsSettings().setValue("krig/dialog/geometry", self.saveGeometry())
-        QgsSettings().setValue("krig/dialog/columns", self._columns.saveState())
+        settings.remember("geometry", self.saveGeometry())
+        settings.remember("columns", self._columns.saveState())
         super().done(result)
 
     def dispose(self) -> None:
         self.close()
         self.data.release_layers()
-        for box in (self.data.layer, self.data.secondary_layer):
-            box.blockSignals(True)
         self.bench.shut_down()
         self.algorithm_dialog = None
         self.deleteLater()
 
     def _lay_out(self) -> None:
+        self.krige.setIcon(QgsApplication.getThemeIcon("/mActionStart.svg"))
+        self.krige.setToolTip(self.tr("Open the kriging algorithm with these sales and this model filled in."))
+        self.notes.setAccessibleName(self.tr("Notes"))
         self.notes.setReadOnly(True)
         self.notes.setTabChangesFocus(True)
         self.tabs.addTab(self.variograms, self.tr("&Variogram"))
@@ -92,8 +93,10 @@ class VariogramDialog(QDialog):
         self.tabs.addTab(self.notes, self.tr("N&otes"))
         self._columns = QSplitter()
         self._columns.setChildrenCollapsible(False)
-        self._columns.addWidget(_column((self.data, 0), (self.candidates, 1)))
-        self._columns.addWidget(_column((self.tabs, 1), (self.parameters, 0), (self.commands, 0)))
+        self._columns.addWidget(
+            _column((self.data, 0), (heading(self.tr("Candidate models")), 0), (self.candidates, 1))
+        )
+        self._columns.addWidget(_column((self.tabs, 1), (self.meaning, 0), (self.parameters, 0), (self.commands, 0)))
         self._columns.addWidget(self.trial)
         self._columns.setStretchFactor(1, 1)
         foot = QHBoxLayout()
@@ -108,18 +111,19 @@ class VariogramDialog(QDialog):
             button.setAutoDefault(False)
         room = self.screen().availableGeometry()
         self.resize(min(1280, room.width() - 40), min(760, room.height() - 80))
-        self._columns.setSizes([280, 620, 360])
-        self.restoreGeometry(QgsSettings().value("krig/dialog/geometry", QByteArray(), QByteArray))
-        self._columns.restoreState(QgsSettings().value("krig/dialog/columns", QByteArray(), QByteArray))
+        self._columns.setSizes([280, 640, 340])
+        self.restoreGeometry(settings.recall("geometry", QByteArray()))
+        self._columns.restoreState(settings.recall("columns", QByteArray()))
         self._order_tabs()
 
     def _connect(self) -> None:
         self.data.changed.connect(self._take_choice)
         self.variograms.entered.connect(self.parameters.show_couple)
+        self.parameters.couple_changed.connect(self.variograms.frame)
         self.variograms.rebuilt.connect(self._order_tabs)
         self.parameters.rebuilt.connect(self._order_tabs)
         self.trial.scatter.picked.connect(self._select)
-        self.bench.model_changed.connect(self._show_surface)
+        self.bench.model_changed.connect(self._show_meaning)
         self.bench.status_changed.connect(self._show_status)
         self.load.clicked.connect(self._files.load)
         self.save.clicked.connect(self._files.save)
@@ -130,7 +134,8 @@ class VariogramDialog(QDialog):
     def _order_tabs(self) -> None:
         """Widgets that are made later would otherwise come last."""
         bar = self.commands
-        chain = [self.data.azimuth, self.candidates, self.tabs, *self.variograms.views.values(), self.notes]
+        chain = [*self.data.tab_order, self.candidates, self.tabs, *self.variograms.views.values()]
+        chain += [self.surface, self.notes]
         chain += [*self.parameters.tab_order, bar.add, bar.undo, bar.redo, bar.method, bar.fit, bar.compare]
         chain += [self.trial.tabs, self.trial.scatter, self.status.stop]
         chain += [self.load, self.save, self.export, self.krige, self._closer]
@@ -141,16 +146,19 @@ class VariogramDialog(QDialog):
         if self.isVisible():
             self.bench.choose(self.data.choice())
 
-    def _show_surface(self) -> None:
-        study = self.bench.study
-        self.surface.show_chart(variogram_map_chart(study.surface, self.bench.model) if study else None)
+    def _show_meaning(self) -> None:
+        model = self.bench.model
+        self.meaning.say(meaning(model, self.bench.fitted_by) if model else "")
 
     def _show_status(self) -> None:
         bench = self.bench
         for button in (self.save, self.krige):
             button.setEnabled(bench.model is not None and bench.is_read)
         self.export.setEnabled(bench.study is not None)
-        text = "\n\n".join(f"⚠ {note.text}" if note.warning else note.text for note in bench.notes)
+        for view in (*self.variograms.views.values(), self.surface):
+            view.show_placeholder(bench.problem or self.tr("Computing the variogram…"))
+        notes = sorted(bench.notes, key=lambda note: not note.warning)
+        text = "\n\n".join(f"⚠ {note.text}" if note.warning else note.text for note in notes)
         if text != self.notes.toPlainText():
             self.notes.setPlainText(text)
 

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,10 @@ from ..core.model import Model, Structure
 
 # The numbers of two variables: the same twice for a direct variogram.
 Couple = tuple[int, int]
+
+
+def couples(variable_count: int) -> list[Couple]:
+    return list(combinations_with_replacement(range(variable_count), 2))
 
 
 def split(name: str) -> tuple[str, int]:

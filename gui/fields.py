@@ -19,6 +19,10 @@ def value_fields(layer: Any) -> list[str]:
     return [field.name() for field in fields if field.isNumeric() or field.type() == text]
 
 
+def is_text(layer: Any, name: str) -> bool:
+    return layer is not None and name in layer.fields().names() and not layer.fields().field(name).isNumeric()
+
+
 def likely_price(layer: Any) -> str:
     """A price per area, else a price, else the first number that is no id or coordinate."""
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Callable
 
-from qgis.core import QgsSettings
 from qgis.PyQt.QtCore import QObject, Qt
 from qgis.PyQt.QtWidgets import QFileDialog, QWidget
 
@@ -13,6 +12,7 @@ from ..algorithms.plots.export import Plot, as_png, as_svg
 from ..core.errors import KrigError
 from ..core.files import drafted
 from ..core.model_file import read_model, write_model
+from . import settings
 from .data_panel import DataPanel
 from .workbench import Workbench
 
@@ -61,7 +61,7 @@ class FileCommands(QObject):
 
     def _ask(self, title: str, filters: dict[str, str], new_name: str, use: Callable[[Path], None]) -> None:
         """`new_name` is empty for a file that must exist."""
-        folder = QgsSettings().value("krig/dialog/folder", str(Path.home()), str)
+        folder = settings.recall("folder", str(Path.home()))
         chooser = QFileDialog(self.parent(), title, folder, ";;".join(filters))
         chooser.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         if new_name:
@@ -73,7 +73,7 @@ class FileCommands(QObject):
             chooser.setFileMode(QFileDialog.FileMode.ExistingFile)
 
         def take(name: str) -> None:
-            QgsSettings().setValue("krig/dialog/folder", str(Path(name).parent))
+            settings.remember("folder", str(Path(name).parent))
             self._bench.complain("")
             try:
                 use(Path(name))

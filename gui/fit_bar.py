@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from qgis.core import QgsApplication, QgsSettings
+from qgis.core import QgsApplication
+from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QKeySequence
-from qgis.PyQt.QtWidgets import QComboBox, QHBoxLayout, QPushButton, QToolButton, QWidget
+from qgis.PyQt.QtWidgets import QComboBox, QHBoxLayout, QPushButton, QShortcut, QToolButton, QWidget
 
 from ..core.fit_options import FIT_METHODS, MOST_FITTED_STRUCTURES
-from . import editing
+from . import editing, settings
 from .workbench import Workbench
 
 
@@ -22,13 +23,17 @@ class FitBar(QWidget):
         self.method = QComboBox()
         self.method.addItems([self.tr("Either method"), self.tr("Least squares"), self.tr("Likelihood")])
         self.method.setAccessibleName(self.tr("Method of fitting"))
-        self.method.setToolTip(self.tr("Least squares follows the classes; likelihood uses the sales themselves."))
+        self.method.setToolTip(
+            self.tr(
+                "Least squares follows the dots, and likelihood the sales themselves. Either: the one that predicts better."
+            )
+        )
         self.method.currentIndexChanged.connect(self._take_method)
-        self.method.setCurrentIndex(QgsSettings().value("krig/dialog/method", 0, int) % len(FIT_METHODS))
+        self.method.setCurrentIndex(settings.recall("method", 0) % len(FIT_METHODS))
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         for button, icon, label in (
-            (self.add, "/symbologyAdd.svg", self.tr("Add a structure")),
+            (self.add, "/symbologyAdd.svg", self.tr("Add structure")),
             (self.undo, "/mActionUndo.svg", self.tr("Undo")),
             (self.redo, "/mActionRedo.svg", self.tr("Redo")),
         ):
@@ -36,11 +41,13 @@ class FitBar(QWidget):
             button.setText(label)
             button.setToolTip(label)
             layout.addWidget(button)
+        self.add.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         layout.addStretch()
         for widget in (self.method, self.fit, self.compare):
             layout.addWidget(widget)
-        self.undo.setShortcut(QKeySequence(QKeySequence.StandardKey.Undo))
-        self.redo.setShortcut(QKeySequence(QKeySequence.StandardKey.Redo))
+        # A button's own shortcut clicks it after a delay, in which further presses are lost.
+        for key, button in ((QKeySequence.StandardKey.Undo, self.undo), (QKeySequence.StandardKey.Redo, self.redo)):
+            QShortcut(QKeySequence(key), self).activated.connect(button.click)
         self.add.clicked.connect(self._add_structure)
         self.undo.clicked.connect(bench.undo)
         self.redo.clicked.connect(bench.redo)
@@ -48,9 +55,10 @@ class FitBar(QWidget):
         self.compare.clicked.connect(self._compare)
         bench.model_changed.connect(self._refresh)
         bench.status_changed.connect(self._refresh)
+        self._refresh()
 
     def remember(self) -> None:
-        QgsSettings().setValue("krig/dialog/method", self.method.currentIndex())
+        settings.remember("method", self.method.currentIndex())
 
     def _refresh(self) -> None:
         bench, model = self._bench, self._bench.model

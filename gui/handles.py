@@ -1,56 +1,97 @@
-"""Where a model can be grasped on its plot, and what moving it there means."""
+"""Where a model can be grasped on its plots, and what moving it there means."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..algorithms.plots.axes import Axes
+from ..algorithms.plots.figures import ellipse
 from ..core.model import Model
-from ..core.variogram import Variogram
+from ..core.variogram import Variogram, VariogramMap
 from .editing import Couple
 
 
 @dataclass(frozen=True)
 class Handle:
-    """Up and down it sets the parameter `sill_name`, and sideways `range_name` if it has one."""
+    """`values` are the parameters that it sets, by name, as they are now."""
 
     x: float
     y: float
-    sill_name: str
-    sill: float
-    range_name: str = ""
-    range: float = 0.0
+    values: dict[str, float]
+
+    def moved(self, across: float, up: float, axes: Axes) -> dict[str, float]:
+        """The parameters that a move changes. The move is in the axes' units."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class SillHandle(Handle):
+    """Up and down it sets its first parameter, a sill; and sideways its second, a range, if it has one."""
+
+    may_be_negative: bool = False
     # -1 where a larger sill lowers the curve.
     sign: float = 1.0
 
-    def moved(self, across: float, up: float, shortest: float, is_cross: bool) -> dict[str, float]:
-        """The parameters after a move, in the axes' units."""
-        sill = self.sill + self.sign * up
-        values = {self.sill_name: sill if is_cross else max(sill, 0.0)} if up else {}
-        if self.range_name and across:
+    def moved(self, across: float, up: float, axes: Axes) -> dict[str, float]:
+        (name, sill), *ranges = self.values.items()
+        sill += self.sign * up
+        values = {name: sill if self.may_be_negative else max(sill, 0.0)} if up else {}
+        for name, length in ranges if across else []:
             # In proportion, since the handle of a range beyond the plot waits at its edge.
-            values[self.range_name] = self.range * max(self.x + across, min(shortest, self.x)) / self.x
+            values[name] = length * max(self.x + across, min(axes.x[1] / 1000, self.x)) / self.x
         return values
 
 
-def handles_of(model: Model, variogram: Variogram, couple: Couple, reach: float) -> list[Handle]:
+@dataclass(frozen=True)
+class AxisHandle(Handle):
+    """At the end of an ellipse's axis. It turns the azimuth, and stretches its other parameter up to `most`."""
+
+    most: float = math.inf
+
+    def moved(self, across: float, up: float, axes: Axes) -> dict[str, float]:
+        (_, azimuth), (name, size) = self.values.items()
+        # With north as the real axis, angles run clockwise as azimuths do.
+        change = complex(self.y + up, self.x + across) / complex(self.y, self.x)
+        turned = azimuth + math.degrees(math.atan2(change.imag, change.real))
+        return {"azimuth": round(turned, 1), name: min(size * max(abs(change), 0.02), self.most)}
+
+
+def ellipse_handles(model: Model, surface: VariogramMap) -> list[Handle]:
+    """On the main structure's ellipse: one for its range, and one for the ratio."""
+    if (main := model.main) is None:
+        return []
+    long, short = ellipse(surface, main, np.array([0, np.pi / 2])).T.tolist()
+    range_name = f"range{model.spatial.index(main) + 1}"
+    return [
+        AxisHandle(long[0], long[1], {"azimuth": main.azimuth, range_name: main.range or 1.0}),
+        AxisHandle(short[0], short[1], {"azimuth": main.azimuth, "ratio": main.ratio}, most=1.0),
+    ]
+
+
+def curve_handles(model: Model, variogram: Variogram, couple: Couple, reach: float) -> list[Handle]:
     """The nugget's on the axis, and each structure's at its range, on top of the sills before it."""
     rows = (variogram.first == couple[0]) & (variogram.second == couple[1])
     levels = (variogram.gamma + variogram.covariance)[rows]
-    handles = []
+    handles: list[Handle] = []
+    is_cross = couple[0] != couple[1]
     if not np.isnan(levels).all():
         # A curve drawn from covariances has a fixed plateau, and hangs from it by its sills.
         height = float(levels[0])
         for number, structure in enumerate(model.spatial, 1):
             sill = float(structure.sills[couple])
             height -= sill
-            handles.append(Handle(0.0, height, f"sill{number}", sill, sign=-1.0))
+            handles.append(SillHandle(0.0, height, {f"sill{number}": sill}, is_cross, sign=-1.0))
         return handles
     height = float(model.nugget[couple])
-    handles.append(Handle(0.0, height, "nugget", height))
+    handles.append(SillHandle(0.0, height, {"nugget": height}, is_cross))
     for number, structure in enumerate(model.spatial, 1):
         sill, length = float(structure.sills[couple]), structure.range or reach
         height += sill
-        handles.append(Handle(min(length, reach), height, f"sill{number}", sill, f"range{number}", length))
+        values = {f"sill{number}": sill, f"range{number}": length}
+        # Ranges beyond the plot wait side by side at its edge, or one would hide another.
+        edge = reach * (1 - 0.03 * sum((later.range or 0.0) > reach for later in model.spatial[number:]))
+        handles.append(SillHandle(length if length <= reach else edge, height, values, is_cross))
     return handles

@@ -10,6 +10,7 @@ from qgis.PyQt.QtCore import QCoreApplication
 from ..core.errors import KrigError
 from ..core.model import TRANSFORMS, Model
 from ..core.model_file import write_model
+from ..core.text.numbers import DECIMAL_MARKS
 from .study import Choice
 
 _ALGORITHMS = {"ordinary": "krig:ordinarykriging", "universal": "krig:universalkriging", "cokriging": "krig:cokriging"}
@@ -19,14 +20,15 @@ def kriging_call(choice: Choice, model: Model) -> tuple[str, dict[str, Any]]:
     """The algorithm and its parameters. The model goes into Processing's temporary folder."""
     subject, path = choice.subject, QgsProcessingUtils.generateTempFilename("model.json")
     write_model(model, path)
+    is_whole = choice.selection is None
     parameters = {
-        "INPUT": subject.layer
-        if choice.selection is None
-        else QgsProcessingFeatureSourceDefinition(subject.layer, True),
+        "INPUT": subject.layer if is_whole else QgsProcessingFeatureSourceDefinition(subject.layer, True),
         "FIELD": subject.field,
         "TRANSFORM": TRANSFORMS.index(subject.transform),
         "MODEL": path,
     }
+    if subject.decimal_mark:
+        parameters["DECIMAL_MARK"] = DECIMAL_MARKS.index(subject.decimal_mark)
     if subject.kind == "universal":
         parameters["TREND_DEGREE"] = subject.trend_degree
     if subject.kind == "cokriging":

@@ -21,7 +21,9 @@ class History:
     def __init__(self) -> None:
         self.past: list[Draft] = []
         self.future: list[Draft] = []
-        self._gesture: object = None
+        # That of the latest change, even one that changed nothing.
+        self.gesture: object = None
+        self._has_step = False
 
     @property
     def current(self) -> Draft | None:
@@ -33,20 +35,21 @@ class History:
 
     def record(self, draft: Draft, gesture: object = None) -> None:
         if self._continues(gesture):
-            self.past[-1] = draft
-        elif draft != self.current:
+            self.past.pop()
+        self.gesture, self._has_step = gesture, draft != self.current
+        if self._has_step:
             self.past.append(draft)
-            self.future, self._gesture = [], gesture
+            self.future = []
 
     def undo(self) -> None:
         if len(self.past) > 1:
             self.future.append(self.past.pop())
-        self._gesture = None
+        self.gesture = None
 
     def redo(self) -> None:
         if self.future:
             self.past.append(self.future.pop())
-        self._gesture = None
+        self.gesture = None
 
     def _continues(self, gesture: object) -> bool:
-        return gesture is not None and gesture is self._gesture
+        return gesture is not None and gesture is self.gesture and self._has_step

@@ -59,8 +59,10 @@ class Lane(QObject):
         task, self._task = self._task, None
         if task is not None:
             task.on_end = None
-            with task.working:
+            # Not for ever: some data providers wait for the main thread in turn.
+            if task.working.acquire(timeout=10):
                 task.work = None
+                task.working.release()
 
     def _abandon(self) -> None:
         self._pause.stop()
@@ -77,12 +79,12 @@ class Lane(QObject):
 
     def _end(self, task: _Task, receiver: Receiver) -> None:
         self._task = None
+        self._start()
         if not task.abandoned:
             if task.problem:
                 self.failed.emit(task.problem)
             else:
                 receiver(task.result)
-        self._start()
         self.changed.emit()
 
 

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from functools import partial
 from typing import Any
 
 from qgis.core import QgsApplication
-from qgis.PyQt.QtCore import QCoreApplication, Qt, pyqtSignal
+from qgis.PyQt.QtCore import pyqtSignal
+from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import (
     QComboBox,
     QGridLayout,
     QHBoxLayout,
     QLabel,
-    QSizePolicy,
     QToolButton,
     QVBoxLayout,
     QWidget,
@@ -21,27 +22,16 @@ from qgis.PyQt.QtWidgets import (
 from ..core.families import FAMILIES
 from ..core.model import Model
 from . import editing
+from .names import family_names, parameter_hints, parameter_names
 from .number_edit import NumberEdit
 from .workbench import Workbench
-
-
-def family_names() -> dict[str, str]:
-    return {
-        "spherical": QCoreApplication.translate("Families", "Spherical"),
-        "exponential": QCoreApplication.translate("Families", "Exponential"),
-        "gaussian": QCoreApplication.translate("Families", "Gaussian"),
-        "cubic": QCoreApplication.translate("Families", "Cubic"),
-        "matern": QCoreApplication.translate("Families", "Matérn"),
-        "hole_effect": QCoreApplication.translate("Families", "Hole effect"),
-        "linear": QCoreApplication.translate("Families", "Linear"),
-        "power": QCoreApplication.translate("Families", "Power"),
-    }
 
 
 class ModelPanel(QWidget):
     """A row for each structure. With several variables, the sills are those of `couple`."""
 
     rebuilt = pyqtSignal()
+    couple_changed = pyqtSignal(int, int)
 
     def __init__(self, bench: Workbench) -> None:
         super().__init__()
@@ -52,8 +42,10 @@ class ModelPanel(QWidget):
         self.families: list[QComboBox] = []
         self.removers: list[QToolButton] = []
         self.tab_order: list[QWidget] = []
+        self.couples = QComboBox()
         self._form: tuple[str, ...] | None = None
-        self._table, self._sill_heading = QWidget(), QLabel()
+        self._variables: tuple[str, ...] = ()
+        self._table = QWidget()
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self._table)
@@ -70,23 +62,21 @@ class ModelPanel(QWidget):
         self.setEnabled(model is not None)
         if model is None:
             for edit in self.edits.values():
-                edit.clear()
+                edit.show_value(math.nan)
             return
-        if max(self.couple) >= model.variable_count:
+        form = tuple(structure.family for structure in model.spatial)
+        if model.variables != self._variables:
             self.couple = (0, 0)
-        if (form := tuple(structure.family for structure in model.spatial)) != self._form:
-            self._form = form
+        if (form, model.variables) != (self._form, self._variables):
+            self._form, self._variables = form, model.variables
             self._rebuild(model)
-        names = " × ".join(dict.fromkeys(model.variables[number] for number in self.couple))
-        heading = self.tr("Partial sill") if model.variable_count == 1 else self.tr("Sill: {0}").format(names)
-        self._sill_heading.setText(heading)
+        self.couples.setCurrentIndex(editing.couples(model.variable_count).index(self.couple))
+        self.couple_changed.emit(*self.couple)
         lockable = editing.lockable(model)
         for name, edit in self.edits.items():
-            edit.show_value(editing.value_of(model, name, self.couple))
-            is_locked = name in self._bench.locks
+            edit.show_value(editing.value_of(model, name, self.couple), self._bench.history.gesture)
             self.locks[name].setEnabled(name in lockable)
-            self.locks[name].setChecked(is_locked)
-            self.locks[name].setIcon(QgsApplication.getThemeIcon("/locked.svg" if is_locked else "/unlocked.svg"))
+            self.locks[name].setChecked(name in self._bench.locks)
 
     def _rebuild(self, model: Model) -> None:
         had_focus = next((number for number, widget in enumerate(self.tab_order) if widget.hasFocus()), None)
@@ -95,25 +85,25 @@ class ModelPanel(QWidget):
         grid = QGridLayout(self._table)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setVerticalSpacing(3)
-        self._sill_heading = QLabel()
-        self._sill_heading.setTextFormat(Qt.TextFormat.PlainText)
-        self._sill_heading.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        grid.addWidget(self._sill_heading, 0, 1, 1, 1 if model.spatial else 2)
-        grid.addWidget(QLabel(self.tr("Nugget")), 1, 0)
-        grid.addLayout(self._parameter("nugget", self.tr("Nugget")), 1, 1)
+        self._add_couples(grid, model)
+        grid.addWidget(_heading("sill"), 0, 1)
+        grid.addWidget(_heading("nugget"), 1, 0)
+        grid.addLayout(self._parameter("nugget"), 1, 1)
         for number, structure in enumerate(model.spatial, 1):
             self._add_structure(grid, number, structure.family)
         if model.spatial:
             row = len(model.spatial) + 2
-            grid.addWidget(QLabel(self.tr("Range (m)")), 0, 2)
-            grid.addWidget(QLabel(self.tr("Azimuth (°), ratio")), row, 0)
-            azimuth = self.tr("Azimuth of the longest range, clockwise from north")
-            grid.addLayout(self._parameter("azimuth", azimuth, 5), row, 1)
-            grid.addLayout(self._parameter("ratio", self.tr("Shortest range over longest"), 0.05), row, 2)
+            grid.addWidget(_heading("range"), 0, 2)
+            grid.addWidget(QLabel(self.tr("Anisotropy")), row, 0)
+            for column, (name, step) in enumerate((("azimuth", 5), ("ratio", 0.05)), 1):
+                pair = self._parameter(name, step)
+                pair.insertWidget(0, _heading(name))
+                pair.insertSpacing(1, 6)
+                grid.addLayout(pair, row, column)
         if any(structure.shape for structure in model.spatial):
             grid.addWidget(QLabel(self.tr("Shape")), 0, 3)
         grid.setColumnStretch(1, 3)
-        grid.setColumnStretch(2, 2)
+        grid.setColumnStretch(2, 3)
         self.layout().replaceWidget(old, self._table)
         self._table.show()
         if had_focus is not None:
@@ -121,6 +111,20 @@ class ModelPanel(QWidget):
         old.hide()
         old.deleteLater()
         self.rebuilt.emit()
+
+    def _add_couples(self, grid: Any, model: Model) -> None:
+        self.couples, couples = QComboBox(), editing.couples(model.variable_count)
+        self.couples.addItems([" × ".join(dict.fromkeys((model.variables[a], model.variables[b]))) for a, b in couples])
+        self.couples.setAccessibleName(self.tr("The variogram whose sills are shown"))
+        self.couples.setToolTip(self.couples.accessibleName())
+        self.couples.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.couples.setMinimumContentsLength(12)
+        self.couples.activated.connect(lambda index: self.show_couple(*couples[index]))
+        grid.addWidget(self.couples, 0, 0)
+        if len(couples) > 1:
+            self.tab_order.append(self.couples)
+        else:
+            self.couples.hide()
 
     def _add_structure(self, grid: Any, number: int, family: str) -> None:
         box, row = QComboBox(), number + 1
@@ -132,11 +136,10 @@ class ModelPanel(QWidget):
         self.families.append(box)
         self.tab_order.append(box)
         grid.addWidget(box, row, 0)
-        grid.addLayout(self._parameter(f"sill{number}", self.tr("Sill of structure {0}").format(number)), row, 1)
-        grid.addLayout(self._parameter(f"range{number}", self.tr("Range of structure {0}").format(number)), row, 2)
+        grid.addLayout(self._parameter(f"sill{number}"), row, 1)
+        grid.addLayout(self._parameter(f"range{number}"), row, 2)
         if shape := FAMILIES[family].shape_name:
-            label = self.tr("Smoothness") if shape == "smoothness" else self.tr("Exponent")
-            grid.addLayout(self._parameter(f"{shape}{number}", label, 0.1), row, 3)
+            grid.addLayout(self._parameter(f"{shape}{number}", 0.1), row, 3)
             grid.setColumnStretch(3, 1)
         remover = self._button(self.tr("Remove structure {0}").format(number))
         remover.setIcon(QgsApplication.getThemeIcon("/symbologyRemove.svg"))
@@ -144,14 +147,18 @@ class ModelPanel(QWidget):
         self.removers.append(remover)
         grid.addWidget(remover, row, 4)
 
-    def _parameter(self, name: str, label: str, step: float = 0.0) -> Any:
+    def _parameter(self, name: str, step: float = 0.0) -> Any:
+        kind, number = editing.split(name)
+        label = parameter_names()[kind]
+        label = self.tr("{0} of structure {1}").format(label, number) if number else label
         edit = self.edits[name] = NumberEdit(label, step)
-        edit.setToolTip(label)
+        edit.setToolTip(parameter_hints()[kind])
         edit.typed.connect(partial(self._set_value, name))
-        edit.refused.connect(self._bench.complain)
+        edit.retracted.connect(self._retract)
         self.tab_order.append(edit)
         lock = self.locks[name] = self._button(self.tr("Hold in a fit: {0}").format(label))
         lock.setCheckable(True)
+        lock.setIcon(_lock_icon())
         lock.clicked.connect(partial(self._lock, name))
         pair = QHBoxLayout()
         pair.setSpacing(0)
@@ -170,6 +177,10 @@ class ModelPanel(QWidget):
     def _set_value(self, name: str, value: float, entry: object) -> None:
         self._bench.set_values({name: value}, self.couple, entry)
 
+    def _retract(self, entry: object, reason: str) -> None:
+        self._bench.retract(entry)
+        self._bench.complain(reason)
+
     def _lock(self, name: str, _: bool = False) -> None:
         self._bench.lock(name, self.locks[name].isChecked())
 
@@ -181,3 +192,16 @@ class ModelPanel(QWidget):
     def _remove(self, number: int, _: bool = False) -> None:
         locks = editing.locks_without_structure(self._bench.locks, number)
         self._bench.edit(lambda model: editing.without_structure(model, number), locks=locks)
+
+
+def _heading(kind: str) -> QLabel:
+    label = QLabel(parameter_names()[kind])
+    label.setToolTip(parameter_hints()[kind])
+    return label
+
+
+def _lock_icon() -> QIcon:
+    """QGIS's open and shut padlocks differ by a few pixels, so the open one is grey."""
+    icon = QIcon(QgsApplication.getThemeIcon("/unlocked.svg").pixmap(32, 32, QIcon.Mode.Disabled))
+    icon.addPixmap(QgsApplication.getThemeIcon("/locked.svg").pixmap(32, 32), QIcon.Mode.Normal, QIcon.State.On)
+    return icon

@@ -10,17 +10,19 @@ from qgis.PyQt.QtGui import QKeySequence
 from qgis.PyQt.QtWidgets import QLineEdit
 
 from ..algorithms.plots.axes import readable
+from ..core.text.numbers import DECIMAL_MARKS, read_numbers
 
 
 class NumberEdit(QLineEdit):
     """A spin box has fixed decimals, and sills run from 1e-6 to 1e12.
 
-    Up and Down change the number by `step`, or else by a twentieth of itself.
+    Up and Down change the number by `step`, or else by a twentieth of itself. Escape takes back what was typed.
     """
 
     # The number, and a token that is the same for all keystrokes of one entry.
     typed = pyqtSignal(float, object)
-    refused = pyqtSignal(str)
+    # The token of an entry that came to nothing, and why.
+    retracted = pyqtSignal(object, str)
 
     def __init__(self, name: str, step: float = 0.0) -> None:
         super().__init__()
@@ -32,14 +34,18 @@ class NumberEdit(QLineEdit):
         self.textEdited.connect(self._read)
         self.editingFinished.connect(self._finish)
 
-    def show_value(self, value: float) -> None:
+    def show_value(self, value: float, cause: object = None) -> None:
+        """The text is left alone if the entry in progress is the `cause` of the change."""
         self._value = value
-        if self._entry is None:
-            self.setText(readable(value, 5) if math.isfinite(value) else "")
+        if cause is None or cause is not self._entry:
+            self.end_entry()
 
     def end_entry(self) -> None:
         self._entry = None
-        self.show_value(self._value)
+        # Without group separators, which would be misplaced as soon as a digit is added.
+        text = readable(self._value, 5).replace(QLocale().groupSeparator(), "") if math.isfinite(self._value) else ""
+        if text != self.text():
+            self.setText(text)
 
     def event(self, event: Any) -> bool:
         # Undo is the model's, wherever the focus is.
@@ -55,12 +61,20 @@ class NumberEdit(QLineEdit):
         if sign and math.isfinite(self._value):
             self.end_entry()
             self.typed.emit(self._value + sign * (self._step or abs(self._value) / 20), None)
+        elif event.key() == Qt.Key.Key_Escape and self._entry is not None:
+            self.retracted.emit(self._entry, "")
+            self.end_entry()
         else:
             super().keyPressEvent(event)
 
     def _number(self) -> float | None:
-        value, is_number = QLocale().toDouble(self.text().strip())
-        return value if is_number and math.isfinite(value) else None
+        locale = QLocale()
+        # Qt would take 0.125 for 125 where the point groups digits.
+        locale.setNumberOptions(QLocale.NumberOption.RejectGroupSeparator)
+        value, is_number = locale.toDouble(self.text().strip())
+        if not is_number:
+            value = float(read_numbers([self.text()], "", DECIMAL_MARKS[locale.decimalPoint() == ","]).values[0])
+        return value if math.isfinite(value) else None
 
     def _read(self) -> None:
         self._entry = self._entry or object()
@@ -69,5 +83,6 @@ class NumberEdit(QLineEdit):
 
     def _finish(self) -> None:
         if self._entry is not None and self._number() is None:
-            self.refused.emit(self.tr("'{0}' is no number: write it like {1}.").format(self.text(), readable(12.5)))
+            reason = self.tr("'{0}' is no number: write it like {1}.").format(self.text(), readable(12.5))
+            self.retracted.emit(self._entry, reason)
         self.end_entry()

@@ -32,12 +32,18 @@ def load_sample_data(iface: Any) -> None:
             QgsRendererRange(low, high, symbol, f"{QLocale().toString(low)}–{QLocale().toString(high)} €/m²")
         )
     flats.setRenderer(QgsGraduatedSymbolRenderer("price_m2", classes))
-    for layer in (districts, flats):
-        QgsProject.instance().addMapLayer(layer)
+    districts, flats = map(_added, (districts, flats))
     iface.setActiveLayer(flats)
     canvas = iface.mapCanvas()
     canvas.setExtent(canvas.mapSettings().layerExtentToOutputExtent(districts, districts.extent()))
     canvas.refresh()
+
+
+def _added(layer: Any) -> Any:
+    """The project's layer of that file, so that a second click doesn't double the sample."""
+    project = QgsProject.instance()
+    loaded = [other for other in project.mapLayers().values() if other.source() == layer.source()]
+    return loaded[0] if loaded else project.addMapLayer(layer)
 
 
 def _layer(stem: str, name: str) -> Any:

@@ -10,7 +10,7 @@ from qgis.PyQt.QtCore import QPointF, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QPainter, QPen
 
 from ..algorithms.plots.axes import Axes, readable
-from ..algorithms.plots.figures import scatter_chart
+from ..algorithms.plots.figures import OUTLYING, scatter_chart
 from ..core.scores import Errors
 from .chart_view import ChartView, nearest, position
 
@@ -31,8 +31,9 @@ class ScatterView(ChartView):
 
     def show_errors(self, errors: Errors, ids: np.ndarray) -> None:
         self._errors, self._ids, self._picked = errors, ids, None
-        outlying = np.abs(np.nan_to_num(errors.standardized)) > 2.5
-        self.show_chart(replace(scatter_chart(errors.observed, errors.predicted, outlying), title=""))
+        outlying = np.abs(np.nan_to_num(errors.standardized)) > OUTLYING
+        name = self.tr("Outliers: click one to find it on the map")
+        self.show_chart(replace(scatter_chart(errors.observed, errors.predicted, outlying, name), title=""))
 
     def describe(self, point: QPointF, axes: Axes) -> str:
         row = self._row_at(point)
@@ -64,7 +65,9 @@ class ScatterView(ChartView):
 
     def _row_at(self, point: QPointF) -> int | None:
         axes, errors = self.axes, self._errors
-        return None if axes is None or errors is None else nearest(point, axes, errors.predicted, errors.observed)
+        if axes is None or errors is None:
+            return None
+        return nearest(point, *axes.pixels(errors.predicted, errors.observed))
 
     def _point(self, row: int) -> QPointF:
         axes, errors = self.axes, self._errors

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from qgis.core import QgsApplication
-from qgis.PyQt.QtCore import Qt, QTimer
-from qgis.PyQt.QtWidgets import QHBoxLayout, QLabel, QProgressBar, QPushButton, QSizePolicy, QWidget
+from qgis.PyQt.QtCore import QTimer
+from qgis.PyQt.QtWidgets import QHBoxLayout, QLabel, QProgressBar, QPushButton, QWidget
 
+from .caption import Caption
+from .explanations import advice
 from .workbench import Workbench
 
 
@@ -13,14 +15,9 @@ class StatusLine(QWidget):
     def __init__(self, bench: Workbench) -> None:
         super().__init__()
         self._bench = bench
-        self._icon, self.message, self._bar = QLabel(), QLabel(), QProgressBar()
+        self._icon, self.message, self._bar = QLabel(), Caption(2), QProgressBar()
         self.stop = QPushButton(self.tr("Stop"))
         self._icon.setPixmap(QgsApplication.getThemeIcon("/mIconWarning.svg").pixmap(16, 16))
-        # Messages quote layer names and attribute text, which must not be read as markup.
-        self.message.setTextFormat(Qt.TextFormat.PlainText)
-        self.message.setWordWrap(True)
-        self.message.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        self.message.setFixedHeight(2 * self.fontMetrics().lineSpacing() + 2)
         self._bar.setFixedWidth(90)
         self._bar.setTextVisible(False)
         layout = QHBoxLayout(self)
@@ -32,6 +29,7 @@ class StatusLine(QWidget):
         self._clock.timeout.connect(self._refresh)
         self.stop.clicked.connect(self._stop)
         bench.status_changed.connect(self._refresh)
+        self._refresh()
 
     def _stop(self) -> None:
         self._bench.cancel()
@@ -51,7 +49,7 @@ class StatusLine(QWidget):
         elif warnings:
             text = warnings[0] if len(warnings) == 1 else self.tr("{0} More are under Notes.").format(warnings[0])
         else:
-            text = self.tr("Drag the squares to shape the model. Click a sale at the right to select it on the map.")
+            text = advice(bench.study) if bench.study else ""
         if lane is None:
             self._clock.stop()
-        self.message.setText(bench.problem or text)
+        self.message.say(bench.problem or text)

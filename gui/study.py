@@ -37,6 +37,7 @@ class Subject:
     trend_degree: int = 0
     secondary_layer: str = ""
     secondary_fields: tuple[str, ...] = ()
+    decimal_mark: str | None = None
 
     @property
     def kind(self) -> str:
@@ -83,16 +84,17 @@ def read_study(
 ) -> Study:
     subject = choice.subject
     request, frame = SalesRequest(subject.field, subject.transform), FrameChoice(None, transform_context)
-    sales = read_sales(source, request, ColumnReader(), frame, stage(progress, 0, 0.3))
+    sales = read_sales(source, request, ColumnReader(subject.decimal_mark), frame, stage(progress, 0, 0.3))
     notes, secondary = list(sales.notes), []
     for name in subject.secondary_fields:
-        request = SalesRequest(name, subject.transform, sparse=True)
-        found = read_sales(secondary_source, request, ColumnReader(), sales.frame, stage(progress, 0.3, 0.3))
+        request, reader = SalesRequest(name, subject.transform, sparse=True), ColumnReader(subject.decimal_mark)
+        found = read_sales(secondary_source, request, reader, sales.frame, stage(progress, 0.3, 0.3))
         notes += found.notes
         # The algorithms name it so, and compare the names with the model's.
         secondary.append(replace(found.samples, name=f"{name} (secondary)" if name == subject.field else name))
     residuals = residuals_for_variogram([sales.samples, *secondary], subject.transform, subject.trend_degree)
     variogram = fitting_variogram(residuals, merge_by_site(residuals), choice.lags, 0, stage(progress, 0.3, 0.8))
+    variogram = replace(variogram, transform=subject.transform)
     reach = choice.lags.max_distance or float(variogram.distance.max()) or None
     map_lags = Lags(10, reach, choice.lags.estimator)
     surface = variogram_map(residuals[0], map_lags, FITTED_SALES, progress=stage(progress, 0.8, 1))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..core.grid import Grid
 from ..core.method import Method
@@ -17,7 +18,7 @@ from ..core.work import Progress, stage
 from .study import Study
 
 CONFIDENCE = 90.0
-_CELLS_ACROSS = 64
+_CELLS_ACROSS = 80
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +33,21 @@ def preview_of(study: Study, model: Model, progress: Progress) -> Preview:
     samples, method = study.sales.samples, Method(study.choice.subject.kind, model)
     predictor = fit_predictor(samples, method, secondary=study.secondary, progress=stage(progress, 0, 0.4))
     points = samples.coordinates[~strays(samples.coordinates)]
-    (left, bottom), (right, top) = points.min(axis=0), points.max(axis=0)
+    margin = 0.03 * np.ptp(points, axis=0).max()
+    (left, bottom), (right, top) = points.min(axis=0) - margin, points.max(axis=0) + margin
     grid = Grid.covering((left, bottom, right, top), max(right - left, top - bottom) / _CELLS_ACROSS, snapped=True)
-    values = predictor.predict(grid.centres(), progress=stage(progress, 0.4, 1)).values()
+    centres, values = grid.centres(), np.full(grid.cell_count, np.nan)
+    near = _near_sales(centres, points, grid.cell_size)
+    values[near] = predictor.predict(centres[near], progress=stage(progress, 0.4, 1)).values()
     return Preview(predictor, grid, values.reshape(grid.rows, grid.columns))
+
+
+def _near_sales(centres: np.ndarray, points: np.ndarray, cell_size: float) -> np.ndarray:
+    """Leaving the other cells blank gives the preview the town's outline, and keeps extrapolation out of its colours."""
+    sites = np.unique(points, axis=0)
+    tree = cKDTree(sites)
+    spacing = np.quantile(tree.query(sites, [2])[0], 0.9) if len(sites) > 1 else 0.0
+    return tree.query(centres)[0] <= max(4 * cell_size, 2 * spacing)
 
 
 def errors_of(study: Study, preview: Preview, progress: Progress) -> Errors:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 from qgis.PyQt.QtCore import QLocale, Qt
@@ -10,7 +11,9 @@ from qgis.PyQt.QtWidgets import QGridLayout, QLabel, QTabWidget, QVBoxLayout, QW
 from ..algorithms.plots.axes import readable
 from ..algorithms.plots.colours import PRICES
 from ..algorithms.plots.figures import map_chart, standardized_errors_chart
+from .caption import Caption
 from .chart_view import ChartView
+from .explanations import verdict
 from .scatter_view import ScatterView
 from .trial import CONFIDENCE, Preview
 from .workbench import Workbench
@@ -30,14 +33,14 @@ class TrialPanel(QWidget):
         self.tabs.setTabToolTip(0, self.tr("Each sale predicted from the others. Click one to select it on the map."))
         self.tabs.addTab(self.histogram, self.tr("Standardized errors"))
         self.statistics: dict[str, QLabel] = {}
-        self._table = QWidget()
+        self._table, self.verdict = QWidget(), Caption(3)
         grid = QGridLayout(self._table)
         grid.setContentsMargins(2, 0, 2, 0)
         grid.setVerticalSpacing(1)
         interval = self.tr("In {0}% interval").format(readable(CONFIDENCE))
         rows = [
             ("rmse", self.tr("RMSE"), self.tr("Root mean squared error")),
-            ("z_mean", self.tr("Mean z"), self.tr("Mean standardized error: ideally 0")),
+            ("z_mean", self.tr("Mean z"), self.tr("z is an error over its kriging standard deviation. Ideally 0.")),
             ("mae", self.tr("MAE"), self.tr("Mean absolute error")),
             ("z_mean_square", self.tr("Mean z²"), self.tr("Ideally 1. Above that, the model is too sure of itself.")),
             ("me", self.tr("Bias"), self.tr("Mean of predicted minus observed")),
@@ -55,17 +58,20 @@ class TrialPanel(QWidget):
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.tabs, 1)
         layout.addWidget(self._table)
+        layout.addWidget(self.verdict)
         layout.addWidget(self.map, 1)
         bench.trial_changed.connect(self._refresh)
 
     def _refresh(self) -> None:
         study, preview, errors = self._bench.study, self._bench.preview, self._bench.errors
-        self._table.setEnabled(errors is not None)
+        for widget in (self._table, self.verdict):
+            widget.setEnabled(errors is not None)
         if study is None:
             for view in (self.scatter, self.histogram, self.map):
                 view.show_chart(None)
             for label in self.statistics.values():
                 label.setText("–")
+            self.verdict.say("")
             return
         if preview is None:
             self.map.fade()
@@ -79,8 +85,13 @@ class TrialPanel(QWidget):
             return
         self.scatter.show_errors(errors, study.sales.ids)
         self.histogram.show_chart(replace(standardized_errors_chart(errors), title=""))
+        self.verdict.say(verdict(errors))
         found = errors.statistics()
-        texts = {key: QLocale().toString(found[key], "f", 3) for key in ("z_mean", "z_mean_square")}
+        texts = {
+            key: QLocale().toString(found[key], "f", 3)
+            for key in ("z_mean", "z_mean_square")
+            if math.isfinite(found[key])
+        }
         texts["coverage"] = self.tr("{0}%").format(readable(100 * found["coverage"], 3))
         for key, label in self.statistics.items():
             label.setText(texts.get(key) or readable(found[key]))

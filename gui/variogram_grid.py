@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
 
 from qgis.PyQt.QtCore import QRectF, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor, QPainter
-from qgis.PyQt.QtWidgets import QFrame, QGridLayout, QScrollArea, QWidget
+from qgis.PyQt.QtWidgets import QFrame, QGridLayout, QLabel, QScrollArea, QSizePolicy, QWidget
 
 from ..algorithms.plots.chart import Chart
 from ..algorithms.plots.colours import Theme
-from .editing import Couple
+from .editing import Couple, couples
 from .variogram_view import VariogramView
 from .workbench import Workbench
 
@@ -51,11 +50,16 @@ class VariogramGrid(QScrollArea):
     def plot(self) -> ChartGrid:
         return ChartGrid({couple: view.chart for couple, view in self.views.items() if view.chart is not None})
 
+    def frame(self, first: int, second: int) -> None:
+        """Mark the variogram whose sills are typed."""
+        for couple, view in self.views.items():
+            view.is_framed = couple == (first, second) and len(self.views) > 1
+            view.update()
+
     def _refresh(self) -> None:
         count = len(self._bench.study.variogram.variables) if self._bench.study else 1
-        couples = list(combinations_with_replacement(range(count), 2))
-        if couples != list(self.views):
-            self.views = {couple: VariogramView(self._bench, couple) for couple in couples}
+        if couples(count) != list(self.views):
+            self.views = {couple: VariogramView(self._bench, couple) for couple in couples(count)}
             page = QWidget()
             grid = QGridLayout(page)
             grid.setContentsMargins(0, 0, 0, 0)
@@ -63,7 +67,25 @@ class VariogramGrid(QScrollArea):
             for (column, row), view in self.views.items():
                 view.entered.connect(self.entered)
                 grid.addWidget(view, row, column)
+            if count > 1:
+                grid.addWidget(self._guide(), 0, 1, 1, count - 1)
+            for number in range(count):
+                grid.setColumnStretch(number, 1)
+                grid.setRowStretch(number, 1)
             self.setWidget(page)
             self.rebuilt.emit()
         for view in self.views.values():
             view.refresh()
+
+    def _guide(self) -> QLabel:
+        """For the corner that the triangle leaves empty."""
+        guide = QLabel(
+            self.tr(
+                "A plot with × shows how two variables vary together. All plots share the ranges.\n\n"
+                "Click a plot to type its sills below. A cross sill stops where the model would turn invalid."
+            )
+        )
+        guide.setWordWrap(True)
+        guide.setContentsMargins(16, 0, 16, 0)
+        guide.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        return guide

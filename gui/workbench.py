@@ -17,18 +17,24 @@ from ..core.model import Model
 from ..core.notes import Note
 from ..core.scores import Errors
 from . import editing
+from .explanations import in_dialog_terms
 from .history import Draft, History
 from .lane import Lane
 from .snapshot import Snapshot
-from .study import Choice, Study, read_study
+from .study import Choice, Study, Subject, read_study
 from .trial import Preview, errors_of, preview_of
 
 # Milliseconds: longer than the gap between two keystrokes or two moves of a drag.
 _PAUSE = 200
+# Comparing all candidates takes many seconds on many sales, and this gives a curve to look at meanwhile.
+_FIRST_GUESS = FitOptions(method="least squares", anisotropy="none", form=("exponential",))
 
 
 class Workbench(QObject):
-    """`preview` and `errors` are None unless they belong to the current study and model."""
+    """`preview` and `errors` are None unless they belong to the current study and model.
+
+    `ranking` is the last fit that compared several forms.
+    """
 
     study_changed = pyqtSignal()
     model_changed = pyqtSignal()
@@ -42,12 +48,14 @@ class Workbench(QObject):
         self.study: Study | None = None
         self.history = History()
         self.last_fit: Fit | None = None
+        self.ranking: Fit | None = None
         self.preview: Preview | None = None
         self.errors: Errors | None = None
         self.method = "automatic"
         self.problem = ""
         self._given: Model | None = None
         self._is_automatic = True
+        self._shelved: dict[Subject, History] = {}
         self.lanes = self._reading, self._fitting, self._trying = Lane(self), Lane(self), Lane(self)
         self._reading.failed.connect(self._drop_study)
         for lane in self.lanes:
@@ -72,18 +80,27 @@ class Workbench(QObject):
         return self.study is not None and not self._reading.busy
 
     @property
+    def fitted_by(self) -> str:
+        """The method that gave the current model; empty once it has been edited."""
+        candidates = (candidate for fit in (self.last_fit, self.ranking) if fit for candidate in fit.candidates)
+        return next((candidate.method for candidate in candidates if candidate.model == self.model), "")
+
+    @property
     def notes(self) -> list[Note]:
         is_fitted = self.last_fit is not None and self.last_fit.model == self.model
         sources = [self.study, self.last_fit if is_fitted else None, self.preview and self.preview.predictor]
-        return list(dict.fromkeys(note for source in sources if source for note in source.notes))
+        notes = dict.fromkeys(note for source in sources if source for note in source.notes)
+        return [Note(in_dialog_terms(note.text), note.warning) for note in notes]
 
     def choose(self, choice: Choice | None, given: Model | None = None) -> None:
-        """Read the data anew. A model that the user has worked on stays for as long as its subject does."""
+        """Read the data anew. A model that the user has worked on stays with its subject, and comes back with it."""
+        pause = _PAUSE if self._reading.busy else 0
         for lane in self.lanes:
             lane.cancel()
+        if choice != self.choice:
+            self.last_fit = self.ranking = None
         if choice is None or self.choice is None or choice.subject != self.choice.subject:
-            self.history, self.last_fit, self._is_automatic, self._given = History(), None, True, None
-            self._drop_study()
+            self._change_subject(choice.subject if choice else None)
         self.choice, self._given = choice, given or self._given
         self._forget_trial()
         project = QgsProject.instance()
@@ -95,7 +112,7 @@ class Workbench(QObject):
         sources = Snapshot(layer, choice.selection), None if other is None else Snapshot(other)
         self.complain("")
         work = partial(read_study, choice, *sources, project.transformContext())
-        self._reading.request(self.tr("Computing the variogram"), work, self._take_study, _PAUSE)
+        self._reading.request(self.tr("Computing the variogram"), work, self._take_study, pause)
 
     def fit(self, keep_form: bool) -> None:
         """Fit the current structures, or compare the usual ones; either way around the locked parameters."""
@@ -126,9 +143,16 @@ class Workbench(QObject):
         try:
             model = change(self.history.base(gesture).model)
         except KrigError as error:
+            # What was typed on the way to a refused number, such as the 1 of 1.5, goes too.
+            self.retract(gesture)
             self.complain(str(error))
             return
         self._record(model, gesture, locks)
+
+    def retract(self, gesture: object) -> None:
+        """Take back all that this drag or entry has done."""
+        if gesture is not None and self.model is not None:
+            self._record(self.history.base(gesture).model, gesture)
 
     def lock(self, name: str, locked: bool) -> None:
         self.edit(lambda model: model, locks=self.locks | {name} if locked else self.locks - {name})
@@ -146,7 +170,7 @@ class Workbench(QObject):
         self._travel(self.history.redo)
 
     def complain(self, problem: str) -> None:
-        self.problem = problem
+        self.problem = in_dialog_terms(problem)
         self.status_changed.emit()
 
     def cancel(self) -> None:
@@ -177,7 +201,16 @@ class Workbench(QObject):
     def _request_fit(self, options: FitOptions) -> None:
         if self.study is not None:
             self.complain("")
-            self._fitting.request(self.tr("Fitting the model"), partial(self.study.fit, options), self._take_fit)
+            compares = options.form is None
+            title = self.tr("Comparing models") if compares else self.tr("Fitting the model")
+            self._fitting.request(title, partial(self.study.fit, options), partial(self._take_fit, compares))
+
+    def _change_subject(self, subject: Subject | None) -> None:
+        if self.choice is not None and not self._is_automatic:
+            self._shelved[self.choice.subject] = self.history
+        self.history = self._shelved.pop(subject, History()) if subject else History()
+        self._is_automatic, self._given = self.history.current is None, None
+        self._drop_study()
 
     def _drop_study(self) -> None:
         self.study = self.preview = self.errors = None
@@ -189,15 +222,30 @@ class Workbench(QObject):
         self.study, given, self._given = study, self._given, None
         self.study_changed.emit()
         if given is not None:
-            self.adopt(given)
-        elif self._is_automatic:
-            self._request_fit(FitOptions(method=self.method))
-        else:
+            self._take_given(given, study.variogram.variables)
+        elif not self._is_automatic:
             self._try_model()
+        elif self.model is None:
+            self._fitting.request(self.tr("Fitting the model"), partial(study.fit, _FIRST_GUESS), self._take_guess)
+        else:
+            self._request_fit(FitOptions(method=self.method))
         self.model_changed.emit()
 
-    def _take_fit(self, fit: Fit) -> None:
+    def _take_given(self, model: Model, variables: tuple[str, ...]) -> None:
+        self.adopt(model)
+        if model.variables and model.variables != variables:
+            text = self.tr("The model was made for {0}, not {1}.")
+            self.complain(text.format(", ".join(model.variables), ", ".join(variables)))
+
+    def _take_guess(self, fit: Fit) -> None:
+        self.history.record(Draft(fit.model))
+        self.model_changed.emit()
+        self._request_fit(FitOptions(method=self.method))
+
+    def _take_fit(self, compares: bool, fit: Fit) -> None:
         self.last_fit, is_automatic = fit, self._is_automatic
+        if compares:
+            self.ranking = fit
         if is_automatic:
             self.history = History()
         self._record(fit.model)

@@ -1,0 +1,92 @@
+"""Models and their errors in plain words."""
+
+from __future__ import annotations
+
+import math
+import re
+
+import numpy as np
+from qgis.PyQt.QtCore import QCoreApplication
+
+from ..algorithms.plots.axes import readable
+from ..core.model import Model
+from ..core.scores import Errors
+from .study import Study
+
+# A lognormal price with a spread of 30% is about this skewed.
+_SKEWED = 1.0
+
+
+def meaning(model: Model, fitted_by: str) -> str:
+    """What the model says of the primary variable."""
+    # A fit may leave a structure next to no sill, and its range is then arbitrary.
+    least = 0.05 * (model.total_sill - model.nugget)[0, 0]
+    structures = [structure for structure in model.spatial if structure.sills[0, 0] > least]
+    if not structures:
+        return QCoreApplication.translate("Explanations", "In this model location tells nothing, so the map is flat.")
+    if model.bounded:
+        longest = max(structures, key=lambda structure: structure.range or 0.0)
+        share = readable(round(100 * (1 - model.nugget[0, 0] / model.total_sill[0, 0])))
+        text = QCoreApplication.translate(
+            "Explanations", "Location accounts for {0}% of the variation, and links sales up to {1} apart."
+        ).format(share, _distance(longest.range or 0.0))
+    else:
+        text = QCoreApplication.translate("Explanations", "Differences keep growing with distance, without a limit.")
+    if fitted_by == "likelihood":
+        text += " " + QCoreApplication.translate(
+            "Explanations", "The curve is fitted to the sales themselves (by likelihood), so it may miss the dots."
+        )
+    return text
+
+
+def verdict(errors: Errors) -> str:
+    """Whether the model predicts better than the average, and whether it knows how well."""
+    found = errors.statistics()
+    if not math.isfinite(found["rmse"] + found["coverage"]):
+        return ""
+    gain = round(100 * (1 - found["rmse"] / float(errors.observed.std())))
+    if gain >= 1:
+        text = QCoreApplication.translate("Explanations", "Errors are {0}% smaller than with one average for all.")
+    else:
+        text = QCoreApplication.translate("Explanations", "One average for all would predict as well.")
+    # Three standard errors of a mean of squared normal values, and no less than matters in practice.
+    allowance = 1 + max(3 * math.sqrt(2 / found["count"]), 0.25)
+    if found["z_mean_square"] > allowance:
+        honesty = QCoreApplication.translate(
+            "Explanations", "The model understates its uncertainty: raise the nugget or sill."
+        )
+    elif found["z_mean_square"] < 1 / allowance:
+        honesty = QCoreApplication.translate(
+            "Explanations", "The model overstates its uncertainty: lower the nugget or sill."
+        )
+    else:
+        honesty = QCoreApplication.translate("Explanations", "The model's stated uncertainty is about right.")
+    return f"{text.format(readable(gain))} {honesty}"
+
+
+def advice(study: Study) -> str:
+    """What to do next."""
+    text = QCoreApplication.translate("Explanations", "Drag the squares to shape the model, then press Krige.")
+    values = study.sales.samples.values
+    is_skewed = np.mean(((values - values.mean()) / values.std()) ** 3) > _SKEWED
+    if study.choice.subject.transform == "none" and values.min() > 0 and is_skewed:
+        text += " " + QCoreApplication.translate(
+            "Explanations", "A few values are far above the rest: try Transform Log."
+        )
+    return text
+
+
+def in_dialog_terms(message: str) -> str:
+    """The core's messages name the algorithms' parameters."""
+    terms = {
+        "MAX_DISTANCE": QCoreApplication.translate("Explanations", "'Up to'"),
+        "DECIMAL_MARK": QCoreApplication.translate("Explanations", "'Decimals'"),
+        "that FIXED holds: check FAMILIES and STRUCTURES": QCoreApplication.translate(
+            "Explanations", "that are locked: unlock some"
+        ),
+    }
+    return re.sub("|".join(terms), lambda match: terms[match[0]], message)
+
+
+def _distance(metres: float) -> str:
+    return f"{readable(metres / 1000, 2)} km" if metres >= 1000 else f"{readable(metres, 2)} m"

@@ -1,0 +1,46 @@
+"""What the dialog calls families and parameters. They are functions, so that a translation can load first."""
+
+from __future__ import annotations
+
+from qgis.PyQt.QtCore import QCoreApplication
+
+
+def family_names() -> dict[str, str]:
+    return {
+        "spherical": QCoreApplication.translate("Names", "Spherical"),
+        "exponential": QCoreApplication.translate("Names", "Exponential"),
+        "gaussian": QCoreApplication.translate("Names", "Gaussian"),
+        "cubic": QCoreApplication.translate("Names", "Cubic"),
+        "matern": QCoreApplication.translate("Names", "Matérn"),
+        "hole_effect": QCoreApplication.translate("Names", "Hole effect"),
+        "linear": QCoreApplication.translate("Names", "Linear"),
+        "power": QCoreApplication.translate("Names", "Power"),
+    }
+
+
+def parameter_names() -> dict[str, str]:
+    return {
+        "nugget": QCoreApplication.translate("Names", "Nugget"),
+        "sill": QCoreApplication.translate("Names", "Partial sill"),
+        "range": QCoreApplication.translate("Names", "Range (m)"),
+        "azimuth": QCoreApplication.translate("Names", "Azimuth (°)"),
+        "ratio": QCoreApplication.translate("Names", "Ratio"),
+        "smoothness": QCoreApplication.translate("Names", "Smoothness"),
+        "exponent": QCoreApplication.translate("Names", "Exponent"),
+    }
+
+
+def parameter_hints() -> dict[str, str]:
+    return {
+        "nugget": QCoreApplication.translate("Names", "How much even sales at one address differ."),
+        "sill": QCoreApplication.translate("Names", "The variation that this structure puts down to location."),
+        "range": QCoreApplication.translate(
+            "Names", "Sales further apart than this say next to nothing of each other."
+        ),
+        "azimuth": QCoreApplication.translate("Names", "The direction of the longest range, clockwise from north."),
+        "ratio": QCoreApplication.translate(
+            "Names", "The shortest range over the longest: 1 if direction is irrelevant."
+        ),
+        "smoothness": QCoreApplication.translate("Names", "Smoothness: 0.5 is the exponential, and more is smoother."),
+        "exponent": QCoreApplication.translate("Names", "Exponent, between 0 and 2: 1 is a straight line."),
+    }

@@ -1,0 +1,29 @@
+"""The variogram map, with handles on the model's ellipse."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..algorithms.plots.chart import Chart
+from ..algorithms.plots.figures import variogram_map_chart
+from .handle_view import HandleView
+from .handles import Handle, ellipse_handles
+from .workbench import Workbench
+
+
+class SurfaceView(HandleView):
+    def __init__(self, bench: Workbench) -> None:
+        super().__init__(bench)
+        self.setAccessibleName(self.tr("Variogram map. Space picks a handle, and the arrows move it."))
+        bench.study_changed.connect(self.refresh)
+        bench.model_changed.connect(self.refresh)
+
+    def content(self) -> tuple[Chart | None, list[Handle]]:
+        study, model = self.bench.study, self.bench.model
+        if study is None:
+            return None, []
+        chart = replace(
+            variogram_map_chart(study.surface, model),
+            title=self.tr("Semivariance by distance and direction: dark is alike"),
+        )
+        return chart, ellipse_handles(model, study.surface) if model else []

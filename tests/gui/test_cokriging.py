@@ -1,0 +1,69 @@
+"""The grid of direct and cross variograms."""
+
+import numpy as np
+import pytest
+from qgis.core import QgsProject
+
+from krig.core import read_model
+from krig_tests.arrays import model
+from krig_tests.gui.driving import Key, town
+from krig_tests.layers import layer
+
+
+def correlation(sills):
+    return sills[0, 1] / np.sqrt(sills[0, 0] * sills[1, 1])
+
+
+def joint_model(count):
+    sills = 0.5 * (np.eye(count) + 1)
+    return model(10_000 * sills, ("spherical", 90_000 * sills, 300))
+
+
+def test_a_cross_sill_stops_at_its_limit_whether_dragged_or_typed(open_dialog, sales):
+    user = open_dialog(sales).add_secondary("assessed").begin_with(joint_model(2))
+    views, panel = user.dialog.variograms.views, user.dialog.parameters
+    assert list(views) == [(0, 0), (0, 1), (1, 1)] and not panel.locks["nugget"].isEnabled()
+    direct = np.diag(user.model.nugget)
+    user.drag(views[0, 1], 0, 0, views[0, 1].axes.y[1])
+    assert correlation(user.model.nugget) == pytest.approx(1) and "stops at" in user.message
+    assert panel.couples.currentText() == "price × assessed" and views[0, 1].is_framed
+    user.enter("sill1", "-1e9")
+    assert correlation(user.model.spatial[0].sills) == pytest.approx(-1) and "stops at" in user.message
+    np.testing.assert_array_equal(np.diag(user.model.nugget), direct)
+    user.pick(panel.couples, "assessed")
+    user.enter("nugget", "10")
+    assert user.model.nugget[1, 1] == 10 and correlation(user.model.nugget) == pytest.approx(1)
+
+
+def test_no_sequence_of_edits_lets_an_invalid_model_out(open_dialog, sales, tmp_path):
+    user = open_dialog(sales).add_secondary("assessed", "rent").begin_with(joint_model(3))
+    panel, random, seen = user.dialog.parameters, np.random.RandomState(0), set()
+    assert len(user.dialog.variograms.views) == 6
+    for _ in range(12):
+        user.pick(panel.couples, panel.couples.itemText(random.randint(6)))
+        user.enter(random.choice(["nugget", "sill1"]), random.choice(["0", "3", "-9e9", "9e4"]))
+        for structure in user.model.structures:
+            assert np.linalg.eigvalsh(structure.sills)[0] >= -1e-9 * np.abs(structure.sills).max()
+        seen.add(user.model)
+    user.use_file(user.dialog.save, tmp_path / "model.json")
+    assert len(seen) > 5 and read_model(tmp_path / "model.json") == user.model
+
+
+def test_variables_at_different_sites_and_losing_the_secondary_layer(open_dialog):
+    points, columns = town()
+    project = QgsProject.instance()
+    shops = project.addMapLayer(layer(points[:60], price=columns["price"][:60]))
+    flats = project.addMapLayer(layer(points[60:], assessed=columns["assessed"][60:]))
+    flats.setName("flats")
+    user = open_dialog(shops)
+    user.pick(user.dialog.data.secondary_layer, "flats")
+    user.dialog.data.secondary_fields.setFocus()
+    user.press(Key.Key_Home)
+    user.press(Key.Key_Space)
+    assert "share few sites" in user.settle().dialog.notes.toPlainText()
+    cross, before = user.dialog.variograms.views[0, 1], user.model.spatial[0].sills[0, 1]
+    cross.setFocus()
+    user.press(Key.Key_Up)
+    assert user.model.spatial[0].sills[0, 1] < before
+    project.removeMapLayer(flats.id())
+    assert user.settle().model.variable_count == 1 and list(user.dialog.variograms.views) == [(0, 0)]

@@ -1,0 +1,118 @@
+"""The plugin as a whole: its menu, the sample data, "Krige…" and unloading."""
+
+import pytest
+from qgis.core import QgsProject, QgsRasterLayer
+from qgis.gui import QgsBrowserGuiModel
+from qgis.PyQt import sip
+from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import QDialogButtonBox, QMenu, QToolBar
+
+from krig import classFactory
+from krig.core import read_model
+from krig.gui.study import Study
+from krig_tests.arrays import SPHERICAL, model
+from krig_tests.gui.driving import LEFT, Key, User, wait_for_tasks, wait_until
+
+
+class Desktop:
+    """The desktop can't start offscreen, and the interface of pytest-qgis has no menu or toolbar. This adds them."""
+
+    def __init__(self, interface):
+        self._interface, self.menu, self.toolbar = interface, QMenu(), QToolBar()
+        self.addToolBarIcon, self.removeToolBarIcon = self.toolbar.addAction, self.toolbar.removeAction
+
+    def __getattr__(self, name):
+        return getattr(self._interface, name)
+
+    def addPluginToMenu(self, name, action):
+        self.menu.addAction(action)
+
+    def removePluginMenu(self, name, action):
+        self.menu.removeAction(action)
+
+
+@pytest.fixture
+def plugin(open_dialog, provider, qgis_iface):
+    plugin = classFactory(Desktop(qgis_iface))
+    # The provider is the one that all tests share, so it is only lent.
+    plugin.provider = provider
+    plugin.initGui()
+    plugin.provider = None
+    yield plugin
+    plugin.unload()
+
+
+def test_the_menu_loads_the_sample_once_and_opens_the_dialog_on_it(plugin):
+    variogram, sample = plugin.iface.menu.actions()
+    assert plugin.iface.toolbar.actions() == [variogram] and not variogram.icon().isNull()
+    sample.trigger()
+    sample.trigger()
+    assert sorted(layer.name() for layer in QgsProject.instance().mapLayers().values()) == [
+        "Athens districts",
+        "Athens flats",
+    ]
+    variogram.trigger()
+    user = User(plugin.dialog)
+    wait_until(lambda: user.model)
+    assert user.model.variables == ("price_m2",) and len(user.bench.study.sales.samples) == 1000
+    variogram.trigger()
+    assert plugin.dialog is user.dialog and user.bench.is_read
+
+
+def test_unloading_mid_task_waits_for_the_worker_and_leaves_nothing(plugin, sales, gate):
+    held = gate(Study, "fit", until_cancelled=True)
+    plugin.iface.menu.actions()[0].trigger()
+    dialog = plugin.dialog
+    wait_until(held.reached.is_set)
+    plugin.unload()
+    assert held.left.is_set()
+    wait_for_tasks()
+    assert sip.isdeleted(dialog) and not plugin.iface.menu.actions() and not plugin.iface.toolbar.actions()
+
+
+@pytest.fixture
+def user(user, qgis_iface, monkeypatch):
+    """Processing's own dialog asks for the browser, which the interface of pytest-qgis lacks too."""
+    browser = QgsBrowserGuiModel(qgis_iface.mainWindow())
+    monkeypatch.setattr(qgis_iface, "browserModel", lambda: browser, raising=False)
+    return user
+
+
+def hand_over(user, given):
+    user.begin_with(given).click(user.dialog.krige)
+    window = user.dialog.algorithm_dialog
+    values = window.createProcessingParameters()
+    assert window.isVisible() and read_model(values["MODEL"]) == user.model and values["FIELD"] == "price"
+    return window, values
+
+
+def test_krige_opens_universal_kriging_or_cokriging_filled_in(user, sales):
+    user.pick(user.dialog.data.transform, "Log")
+    user.pick(user.dialog.data.trend, "Quadratic")
+    window, values = hand_over(user, model(0.01, ("spherical", 0.02, 300)))
+    assert (window.algorithm().name(), values["TRANSFORM"], values["TREND_DEGREE"]) == ("universalkriging", 1, 2)
+    window.close()
+    user.activate()
+    window, values = hand_over(user.add_secondary("rent"), model([[1, 0], [0, 1]]))
+    assert (window.algorithm().name(), values["SECONDARY_FIELDS"]) == ("cokriging", ["rent"])
+    assert values["INPUT"] == values["SECONDARY"] == sales.id()
+    window.close()
+
+
+def test_krige_runs_on_the_studied_selection_even_after_a_click_on_an_outlier(user, sales):
+    sales.selectByIds(list(range(1, 61)))
+    user.tick(user.dialog.data.selected_only)
+    user.settle().dialog.trial.scatter.setFocus()
+    user.press(Key.Key_Right)
+    assert sales.selectedFeatureCount() == 1
+    window, values = hand_over(user, SPHERICAL)
+    assert window.algorithm().name() == "ordinarykriging"
+    assert values["INPUT"].selectedFeaturesOnly and sales.selectedFeatureCount() == 60
+
+    def rasters():
+        return [layer for layer in QgsProject.instance().mapLayers().values() if isinstance(layer, QgsRasterLayer)]
+
+    QTest.mouseClick(window.buttonBox().button(QDialogButtonBox.StandardButton.Ok), LEFT)
+    wait_until(window.wasExecuted)
+    assert [layer.renderer().type() for layer in rasters()] == ["singlebandpseudocolor"] * 2
+    window.close()
