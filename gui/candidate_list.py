@@ -58,13 +58,11 @@ class CandidateList(QTreeWidget):
         is_likelihood = method == "likelihood"
         title, criterion = (self.tr("By likelihood"), "BIC") if is_likelihood else (self.tr("By least squares"), "AIC")
         heading = self._add_row(None, title, f"Δ{criterion}")
-        heading.setFlags(Qt.ItemFlag.NoItemFlags)
+        heading.setFlags(Qt.ItemFlag.ItemIsEnabled)
         font = self.font()
-        font.setItalic(True)
+        font.setBold(True)
         for column in range(2):
             heading.setFont(column, font)
-            # A disabled row is otherwise too faint to read.
-            heading.setForeground(column, self.palette().text())
         heading.setToolTip(1, self.tr("How far behind the method's best. Under 2 is as good as a tie."))
         scored = [(one.bic if is_likelihood else one.aic, one) for one in fit.candidates if one.method == method]
         scored.sort(key=lambda pair: pair[0])
@@ -85,7 +83,7 @@ class CandidateList(QTreeWidget):
                 item.setToolTip(column, "\n".join(lines))
 
     def _add_row(self, candidate: Candidate | None, name: str, score: str) -> QTreeWidgetItem:
-        item = QTreeWidgetItem([f"    {name}" if candidate else name, score])
+        item = QTreeWidgetItem([f"  {name}" if candidate else name, score])
         item.setTextAlignment(1, _RIGHT)
         self.addTopLevelItem(item)
         self.rows.append(candidate)

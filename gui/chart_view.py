@@ -37,8 +37,8 @@ class ChartView(QWidget):
 
     @property
     def theme(self) -> Theme:
-        # By the text, because QGIS's dark themes are style sheets that may leave the window's colour light.
-        return DARK if self.palette().color(QPalette.ColorRole.WindowText).lightness() > 128 else LIGHT
+        # QGIS's dark themes are style sheets, which colour a dialog's text but leave a plain widget's palette alone.
+        return DARK if self.window().palette().color(QPalette.ColorRole.WindowText).lightness() > 128 else LIGHT
 
     @property
     def axes(self) -> Axes | None:

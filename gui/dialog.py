@@ -148,7 +148,10 @@ class VariogramDialog(QDialog):
 
     def _show_meaning(self) -> None:
         model = self.bench.model
-        self.meaning.say(meaning(model, self.bench.fitted_by) if model else "")
+        if self.bench.is_guess:
+            self.meaning.say(self.tr("This curve is only a first guess, until the candidates have been compared."))
+        else:
+            self.meaning.say(meaning(model, self.bench.fitted_by) if model else "")
 
     def _show_status(self) -> None:
         bench = self.bench

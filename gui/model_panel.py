@@ -8,7 +8,7 @@ from typing import Any
 
 from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import pyqtSignal
-from qgis.PyQt.QtGui import QIcon
+from qgis.PyQt.QtGui import QColor, QIcon, QPainter
 from qgis.PyQt.QtWidgets import (
     QComboBox,
     QGridLayout,
@@ -202,6 +202,11 @@ def _heading(kind: str) -> QLabel:
 
 def _lock_icon() -> QIcon:
     """QGIS's open and shut padlocks differ by a few pixels, so the open one is grey."""
-    icon = QIcon(QgsApplication.getThemeIcon("/unlocked.svg").pixmap(32, 32, QIcon.Mode.Disabled))
+    unlocked = QgsApplication.getThemeIcon("/unlocked.svg").pixmap(32, 32)
+    painter = QPainter(unlocked)
+    painter.setCompositionMode(QPainter.CompositionMode.CompositionMode_SourceIn)
+    painter.fillRect(unlocked.rect(), QColor("#969696"))
+    painter.end()
+    icon = QIcon(unlocked)
     icon.addPixmap(QgsApplication.getThemeIcon("/locked.svg").pixmap(32, 32), QIcon.Mode.Normal, QIcon.State.On)
     return icon

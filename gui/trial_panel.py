@@ -28,6 +28,9 @@ class TrialPanel(QWidget):
         self._shown: Preview | None = None
         self.scatter, self.histogram = ScatterView(), ChartView(self.tr("Standardized errors"))
         self.map = ChartView(self.tr("Preview of the map"))
+        for view in (self.scatter, self.histogram):
+            view.show_placeholder(self.tr("Once there is a model, each sale is predicted from the others."))
+        self.map.show_placeholder(self.tr("A coarse map follows the model."))
         self.tabs = QTabWidget()
         self.tabs.addTab(self.scatter, self.tr("Cross-validation"))
         self.tabs.setTabToolTip(0, self.tr("Each sale predicted from the others. Click one to select it on the map."))

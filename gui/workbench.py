@@ -80,6 +80,11 @@ class Workbench(QObject):
         return self.study is not None and not self._reading.busy
 
     @property
+    def is_guess(self) -> bool:
+        """Whether the model only stands in for an automatic fit that hasn't ended."""
+        return self.model is not None and self._is_automatic and self.last_fit is None
+
+    @property
     def fitted_by(self) -> str:
         """The method that gave the current model; empty once it has been edited."""
         candidates = (candidate for fit in (self.last_fit, self.ranking) if fit for candidate in fit.candidates)

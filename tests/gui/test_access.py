@@ -91,7 +91,7 @@ def test_every_label_can_be_translated(open_dialog, sales):
     assert len(worded) > 60 and not [text for text in worded if "«" not in text]
 
 
-@pytest.mark.parametrize(("style", "is_dark"), [("", False), ("QWidget { color: #aaa; background: #323232 }", True)])
+@pytest.mark.parametrize(("style", "is_dark"), [("", False), ("QDialog { color: #aaa; background: #323232 }", True)])
 def test_plots_follow_the_theme_and_the_window_fits_a_small_screen(user, style, is_dark):
     user.dialog.setStyleSheet(style)
     assert (user.plot.grab().toImage().pixelColor(4, 30).lightness() < 80) == is_dark

@@ -41,9 +41,9 @@ def test_a_stale_variogram_or_validation_is_never_shown(user, gate):
 
 def test_a_first_guess_shows_while_the_candidates_are_compared(open_dialog, sales):
     user, seen = open_dialog(sales), []
-    user.bench.model_changed.connect(lambda: user.model and seen.append(user.bench.ranking is not None))
+    user.bench.model_changed.connect(lambda: user.model and seen.append("first guess" in user.dialog.meaning.text()))
     user.settle()
-    assert not seen[0] and seen[-1] and not user.dialog.commands.undo.isEnabled()
+    assert seen[0] and not seen[-1] and not user.dialog.commands.undo.isEnabled()
 
 
 def test_stop_ends_the_task_and_fit_starts_again(open_dialog, sales, gate):
