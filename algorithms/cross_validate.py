@@ -27,6 +27,7 @@ from .parameters.method import (
 )
 from .parameters.scheme import read_scheme, scheme_parameters
 from .parameters.study import read_study
+from .plots.axes import readable
 from .plots.colours import ERRORS
 from .reading.sales import SalesRequest, read_sales
 from .reports.sections import add_table, add_validation
@@ -108,10 +109,8 @@ class CrossValidate(KrigAlgorithm):
             tally.add(outcome.prediction)
             run.pass_on([*outcome.notes, *tally.notes()], f"{name.capitalize()}: ")
             found = errors[name].statistics()
-            run.note(
-                f"{name.capitalize()}: RMSE {found['rmse']:.5g}, MAE {found['mae']:.5g}, ME {found['me']:.3g} "
-                f"on {found['count']:,} sales. Refitted: {outcome.refitted}."
-            )
+            scores = ", ".join(f"{key} {readable(found[key.lower()])}" for key, _ in self.numbers)
+            run.note(f"{name.capitalize()}: {scores} on {found['count']:,} sales. Refitted: {outcome.refitted}.")
         summary = _summary(validation, errors, run.number("ERROR_STEP"))
         run.outputs.results.update({name: float(summary[name.lower()][0]) for name, _ in self.numbers})
         write_table(run, "OUTPUT_SUMMARY", summary)

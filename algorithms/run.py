@@ -31,7 +31,7 @@ class Run:
 
     def begin(self) -> None:
         self.outputs.reserve()
-        self.report = Report() if self.outputs.wants("OUTPUT_REPORT") else None
+        self.report = Report(self.progress(0, 0)) if self.outputs.wants("OUTPUT_REPORT") else None
 
     def has(self, name: str) -> bool:
         definition = self.algorithm.parameterDefinition(name)

@@ -67,9 +67,9 @@ class _Interpolator(Predictor):
 
     def leave_one_out(self, whole_site: bool = False, progress: Progress = unwatched) -> Prediction:
         observations, count = self._observations, len(self._sites)
-        size = min(self.batch_size, 512)
+        size = min(self.batch_size, 256)
         parts = map_in_batches(
-            lambda sites: _without_variance(self._without_own_site(sites)), self._sites, size, progress
+            lambda sites: _without_variance(self._without_own_site(sites)), self._sites, size, progress, self.threaded
         )
         mean = assembled(count, "none", parts).mean[observations.row_of_sale[0]]
         if not whole_site:
@@ -114,14 +114,15 @@ class InverseDistance(_Interpolator):
 class Triangulation(_Interpolator):
     """Linear within each Delaunay triangle of the sites; nothing outside their convex hull."""
 
+    # Leaving sites out is a Python loop, which threads make five times slower.
+    threaded = False
+
     def __init__(self, samples: Samples) -> None:
         super().__init__(samples)
         self._triangles = _triangulated(self._sites)
         if self._triangles is None:
             raise KrigError("The sites lie on one line, so they can't be triangulated.")
-        # scipy builds these on first use, which is not safe among threads.
         self._starts, self._linked = self._triangles.vertex_neighbor_vertices
-        _interpolated(self._triangles, self._observations.values, self._sites[:1])
 
     def predict_batch(self, targets: np.ndarray, attributes: Attributes) -> Prediction:
         targets = targets - self._observations.origin

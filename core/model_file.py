@@ -60,7 +60,7 @@ def parse_model(content: bytes) -> Model:
         raise KrigError(f'It lacks "format": "{FORMAT}".')
     version = document.get("version")
     if not isinstance(version, float) or not 1 <= version < 1e6 or version != int(version):
-        raise KrigError('It needs a whole "version", such as 1.')
+        raise KrigError('It needs a whole "version", such as 1, without quotes.')
     if version > VERSION:
         raise KrigError(f"It is version {version:g}, and this Krig reads up to version {VERSION}: update the plugin.")
     _refuse_unknown_keys(document, _MODEL_KEYS)

@@ -25,7 +25,7 @@ class Predictor(abc.ABC):
     model: Model | None = None
     notes: tuple[Note, ...] = ()
     batch_size: int = 4096
-    # False where BLAS does the work on threads of its own, which ours would only fight.
+    # False where threads would only fight: over the interpreter, or with those of BLAS.
     threaded: bool = True
 
     def predict(

@@ -152,10 +152,10 @@ def _refitted(method: Method, scheme: Scheme, search: bool) -> str:
     has_trend = method.kind in ("universal", "hybrid", "regression", "trend")
     always = ["trend"] * has_trend + ["weights"] * (method.kind != "trend")
     costly = ["variogram"] * (method.kind in WITH_VARIOGRAM and method.model is None)
-    costly += ["regression and covariance"] * (method.kind == "valuation")
+    costly += ["regression", "covariance"] * (method.kind == "valuation")
     costly += ["neighbourhood"] * (search and _has_neighbours(method))
     given = "; the variogram is the given one" * (method.kind in WITH_VARIOGRAM and method.model is not None)
     if scheme.kind != "leave-one-out":
-        return f"{' and '.join(costly + always)}, on the training sales{given}"
+        return f"{', '.join(costly + always)}; all on the training sales{given}"
     once = f"; {' and '.join(costly)} fitted once, on all sales" * bool(costly)
     return f"{' and '.join(always)}, without each {'site' if scheme.whole_sites else 'sale'}{once}{given}"

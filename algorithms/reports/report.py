@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...core.notes import Note
+from ...core.work import Progress
 from ..plots.axes import readable
 from ..plots.export import Plot, as_png
 from ..provider import RESOURCES
@@ -19,7 +20,8 @@ _MOST_ROWS = 200
 
 
 class Report:
-    def __init__(self) -> None:
+    def __init__(self, progress: Progress) -> None:
+        self._progress = progress
         self._parts: list[str] = []
 
     def heading(self, text: str) -> None:
@@ -32,6 +34,8 @@ class Report:
         self._parts.append(f"<pre>{escape(text)}</pre>")
 
     def plot(self, plot: Plot, description: str, whole_width: bool = False, height: int = 340) -> None:
+        # Drawing takes a while, and Cancel must be heard meanwhile.
+        self._progress(0.0)
         picture = base64.b64encode(as_png(plot, 900 if whole_width else 445, height)).decode("ascii")
         size = "whole" if whole_width else "half"
         self._parts.append(f'<img class="{size}" alt="{escape(description)}" src="data:image/png;base64,{picture}">')

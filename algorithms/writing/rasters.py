@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from qgis.core import QgsCoordinateReferenceSystem
 
 from ...core.errors import Cancelled, KrigError
 from ...core.grid import Grid
-from ...core.work import Progress
+from ...core.work import Progress, stage
 from ..gdal_errors import gdal_errors
 from .outputs import Outputs
 from .raster_formats import raster_driver
@@ -29,6 +30,7 @@ class RasterWriter(AbstractContextManager):
         self._outputs, self._name, self._driver = outputs, name, raster_driver(outputs.destinations[name])
         self._path = Path(outputs.draft_path(name) or "")
         self._tiff = self._path if self._driver == "GTiff" else self._path.with_name("tiles.krig.tif")
+        self._checksums: dict[tuple[int, int, int, int], int] = {}
         with self._errors():
             self._raster = gdal.GetDriverByName("GTiff").Create(
                 str(self._tiff), grid.columns, grid.rows, 1, gdal.GDT_Float32, _GEOTIFF_OPTIONS
@@ -40,19 +42,22 @@ class RasterWriter(AbstractContextManager):
 
     def write(self, column: int, row: int, values: np.ndarray) -> None:
         cells = np.where(np.isnan(values), NO_DATA, np.clip(values, NO_DATA / 2, -NO_DATA)).astype(np.float32)
+        window, content = (column, row, cells.shape[1], cells.shape[0]), cells.tobytes()
+        self._checksums[window] = zlib.crc32(content)
         with self._errors():
-            self._raster.WriteRaster(column, row, cells.shape[1], cells.shape[0], cells.tobytes())
+            self._raster.WriteRaster(*window, content)
             # Or GDAL's cache would grow with the raster.
             self._raster.FlushCache()
 
     def finish(self, progress: Progress) -> None:
         def keep_going(share: float, *_: Any) -> int:
             try:
-                progress(share)
+                progress(0.5 + share / 2)
             except Cancelled:
                 return 0
             return 1
 
+        self._reopen_and_check(stage(progress, 0, 0.5))
         try:
             with self._errors():
                 if self._tiff != self._path:
@@ -63,6 +68,17 @@ class RasterWriter(AbstractContextManager):
         if self._tiff != self._path:
             self._tiff.unlink()
         self._outputs.results[self._name] = self._outputs.destinations[self._name]
+
+    def _reopen_and_check(self, progress: Progress) -> None:
+        """On a full disk, some builds of GDAL only print a line and carry on."""
+        with self._errors():
+            self._raster = None
+            self._raster = gdal.Open(str(self._tiff))
+            for number, (window, checksum) in enumerate(self._checksums.items()):
+                progress(number / len(self._checksums))
+                if zlib.crc32(self._raster.ReadRaster(*window) or b"") != checksum:
+                    raise RuntimeError("only a part of it was stored, so the disk may be full")
+                self._raster.FlushCache()
 
     def __exit__(self, *_: object) -> None:
         # Windows can't delete a draft that is open. After a failure, closing has nothing new to report.

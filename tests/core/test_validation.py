@@ -48,7 +48,9 @@ def test_a_fold_is_predicted_by_a_fit_that_never_saw_it():
     training, test = scheme.split(sales)[0][1]
     expected = fit_predictor(sales.take(training)).predict(sales.coordinates[test])
     np.testing.assert_allclose(validation.outcomes[0].prediction.mean[test], expected.mean)
-    assert (validation.fold[test] == 2).all() and "variogram and weights" in validation.outcomes[0].refitted
+    assert (validation.fold[test] == 2).all() and "variogram, weights; all on the training" in validation.outcomes[
+        0
+    ].refitted
 
 
 def test_a_method_that_cannot_be_fitted_does_not_stop_the_others():
