@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # qgis_process with this checkout's ZIP installed in a private profile. It takes qgis_process's own arguments.
 set -euo pipefail
-root=$(cd "$(dirname "$0")/.." && pwd)
+root=$(cd -P "$(dirname "$0")/.." && pwd)
 profile=$(mktemp -d)
 trap 'rm -rf "$profile"' EXIT
 export QGIS_CUSTOM_CONFIG_PATH=$profile XDG_RUNTIME_DIR=$profile QT_QPA_PLATFORM=offscreen
