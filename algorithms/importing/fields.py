@@ -13,7 +13,7 @@ from ...core.dates import calendar_days
 from ...core.notes import Note, counted
 from ...core.text.dates import has_time_of_day, is_period
 from ...core.text.numbers import grouping_mark, units
-from ...core.text.reading import Candidates, Cell, cell_text, watched
+from ...core.text.reading import Ambiguous, Candidates, Cell, cell_text, watched
 from ...core.work import Progress, stage, step
 from .axes import sample
 from .headings import names_an_amount, unused_name
@@ -88,12 +88,15 @@ class _Typist:
             kind.name, sample(list(compress(column, (~self._kept).tolist()))), name, self._settings
         )
         others = [Evidence(rejected.evident, "as in its rejected rows")] if rejected.evident else self._shown[kind.name]
-        if kind.name == "number":
-            others = _credible(others, name, cells, kind.candidates)
-            reading, how = settle(kind.candidates, self._settings.decimal_mark, "DECIMAL_MARK", others)
-            self._note_slim_evidence(name, cells, kind.candidates)
-        else:
-            reading, how = settle(kind.candidates, self._settings.date_order, "DATE_ORDER", others)
+        try:
+            if kind.name == "number":
+                others = _credible(others, name, cells, kind.candidates)
+                reading, how = settle(kind.candidates, self._settings.decimal_mark, "DECIMAL_MARK", others)
+                self._note_slim_evidence(name, cells, kind.candidates)
+            else:
+                reading, how = settle(kind.candidates, self._settings.date_order, "DATE_ORDER", others)
+        except Ambiguous as doubt:
+            raise Ambiguous(f"{str(doubt).removesuffix('.')}, or TEXT_FIELDS to keep the column as text.") from None
         values, unreadable = reading.values, reading.unreadable
         readable = list(dict.fromkeys(compress(cells, np.isfinite(values).tolist())))
         add = self._add_numbers if kind.name == "number" else self._add_dates

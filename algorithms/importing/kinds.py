@@ -71,14 +71,22 @@ def kind_of(cells: Sequence[Cell], name: str, asked: str | None, settings: Setti
         if _share(dates) > (0.5 if names_a_date(name) else 0.8):
             return Kind("date", dates)
     if some and _share(as_numbers) <= 0.25:
-        return Kind("text")
+        return _text(name, some, as_numbers)
     texts = [cell for cell in dict.fromkeys(cells) if isinstance(cell, str)]
     if code := next(filter(_CODE.fullmatch, texts), None):
         return Kind("text", reason=f"since it has codes such as {code}")
     numbers = read("number", cells)
     if names_a_code(name) and not names_an_amount(name) and not _are_whole(cells, numbers):
         return Kind("text", reason="since it is named as a code")
-    return Kind("number", numbers) if _share(numbers) > 0.5 else Kind("text")
+    return Kind("number", numbers) if _share(numbers) > 0.5 else _text(name, cells, numbers)
+
+
+def _text(name: str, cells: Sequence[Cell], numbers: Candidates) -> Kind:
+    """The reason is given only where the user may have expected something else."""
+    others = ~numbers.readable & ~numbers.blank
+    if others.any() and (numbers.readable.any() or names_an_amount(name) or names_a_date(name)):
+        return Kind("text", reason=f"since too many values are like '{cell_text(cells[int(np.argmax(others))]):.40}'")
+    return Kind("text")
 
 
 def _share(candidates: Candidates) -> float:

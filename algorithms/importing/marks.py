@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from ...core.text.reading import Candidates, Reading
 
 
@@ -26,10 +28,14 @@ def shown_by(columns: Iterable[tuple[str, Candidates]]) -> list[Evidence]:
 
 def settle(candidates: Candidates, choice: str | None, parameter: str, others: list[Evidence]) -> tuple[Reading, str]:
     """The reading, and for the log how its convention was chosen. `others` count only if they are of one mind."""
-    if candidates.evident or not candidates.doubtful.any():
-        reading = candidates.settle(None)
-        overruled = choice and reading.convention != choice and candidates.doubtful.any()
-        return reading, reading.convention + f", as its own values show despite {parameter}" * bool(overruled)
+    if candidates.evident:
+        overruled = choice and candidates.evident != choice and candidates.doubtful.any()
+        return candidates.settle(None), candidates.evident + f", as its own values show despite {parameter}" * bool(
+            overruled
+        )
+    if not candidates.doubtful.any():
+        misses = np.isnan(candidates.readings[candidates.readable]).any(axis=0)
+        return candidates.settle(None), "written in more than one way" if misses.all() else ""
     if choice:
         return candidates.settle(choice), f"{choice}, as {parameter} asks"
     if candidates.presumed or len(others) != 1:

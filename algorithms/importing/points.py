@@ -144,7 +144,9 @@ def _reject_beyond_the_globe(
 ) -> None:
     """If most rows are beyond it, the fault is the file's, and the rest can't be trusted either."""
     usable = reasons == ""
-    for axis, word, limit in ((1, "latitude", 90), (0, "longitude", 360)):
+    # In and beyond the Pacific, longitudes may run on past 180.
+    farthest = 360 if np.median(np.abs(values[usable, 0])) > 150 else 180
+    for axis, word, limit in ((1, "latitude", 90), (0, "longitude", farthest)):
         beyond = usable & (np.abs(values[:, axis]) > limit)
         if beyond.sum() > usable.sum() / 2:
             row = int(np.argmax(beyond))

@@ -33,7 +33,7 @@ _UP_TO_SUFFIX = re.compile(r"[-+]?[0-9.,' ]*[0-9](?:[.,](?!-))?(?:[eE][-+]?[0-9]
 _MONEY = re.compile(_CURRENCY, re.IGNORECASE)
 _NOT_A_UNIT = re.compile(r"(?<![a-zм])2|[013-9]|(?<=[0-9.,])e(?=[-+]?[0-9])|[-+.,:'()/ ]")
 # Plain digits that nobody could take for a grouped number.
-_PLAIN = re.compile(r"[-+]?(?:[0-9]+|[0-9]{4,}\.[0-9]*|[0-9]*\.(?:[0-9]{1,2}|[0-9]{4,}))")
+_PLAIN = re.compile(r"[-+]?(?:[0-9]+|[0-9]{4,}[.,][0-9]*|[0-9]*[.,](?:[0-9]{1,2}|[0-9]{4,}))")
 
 
 def _pattern(mark: str, groups: str) -> re.Pattern[str]:
@@ -89,7 +89,8 @@ def units(cells: Iterable[Cell]) -> list[str]:
 def number_readings(text: str) -> list[float]:
     """The value under each of the decimal marks, or NaN."""
     if _PLAIN.fullmatch(text):
-        return [float(text), math.nan if "." in text else float(text)]
+        value = float(text.replace(",", "."))
+        return [math.nan if "," in text else value, math.nan if "." in text else value]
     text = plain_signs(text)
     if text[:1] + text[-1:] == "()":
         text = "-" + text[1:-1].strip()

@@ -199,6 +199,11 @@ def test_a_rejected_row_shows_a_columns_convention_but_not_its_type(imported):
     assert found.rejected["id"] == ["2", "Source: the registry"]
 
 
+def test_longitudes_pass_180_only_in_the_pacific(imported):
+    assert len(imported("lon,lat\n179.9,-16.8\n180.1,-16.8").points) == 2
+    assert imported("lon,lat\n23.7,38.1\n23.8,38.2\n237.4,38.1").rejected["reason"] == ["no longitude: 237.4"]
+
+
 def test_a_total_is_known_by_its_sums(imported):
     found = imported(
         "id,x,y\n" + "".join(f"{row},{400_000 + row},4200000\n" for row in range(5)) + "Σ,2000010,21000000"
