@@ -13,7 +13,7 @@ from krig_tests.gui.driving import Gate, User, add_town, wait_for_tasks
 
 
 @pytest.fixture
-def open_dialog(provider, qgis_iface, monkeypatch):
+def open_dialog(provider, qgis_iface, qgis_new_project, monkeypatch):
     """Opens dialogs with fresh settings, and fails the test if any slot raised."""
     raised, dialogs, locale = [], [], QLocale()
     monkeypatch.setattr(sys, "excepthook", lambda kind, error, trace: raised.append(error))

@@ -6,7 +6,7 @@ from qgis.core import QgsProject
 
 from krig.core import read_model
 from krig_tests.arrays import model
-from krig_tests.gui.driving import Key, town
+from krig_tests.gui.driving import Key, town, wait_until
 from krig_tests.layers import layer
 
 
@@ -17,6 +17,12 @@ def correlation(sills):
 def joint_model(count):
     sills = 0.5 * (np.eye(count) + 1)
     return model(10_000 * sills, ("spherical", 90_000 * sills, 300))
+
+
+def test_ticking_a_secondary_field_fits_a_joint_model(user):
+    user.add_secondary("assessed").settle()
+    assert user.model.variables == ("price", "assessed") and not user.dialog.data.trend.isEnabled()
+    assert correlation(user.model.total_sill) > 0.7 and "smaller" in user.dialog.trial.verdict.text()
 
 
 def test_a_cross_sill_stops_at_its_limit_whether_dragged_or_typed(open_dialog, sales):
@@ -60,10 +66,11 @@ def test_variables_at_different_sites_and_losing_the_secondary_layer(open_dialog
     user.dialog.data.secondary_fields.setFocus()
     user.press(Key.Key_Home)
     user.press(Key.Key_Space)
-    assert "share few sites" in user.settle().dialog.notes.toPlainText()
+    assert "share few sites" in user.begin_with(joint_model(2)).dialog.notes.toPlainText()
     cross, before = user.dialog.variograms.views[0, 1], user.model.spatial[0].sills[0, 1]
     cross.setFocus()
     user.press(Key.Key_Up)
     assert user.model.spatial[0].sills[0, 1] < before
     project.removeMapLayer(flats.id())
-    assert user.settle().model.variable_count == 1 and list(user.dialog.variograms.views) == [(0, 0)]
+    wait_until(lambda: user.model)
+    assert user.model.variable_count == 1 and list(user.dialog.variograms.views) == [(0, 0)]

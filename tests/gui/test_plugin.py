@@ -1,8 +1,8 @@
 """The plugin as a whole: its menu, the sample data, "Krige…" and unloading."""
 
 import pytest
-from qgis.core import QgsProject, QgsRasterLayer
-from qgis.gui import QgsBrowserGuiModel
+from qgis.core import QgsLayerTreeModel, QgsProject, QgsRasterLayer
+from qgis.gui import QgsBrowserGuiModel, QgsLayerTreeView
 from qgis.PyQt import sip
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QDialogButtonBox, QMenu, QToolBar
@@ -72,10 +72,13 @@ def test_unloading_mid_task_waits_for_the_worker_and_leaves_nothing(plugin, sale
 
 @pytest.fixture
 def user(user, qgis_iface, monkeypatch):
-    """Processing's own dialog asks for the browser, which the interface of pytest-qgis lacks too."""
-    browser = QgsBrowserGuiModel(qgis_iface.mainWindow())
+    """Processing's own dialog asks for the browser and the layer tree, which the interface of pytest-qgis lacks too."""
+    browser, tree = QgsBrowserGuiModel(qgis_iface.mainWindow()), QgsLayerTreeView()
+    tree.setModel(QgsLayerTreeModel(QgsProject.instance().layerTreeRoot(), tree))
     monkeypatch.setattr(qgis_iface, "browserModel", lambda: browser, raising=False)
-    return user
+    monkeypatch.setattr(qgis_iface, "layerTreeView", lambda: tree, raising=False)
+    yield user
+    sip.delete(tree)
 
 
 def hand_over(user, given):
