@@ -94,9 +94,8 @@ def notes_on_strays(table: Table, points: np.ndarray, kept: np.ndarray, crs: Any
     centre = np.median(spread, axis=0)
     reach = 2 * np.linalg.norm(spread[~remote] - centre, axis=1).max()
     swapped = int((np.linalg.norm(mirrored[remote] - centre, axis=1) <= reach).sum())
-    advice = (
-        f"The two coordinates are probably swapped in {swapped:,} of them." if swapped else "Check their coordinates."
-    )
+    share = f" in {swapped:,} of them" if swapped < remote.sum() else ""
+    advice = f"The two coordinates are probably swapped{share}." if swapped else "Check their coordinates."
     return [Note(f"{text} {advice}", warning=True)]
 
 

@@ -66,12 +66,18 @@ def _formats(styles: list[tuple[str, dict[str, str]]]) -> list[str]:
         elif tag == "numFmt" and not section:
             codes[int(attributes["numFmtId"])] = attributes["formatCode"]
         elif tag == "xf" and section == "cellXfs":
-            code = _LITERAL.sub("", codes.get(int(attributes.get("numFmtId", 0)), "")).lower().partition(";")[0]
-            if re.search("[dy]|mmm", code):
-                formats.append("date")
-            else:
-                formats.append("time" if "h" in code else code.replace("-", "") if re.fullmatch("[-0]+", code) else "")
+            formats.append(_meaning(codes.get(int(attributes.get("numFmtId", 0)), "")))
     return formats
+
+
+def _meaning(code: str) -> str:
+    code = _LITERAL.sub("", code).lower().partition(";")[0]
+    if re.fullmatch("[-0]+", code):
+        return code.replace("-", "")
+    # With places for digits it is a number, although USD has the letter of a day and CHF that of an hour.
+    if re.search("[#0]", re.sub(r"s\.0+", "s", code)):
+        return ""
+    return "date" if re.search("[dy]|mmm", code) else "time" if "h" in code else ""
 
 
 class _Strings(PartReader):

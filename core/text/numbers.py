@@ -30,6 +30,8 @@ _PREFIX = re.compile(
 )
 _SUFFIX = re.compile(rf"(?:[.,]-+|/-|:-)? *(?:{_CURRENCY})? *(?:/? *(?:{_AREA})|%)?", re.IGNORECASE)
 _UP_TO_SUFFIX = re.compile(r"[-+]?[0-9.,' ]*[0-9](?:[.,](?!-))?(?:[eE][-+]?[0-9]{1,3})?")
+# As accounting systems write it. Without decimals, the dash of 95,000- may only close the amount.
+_TRAILING_MINUS = re.compile(r"[0-9][0-9.,' ]*[.,](?:[0-9]{1,2}|[0-9]{4,})-")
 _MONEY = re.compile(_CURRENCY, re.IGNORECASE)
 _NOT_A_UNIT = re.compile(r"(?<![a-zм])2|[013-9]|(?<=[0-9.,])e(?=[-+]?[0-9])|[-+.,:'()/ ]")
 # Plain digits that nobody could take for a grouped number.
@@ -94,6 +96,8 @@ def number_readings(text: str) -> list[float]:
     text = plain_signs(text)
     if text[:1] + text[-1:] == "()":
         text = "-" + text[1:-1].strip()
+    elif text[-1:] == "-" and _TRAILING_MINUS.fullmatch(text):
+        text = "-" + text[:-1]
     if not text[:1].isdigit():
         text = _PREFIX.sub(r"\1", text)
     number = _UP_TO_SUFFIX.match(text)

@@ -190,7 +190,9 @@ def test_every_row_is_a_point_or_is_rejected_with_its_reason(imported):
     }
     assert found.rejected["source_row"] == [11, 12, *range(14, 20)] and found.rejected["extra_cells"][5] == "b"
     assert found.rejected["reason_1"][0] == "a"
-    assert "far from all the others: 1 point, in row 13 (id 903). The two coordinates are probably swapped" in found.log
+    assert (
+        "far from all the others: 1 point, in row 13 (id 903). The two coordinates are probably swapped." in found.log
+    )
 
 
 def test_a_rejected_row_shows_a_columns_convention_but_not_its_type(imported):
@@ -417,9 +419,7 @@ def xlsx(sheets, properties=""):
     links = "".join(
         f'<Relationship Id="{name}" Type="x/{kind}" Target="{name}.xml"/>' for name, kind in targets.items()
     )
-    formats = (
-        '<numFmt numFmtId="164" formatCode="00000"/><numFmt numFmtId="165" formatCode="#,##0 &quot;days&quot;;[Red]0"/>'
-    )
+    formats = '<numFmt numFmtId="164" formatCode="00000"/><numFmt numFmtId="165" formatCode="#,##0 USD;[Red]0"/>'
     styles = "".join(f'<xf numFmtId="{number}"/>' for number in (0, 14, 164, 165))
     parts = {
         "xl/workbook.xml": f"<workbook><workbookPr {properties}/><sheets>{listed}</sheets></workbook>",
