@@ -149,10 +149,10 @@ def _has_neighbours(method: Method) -> bool:
 
 
 def _refitted(method: Method, scheme: Scheme, search: bool) -> str:
-    has_trend = method.kind in ("universal", "hybrid", "regression", "trend")
+    has_trend = method.kind in ("universal", "hybrid", "regression", "trend", "valuation")
     always = ["trend"] * has_trend + ["weights"] * (method.kind != "trend")
     costly = ["variogram"] * (method.kind in WITH_VARIOGRAM and method.model is None)
-    costly += ["regression", "covariance"] * (method.kind == "valuation")
+    costly += ["covariance"] * (method.kind == "valuation")
     costly += ["neighbourhood"] * (search and _has_neighbours(method))
     given = "; the variogram is the given one" * (method.kind in WITH_VARIOGRAM and method.model is not None)
     if scheme.kind != "leave-one-out":

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..algorithms.reading.columns import ColumnReader
 from ..algorithms.reading.frame import FrameChoice
-from ..algorithms.reading.sales import Sales, SalesRequest, read_sales
+from ..algorithms.reading.sales import Sales, SalesRequest, read_sales, read_secondary_sales
 from ..core.fit_options import FitOptions
 from ..core.fitting import Fit, fit_model
 from ..core.model import Model
@@ -87,11 +87,10 @@ def read_study(
     sales = read_sales(source, request, ColumnReader(subject.decimal_mark), frame, stage(progress, 0, 0.3))
     notes, secondary = list(sales.notes), []
     for name in subject.secondary_fields:
-        request, reader = SalesRequest(name, subject.transform, sparse=True), ColumnReader(subject.decimal_mark)
-        found = read_sales(secondary_source, request, reader, sales.frame, stage(progress, 0.3, 0.3))
+        reader, part = ColumnReader(subject.decimal_mark), stage(progress, 0.3, 0.3)
+        found = read_secondary_sales(secondary_source, name, subject.transform, reader, sales, part)
         notes += found.notes
-        # The algorithms name it so, and compare the names with the model's.
-        secondary.append(replace(found.samples, name=f"{name} (secondary)" if name == subject.field else name))
+        secondary.append(found.samples)
     residuals = residuals_for_variogram([sales.samples, *secondary], subject.transform, subject.trend_degree)
     variogram = fitting_variogram(residuals, merge_by_site(residuals), choice.lags, 0, stage(progress, 0.3, 0.8))
     variogram = replace(variogram, transform=subject.transform)

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 from ...core.errors import KrigError
 from ...core.samples import Samples
-from ..reading.sales import Sales, SalesRequest, read_sales
+from ..reading.sales import Sales, read_secondary_sales
 from ..run import Run
 from . import declare
 from .data import column_reader
@@ -36,11 +35,7 @@ def read_secondary(run: Run, sales: Sales, transform: str) -> list[Samples]:
     variables = []
     for name in names:
         source = run.source("SECONDARY" if run.has("SECONDARY") else "INPUT")
-        found = read_sales(
-            source, SalesRequest(name, transform, sparse=True), column_reader(run), sales.frame, run.progress(0, 0)
-        )
+        found = read_secondary_sales(source, name, transform, column_reader(run), sales, run.progress(0, 0))
         run.pass_on(found.notes)
-        variables.append(
-            replace(found.samples, name=f"{name} (secondary)") if name == sales.samples.name else found.samples
-        )
+        variables.append(found.samples)
     return variables

@@ -44,8 +44,7 @@ def variogram_chart(variogram: Variogram, model: Model | None, variables: tuple[
             curve = model.semivariance(distance[:, None], azimuths, variables).mean(axis=1)
             if not np.isnan(variogram.covariance[part]).all():
                 # These classes are drops in covariance from the shortest one, which leaves their level open.
-                level = (variogram.gamma + variogram.covariance)[part][0]
-                curve += level - model.total_sill[a, b]
+                curve += np.average(y - np.interp(x, distance, curve), weights=pairs)
             curves.append(Curve(distance, curve, series) if len(bearings) else Curve(distance, curve, 1, model_name))
     if len(curves) > 1 and all(np.allclose(other.y, curves[0].y, rtol=1e-9, atol=0) for other in curves):
         # The curves coincide, and the topmost would pass for one direction's.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -85,6 +85,15 @@ def read_sales(
         notes.append(Note(text, warning=True))
     left_out = dict(zip(rows.feature[~kept].tolist(), reasons.texts[~kept]))
     return Sales(samples, frame, layer_crs, rows.feature[kept], rows.ids[kept], left_out, tuple(notes))
+
+
+def read_secondary_sales(
+    source: Any, field: str, transform: str, reader: ColumnReader, primary: Sales, progress: Progress
+) -> Sales:
+    """A further variable, in the primary's frame and under a name that differs from the primary's."""
+    found = read_sales(source, SalesRequest(field, transform, sparse=True), reader, primary.frame, progress)
+    name = f"{field} (secondary)" if field == primary.samples.name else field
+    return replace(found, samples=replace(found.samples, name=name))
 
 
 def _on_null_island(points: np.ndarray) -> np.ndarray:

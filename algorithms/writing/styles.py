@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from qgis.core import (
+    QgsBasicNumericFormat,
+    QgsColorRampLegendNodeSettings,
     QgsColorRampShader,
     QgsFeatureRequest,
     QgsGradientColorRamp,
@@ -55,6 +58,7 @@ class Style:
         function = QgsColorRampShader(stops[0], stops[-1], QgsGradientColorRamp(colours[0], colours[-1], False, inner))
         items = [QgsColorRampShader.ColorRampItem(stop, colour, readable(stop)) for stop, colour in zip(stops, colours)]
         function.setColorRampItemList(items)
+        function.setLegendSettings(_legend(stops[0], stops[-1]))
         shader = QgsRasterShader(stops[0], stops[-1])
         shader.setRasterShaderFunction(function)
         renderer = QgsSingleBandPseudoColorRenderer(provider, 1, shader)
@@ -77,6 +81,14 @@ class Style:
                 symbol.setWidth(0.4)
             ranges.append(QgsRendererRange(low, high, symbol, f"{readable(low)} – {readable(high)}"))
         layer.setRenderer(QgsGraduatedSymbolRenderer(self.field, ranges))
+
+
+def _legend(low: float, high: float) -> Any:
+    """Digits enough to tell a hundredth of the ramp, in place of QGIS's six decimals."""
+    numbers, legend = QgsBasicNumericFormat(), QgsColorRampLegendNodeSettings()
+    numbers.setNumberDecimalPlaces(max(2 - math.floor(math.log10(high - low or 1.0)), 0))
+    legend.setNumericFormat(numbers)
+    return legend
 
 
 MAP_STYLES = {

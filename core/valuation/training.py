@@ -28,6 +28,7 @@ class Trained:
     kernel: Kernel
     shrinkage: np.ndarray
     terms: int
+    parameters: int
 
 
 def train(
@@ -46,7 +47,7 @@ def train(
         objective.condition(Conditioning(rows, np.where(neighbours < len(values), neighbours, -1)))
         bounds = objective.start - 9, objective.start + 6
         vector, _ = minimize(objective, vector, bounds, len(rows), stage(part, 0.1, 1), steps, objective.steps)
-    return Trained(objective.kernel(vector), objective.group_variances(vector)[objective.group], len(rows))
+    return Trained(objective.kernel(vector), objective.group_variances(vector)[objective.group], len(rows), len(vector))
 
 
 def estimate_coefficients(

@@ -24,6 +24,10 @@ USUAL_COMPARABLES = 48
 MOST_COMPARABLES = 200
 FEWEST_SALES = 20
 _CALIBRATING_SALES = 5_000
+# The kernel's priors hold it about as firmly as this many further sales would.
+_PRIOR_SALES = 150
+# The approximation can put a leverage past 1, where the true one only comes near it.
+_MOST_LEVERAGE = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,20 +72,22 @@ class Valuer(Predictor):
         self._residuals = values - sales.columns @ self.estimate.coefficients
         self._effects = self.design.effects(sales.columns, self.estimate.coefficients)
         self._variance_factor, self._freedom = 1.0, np.inf
+        # The kernel has seen the sales that calibrate it, so new ones err more: by Akaike's 2p / n of the variance.
+        self._optimism = 1 + 2 * trained.parameters / (len(samples) + _PRIOR_SALES)
         self.calibration = self._calibrate(stage(progress, 0.93, 1))
         fitted = f"The valuation model is fitted on {counted(len(samples), 'sale')}"
         sampled = f", its covariance on {trained.terms:,} of them (seed {seed})" * (trained.terms < len(samples))
         self.notes = (*self.design.notes, Note(f"{fitted}{sampled}; each value rests on {self._count} comparables."))
 
     def predict_batch(self, targets: np.ndarray, attributes: Attributes) -> Prediction:
-        return self._value(self._describer.describe(targets, attributes), None)[0]
+        return self._value(self._describer.describe(targets, attributes))[0]
 
     def value_with_comparables(
         self, targets: np.ndarray, attributes: Attributes, progress: Progress = unwatched
     ) -> tuple[Prediction, Comparables]:
         def value(rows: np.ndarray) -> tuple[Prediction, np.ndarray, np.ndarray, np.ndarray]:
             features = self._describer.describe(targets[rows], attributes.take(rows))
-            return *self._value(features, None), self.design.effects(features.columns, self.estimate.coefficients)
+            return *self._value(features), self.design.effects(features.columns, self.estimate.coefficients)
 
         neighbours, weights = np.empty((len(targets), self._count), np.intp), np.empty((len(targets), self._count))
         effects, parts = np.empty((len(targets), len(self.design.terms))), []
@@ -98,7 +104,7 @@ class Valuer(Predictor):
         )
 
     def leave_one_out(self, whole_site: bool = False, progress: Progress = unwatched) -> Prediction:
-        """Only the comparables change: the coefficients and the covariance are those of all sales."""
+        """The sale leaves the comparables and the coefficients; the covariance is that of all sales."""
         found = self._left_out(np.arange(len(self._order)), whole_site, progress)
         return assembled(len(self._order), self.transform, [(self._order, found)])
 
@@ -110,24 +116,35 @@ class Valuer(Predictor):
         def value(rows: np.ndarray) -> Prediction:
             own = group[sales[rows], None]
             unusable = members[starts[own] + np.minimum(np.arange(sizes[own].max()), sizes[own] - 1)]
-            return self._value(self._describer.sales.take(sales[rows]), unusable)[0]
+            return self._value(self._describer.sales.take(sales[rows]), unusable, self._residuals[sales[rows]])[0]
 
         size = max(1, self.batch_size // int(sizes.max()) * 4) if sizes.max() > 4 else self.batch_size
         return assembled(
             len(sales), self.transform, map_in_batches(value, self._samples.coordinates[sales], size, progress)
         )
 
-    def _value(self, targets: Features, unusable: np.ndarray | None) -> tuple[Prediction, np.ndarray, np.ndarray]:
+    def _value(
+        self, targets: Features, unusable: np.ndarray | None = None, own: np.ndarray | None = None
+    ) -> tuple[Prediction, np.ndarray, np.ndarray]:
+        """For targets that are sales: the comparables that they must not use, and their `own` residuals."""
         comparison, estimate = self._comparison, self.estimate
         neighbours = comparison.neighbours(targets, self._count, unusable)
         weights, variance = comparison.weights(targets, neighbours, summing_to_one=True)
-        mean = self._centre + np.einsum("mc,c->m", targets.columns, estimate.coefficients)
-        mean += (weights * self._residuals.take(neighbours, mode="clip")).sum(axis=1)
+        kriged = (weights * self._residuals.take(neighbours, mode="clip")).sum(axis=1)
         gaps = targets.columns - np.einsum(
             "mk,mkc->mc", weights, comparison.sales.columns.take(neighbours, axis=0, mode="clip")
         )
-        variance += comparison.kernel.variances(targets)[-1] + np.einsum("mc,cd,md->m", gaps, estimate.covariance, gaps)
-        variance *= self._variance_factor
+        variance += comparison.kernel.variances(targets)[-1]
+        leverage = np.einsum("mc,cd,md->m", gaps, estimate.covariance, gaps) / variance
+        if own is None:
+            optimism = self._optimism
+        else:
+            optimism = 1.0
+            # The sale has pulled the coefficients its way, by its leverage h. Without it the error is 1 / (1 - h) times this.
+            leverage = 1 / (1 - np.minimum(leverage, _MOST_LEVERAGE)) - 1
+            kriged += leverage * (kriged - own)
+        mean = self._centre + np.einsum("mc,c->m", targets.columns, estimate.coefficients) + kriged
+        variance *= (1 + leverage) * self._variance_factor * optimism
         # A doubtful attribute adds what its effect varies by among the sales, and a margin for the poorer match.
         variance += (targets.doubts * self._doubt_variances()).sum(axis=1) + 0.25 * variance * (targets.flags > 0)
         return (

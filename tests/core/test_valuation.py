@@ -49,6 +49,20 @@ def test_values_beat_regression_kriging_and_their_intervals_hold():
         assert np.mean((lower < test.values) & (test.values < upper)) == pytest.approx(confidence / 100, abs=0.035)
 
 
+def test_intervals_hold_for_few_sales_with_many_idle_attributes():
+    def with_idle_attributes(count, seed):
+        sales, random = town(count, seed), np.random.RandomState(seed)
+        numbers = {**sales.attributes.numbers, **{f"idle {number}": random.rand(count) for number in range(8)}}
+        return replace(sales, attributes=replace(sales.attributes, numbers=numbers))
+
+    test, covered = with_idle_attributes(500, 99), []
+    for seed in range(8):
+        fitted = fit_predictor(with_idle_attributes(100, seed), Method("valuation"))
+        lower, upper = fitted.predict(test.coordinates, test.attributes).interval(90)
+        covered.append(np.mean((lower < test.values) & (test.values < upper)))
+    assert np.mean(covered) == pytest.approx(0.9, abs=0.04)
+
+
 def test_leaving_a_sale_out_does_not_use_its_price():
     found = valuer().leave_one_out()
     assert 0.1 < np.std(found.mean - np.log(town(1200, 0).values)) < 0.125
