@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..algorithms.plots.axes import Axes
-from ..algorithms.plots.figures import ellipse
+from ..algorithms.plots.figures import ellipse, plateau
 from ..core.model import Model
 from ..core.variogram import Variogram, VariogramMap
 from .editing import Couple
@@ -73,13 +73,10 @@ def ellipse_handles(model: Model, surface: VariogramMap) -> list[Handle]:
 
 def curve_handles(model: Model, variogram: Variogram, couple: Couple, reach: float) -> list[Handle]:
     """The nugget's on the axis, and each structure's at its range, on top of the sills before it."""
-    rows = (variogram.first == couple[0]) & (variogram.second == couple[1])
-    levels = (variogram.gamma + variogram.covariance)[rows]
     handles: list[Handle] = []
     is_cross = couple[0] != couple[1]
-    if not np.isnan(levels).all():
-        # A curve drawn from covariances has a fixed plateau, and hangs from it by its sills.
-        height = float(levels[0])
+    if (height := plateau(variogram, model, couple)) is not None:
+        # A curve drawn from covariances hangs from its plateau by its sills.
         for number, structure in enumerate(model.spatial, 1):
             sill = float(structure.sills[couple])
             height -= sill

@@ -8,33 +8,25 @@ from itertools import repeat
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsPoint, QgsWkbTypes
-from qgis.PyQt.QtCore import QDate
+from qgis.core import QgsGeometry, QgsPoint, QgsWkbTypes
 
 from ...core.notes import counted
 from ...core.work import Progress, slices
 from ..compatibility import new_field
 from ..run import Run
-from ..writing.vectors import Shape, write_rows
+from ..writing.vectors import Shape, plain_values, write_rows
 from .fields import Field, text_field
 from .headings import unused_name
 from .points import Points
 from .table import Table, listed_rows
 
 _LONGEST_IN_SHAPEFILE = 254
-_NO_CRS_IN_GEOPACKAGE = 'LOCAL_CS["Undefined Cartesian SRS",UNIT["metre",1]]'
 
 
 def write_points(run: Run, points: Points, fields: list[Field], progress: Progress) -> None:
     coordinates = points.coordinates[points.kept]
     geometries = (QgsGeometry(QgsPoint(x, y)) for x, y in zip(*coordinates.T.tolist()))
-    crs, destination = points.crs, run.outputs.destinations["OUTPUT"]
-    # Given no CRS, older versions label a GeoPackage and a layer in memory as degrees, which would scale every distance.
-    if not crs.isValid() and ".gpkg" in destination.lower():
-        crs = QgsCoordinateReferenceSystem.fromWkt(_NO_CRS_IN_GEOPACKAGE)
-    _write(run, "OUTPUT", fields, geometries, Shape(QgsWkbTypes.Type.Point, crs), progress)
-    if not crs.isValid() and destination.startswith("memory:"):
-        run.context.getMapLayer(run.outputs.results["OUTPUT"]).setCrs(crs)
+    _write(run, "OUTPUT", fields, geometries, Shape(QgsWkbTypes.Type.Point, points.crs), progress)
 
 
 def write_rejected(run: Run, table: Table, reasons: np.ndarray, progress: Progress) -> None:
@@ -92,10 +84,5 @@ def _attributes(fields: Sequence[Field], progress: Progress) -> Iterator[list[An
 
 
 def _plain(kind: str, values: np.ndarray) -> list[Any]:
-    """Python's own values: QGIS silently refuses numpy's."""
-    if kind == "text":
-        return values.tolist()
-    if kind == "date":
-        return [day and QDate(day.year, day.month, day.day) for day in values.tolist()]
-    convert = int if kind == "integer" else float
-    return [convert(value) if value == value else None for value in values.tolist()]
+    plain = plain_values(values)
+    return [None if value is None else int(value) for value in plain] if kind == "integer" else plain

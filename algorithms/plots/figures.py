@@ -15,6 +15,8 @@ from .marks import Bars, Cells, Curve, Dots, Mark
 
 # Standardized errors beyond this mark a sale as an outlier.
 OUTLYING = 2.5
+# Pooled directions are compared with the model's mean over these.
+_ALL_BEARINGS = np.arange(0, 180, 10.0)
 
 
 def variogram_chart(variogram: Variogram, model: Model | None, variables: tuple[int, int] = (0, 0)) -> Chart:
@@ -39,12 +41,10 @@ def variogram_chart(variogram: Variogram, model: Model | None, variables: tuple[
         x, y = variogram.distance[part], variogram.gamma[part]
         marks.append(Dots(x, y, series, name, radius, 0.85, labels, joined=len(bearings) > 1))
         if model is not None:
-            # Pooled directions are compared with the model's mean over all bearings.
-            azimuths = np.arange(0, 180, 10.0) if np.isnan(bearing) else np.array([bearing])
+            azimuths = _ALL_BEARINGS if np.isnan(bearing) else np.array([bearing])
             curve = model.semivariance(distance[:, None], azimuths, variables).mean(axis=1)
-            if not np.isnan(variogram.covariance[part]).all():
-                # These classes are drops in covariance from the shortest one, which leaves their level open.
-                curve += np.average(y - np.interp(x, distance, curve), weights=pairs)
+            if (level := plateau(variogram, model, variables)) is not None:
+                curve += level - model.total_sill[a, b]
             curves.append(Curve(distance, curve, series) if len(bearings) else Curve(distance, curve, 1, model_name))
     if len(curves) > 1 and all(np.allclose(other.y, curves[0].y, rtol=1e-9, atol=0) for other in curves):
         # The curves coincide, and the topmost would pass for one direction's.
@@ -66,6 +66,20 @@ def variogram_chart(variogram: Variogram, model: Model | None, variables: tuple[
         marks,
         (0.0, reach),
         (1.12 * float(heights.min()), 1.12 * float(heights.max()) or span / 10),
+    )
+
+
+def plateau(variogram: Variogram, model: Model, variables: tuple[int, int]) -> float | None:
+    """Where to draw the model's sill, if the classes are drops in covariance; None if they are semivariances.
+
+    Taking out the sample's means shifts all covariances, so only their shape counts: the curve goes through their midst.
+    """
+    rows = (variogram.first == variables[0]) & (variogram.second == variables[1])
+    if np.isnan(variogram.covariance[rows]).all():
+        return None
+    modelled = model.semivariance(variogram.distance[rows, None], _ALL_BEARINGS, variables).mean(axis=1)
+    return float(
+        model.total_sill[variables] + np.average(variogram.gamma[rows] - modelled, weights=variogram.pairs[rows])
     )
 
 

@@ -40,7 +40,7 @@ class Frame:
     def notes_on(self, source: Any) -> list[Note]:
         """The warning for a further layer that has no CRS."""
         text = f"'{source.sourceName()}' has no CRS: it is taken to be in {describe(self.crs)}."
-        return [Note(text, warning=True)] if self.crs.isValid() and not source.sourceCrs().isValid() else []
+        return [Note(text, warning=True)] if self.crs.isValid() and not crs_of(source).isValid() else []
 
     def to_metres(self, points: np.ndarray, crs: Any) -> np.ndarray:
         return projected(points, self.transform_from(crs)) * self.metres_per_unit
@@ -82,6 +82,12 @@ def choose_frame(crs: Any, points: np.ndarray, choice: FrameChoice) -> tuple[Fra
         notes.append(Note(f"{describe(crs)} is not in true metres, so the work is done in {describe(zone)}."))
         crs = zone
     return Frame(crs, transform_context), notes
+
+
+def crs_of(source: Any) -> Any:
+    """Invalid if there is none. A GeoPackage then names a placeholder, which QGIS may take for a CRS in degrees."""
+    crs = source.sourceCrs()
+    return QgsCoordinateReferenceSystem() if crs.description().lower().startswith("undefined") else crs
 
 
 def describe(crs: Any) -> str:

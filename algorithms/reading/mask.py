@@ -13,12 +13,12 @@ from ...core.grid import Grid
 from ...core.work import Progress
 from ..gdal_errors import gdal_errors
 from .features import features_of
-from .frame import Frame
+from .frame import Frame, crs_of
 
 
 def polygons_in_frame(source: Any, frame: Frame, progress: Progress) -> list[Any]:
     """Each feature's polygon in the frame's CRS, with curves straightened; None for a feature that has none."""
-    transform = frame.transform_from(source.sourceCrs())
+    transform = frame.transform_from(crs_of(source))
     polygons = []
     for feature in features_of(source, progress, QgsFeatureRequest().setNoAttributes()):
         geometry = QgsGeometry(feature.geometry())

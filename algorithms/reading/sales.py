@@ -14,7 +14,7 @@ from ...core.strays import strays
 from ...core.work import Progress
 from .columns import AttributeFields, ColumnReader
 from .features import has_geometry, read_rows
-from .frame import Frame, FrameChoice, choose_frame
+from .frame import Frame, FrameChoice, choose_frame, crs_of
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def read_sales(
     if request.transform == "log":
         reasons.add(values <= 0, f"'{request.field}' at or below 0, which has no logarithm")
     reasons.require_some(name)
-    layer_crs = source.sourceCrs()
+    layer_crs = crs_of(source)
     if isinstance(frame, FrameChoice):
         layer_crs = layer_crs if layer_crs.isValid() or frame.override is None else frame.override
         frame, notes = choose_frame(layer_crs, rows.points[reasons.kept], frame)

@@ -14,7 +14,7 @@ from ...core.samples import Attributes
 from ...core.work import Progress
 from .columns import AttributeFields, ColumnReader
 from .features import has_geometry, read_rows
-from .frame import Frame
+from .frame import Frame, crs_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ def read_targets(
         raise KrigError(f"'{name}' is a table without geometry: turn it into points first.")
     absent = tuple(field for field in fields.names if source.fields().lookupField(field) < 0)
     rows = read_rows(source, [field for field in fields.names if field not in absent], progress)
-    coordinates, attributes = frame.to_metres(rows.points, source.sourceCrs()), reader.attributes(rows.columns, fields)
+    coordinates, attributes = frame.to_metres(rows.points, crs_of(source)), reader.attributes(rows.columns, fields)
     notes = [*reader.notes, *frame.notes_on(source)]
     nowhere = int(np.isnan(coordinates[:, 0]).sum())
     if nowhere:

@@ -28,6 +28,7 @@ from ...core.work import Progress, slices
 from ..compatibility import new_field
 from ..gdal_errors import gdal_errors
 from ..reading.features import features_of
+from ..reading.frame import crs_of
 from ..run import Run
 from .outputs import APPENDED
 
@@ -38,6 +39,7 @@ Row = tuple[Any, list[Any]]
 _KINDS = {"f": "number", "i": "integer", "u": "integer", "b": "integer", "M": "date"}
 # What a spreadsheet would run as a formula on opening such a file. In XLSX a text cell is always text.
 _FORMULAS = {".csv": re.compile(r"\s*[=@]|[\t\r]|\s*[+-](?![\d\s.,]*$)"), ".ods": re.compile("of:=")}
+_NO_CRS_IN_GEOPACKAGE = 'LOCAL_CS["Undefined Cartesian SRS",UNIT["metre",1]]'
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ def write_features(run: Run, name: str, source: Any, feature: np.ndarray, column
     own = _renamed_where_taken(run, name, source.fields(), columns)
     # A failure's traceback would keep the reading open, and after a few of those QGIS waits for the file for ever.
     with closing(rows()) as copied:
-        write_rows(run, name, own + _fields(columns), copied, Shape(source.wkbType(), source.sourceCrs()))
+        write_rows(run, name, own + _fields(columns), copied, Shape(source.wkbType(), crs_of(source)))
 
 
 def write_rows(run: Run, name: str, fields: list[Any], rows: Iterable[Row], shape: Shape) -> None:
@@ -85,6 +87,10 @@ def write_rows(run: Run, name: str, fields: list[Any], rows: Iterable[Row], shap
         declared.append(field)
     parameters = run.parameters if destination == APPENDED else {name: str(draft or destination)}
     crs, flags = shape.crs or QgsCoordinateReferenceSystem(), QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
+    # Given no CRS, older versions label a GeoPackage and a layer in memory as degrees.
+    is_unplaced = shape.crs is not None and not crs.isValid()
+    if is_unplaced and ".gpkg" in destination.lower():
+        crs = QgsCoordinateReferenceSystem.fromWkt(_NO_CRS_IN_GEOPACKAGE)
     try:
         sink, identifier = run.algorithm.parameterAsSink(
             parameters, name, run.context, declared, shape.wkb_type, crs, QgsFeatureSink.SinkFlags(flags)
@@ -109,6 +115,8 @@ def write_rows(run: Run, name: str, fields: list[Any], rows: Iterable[Row], shap
                 raise KrigError(f"Can't write {destination}: {sink.lastError()}.")
         finally:
             del sink
+    if is_unplaced and destination.startswith("memory:"):
+        run.context.getMapLayer(identifier).setCrs(crs)
     if draft:
         _require_whole(draft, destination, count)
     run.outputs.results[name] = destination if draft else identifier
@@ -141,10 +149,10 @@ def _plain_rows(columns: Columns) -> Iterator[list[Any]]:
     """Plain Python values, a few thousand rows at a time: QGIS silently refuses numpy's scalars."""
     arrays = [np.asarray(column) for column in columns.values()]
     for part in slices(len(arrays[0]), 4096):
-        yield from map(list, zip(*(_plain(array[part]) for array in arrays)))
+        yield from map(list, zip(*(plain_values(array[part]) for array in arrays)))
 
 
-def _plain(array: np.ndarray) -> list[Any]:
+def plain_values(array: np.ndarray) -> list[Any]:
     if array.dtype.kind == "f":
         return np.where(np.isfinite(array), array, None).tolist()  # type: ignore[call-overload]
     if array.dtype.kind == "M":

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from osgeo import ogr
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
@@ -227,6 +228,26 @@ def test_a_wrong_or_missing_crs_is_named(tmp_path):
         assert any(words in warning for warning in log.warnings)
     with pytest.raises(QgsProcessingException, match="is in degrees, but its coordinates are not"):
         mapped(tmp_path, sales(crs="EPSG:4326"))
+
+
+def test_a_geopackage_without_a_crs_is_in_metres_and_its_outputs_have_no_crs_either(tmp_path):
+    store = ogr.GetDriverByName("GPKG").CreateDataSource(str(tmp_path / "bare.gpkg"))
+    written = store.CreateLayer("bare", None, ogr.wkbPoint)
+    written.CreateField(ogr.FieldDefn("price", ogr.OFTReal))
+    for (east, north), price in zip(PLACES, PRICES):
+        feature = ogr.Feature(written.GetLayerDefn())
+        feature.SetGeometry(ogr.CreateGeometryFromWkt(f"POINT ({east} {north})"))
+        feature.SetField(0, float(price))
+        written.CreateFeature(feature)
+    del feature, written, store
+    expected = fields_of(run("semivariogram", INPUT=sales(), FIELD="price", OUTPUT="memory:")["OUTPUT"])["distance"]
+    bare = {"INPUT": tmp_path / "bare.gpkg", "FIELD": "price", "METHODS": [6]}
+    copies = [run("crossvalidate", **bare, OUTPUT=output)["OUTPUT"] for output in ("memory:", tmp_path / "copy.gpkg")]
+    for source in (bare["INPUT"], *copies):
+        log = Log()
+        found = fields_of(run("semivariogram", log, INPUT=source, FIELD="price", OUTPUT="memory:")["OUTPUT"])
+        np.testing.assert_allclose(found["distance"], expected)
+        assert "has no CRS" in log
 
 
 def test_a_comma_locale_text_fields_and_greek_names_change_nothing(tmp_path):

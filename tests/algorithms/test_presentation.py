@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from qgis.core import (
     QgsApplication,
+    QgsNumericFormatContext,
     QgsProcessingContext,
     QgsProcessingModelAlgorithm,
     QgsProcessingOutputLayerDefinition,
@@ -63,6 +64,12 @@ def load(name, outputs, **parameters):
 def ramp_of(raster):
     items = raster.renderer().shader().rasterShaderFunction().colorRampItemList()
     return tuple(item.color.name() for item in items), [items[0].value, items[-1].value]
+
+
+def test_a_legend_has_no_more_decimals_than_its_ramp_can_show():
+    (raster,) = load("ordinarykriging", {"OUTPUT": ""}, INPUT=str(ATHENS), FIELD="price_m2", PIXEL_SIZE=500).values()
+    numbers = raster.renderer().shader().rasterShaderFunction().legendSettings().numericFormat()
+    assert re.fullmatch(r"3\D?164", numbers.formatDouble(3164.171606, QgsNumericFormatContext()))
 
 
 def test_every_algorithm_and_parameter_has_help(provider):
