@@ -14,7 +14,7 @@ from .errors import KrigError
 from .model import Model
 from .observations import Observations, Places
 from .system import Problem, Solution, add_drift, blend_degrees
-from .work import Progress, slices, unwatched
+from .work import Progress, map_in_order, slices, unwatched
 
 
 class SingularSystem(KrigError):
@@ -61,7 +61,8 @@ class GlobalSystem:
         self._values = whitened[:, 0]
         self._basis = Basis.of(whitened[:, 1:].T[:, :, None], self._drift.degrees)
         self._columns = self._basis.columns[:, :, 0]
-        self.batch_size = int(2 ** np.clip(np.log2(2**21 / len(observations)).round(), 7, 12))
+        # The work for a target grows with the square of the sites, and a batch must end in time for Cancel.
+        self.batch_size = int(2 ** np.clip(np.log2(2**34 / len(observations) ** 2).round(), 7, 12))
 
     def whiten(self, columns: np.ndarray, transposed: bool = False) -> np.ndarray:
         """L⁻¹ · columns, or L⁻ᵀ · columns."""
@@ -73,10 +74,14 @@ class GlobalSystem:
         model, tolerance = self.problem.model, self.problem.observations.tolerance
         places = Places(*np.ascontiguousarray(targets.T))
         whitened = np.empty((len(self._values), len(targets)), order="F")
-        # A few targets at a time, and each along a row, so that the temporaries stay in the cache.
-        for part in slices(len(targets), max(1, 2**15 // len(self._values))):
+
+        def fill(part: slice) -> None:
             nearby = Places(places.east[part, None], places.north[part, None])
             whitened.T[part] = Pairs(self._row, nearby).with_targets(model, tolerance, axis=1)
+
+        # A few targets at a time, and each along a row, so that the temporaries stay in the cache.
+        # Our threads fill the matrix and then those of BLAS multiply it, so they take turns rather than fight.
+        list(map_in_order(fill, slices(len(targets), max(1, 2**17 // len(self._values))), unwatched))
         whitened = blas.dtrmm(1.0, self._inverse, whitened, lower=1, overwrite_b=1)
         system = np.zeros(len(targets), np.intp)
         gaps = self._basis.express(self._drift.columns(places), system)
