@@ -73,7 +73,7 @@ class GlobalSystem:
     def solve(self, targets: np.ndarray, with_weights: bool = False) -> Solution:
         model, tolerance = self.problem.model, self.problem.observations.tolerance
         places = Places(*np.ascontiguousarray(targets.T))
-        whitened = np.empty((len(self._values), len(targets)), order="F")
+        whitened = self.problem.scratch.array(len(targets), len(self._values)).T
 
         def fill(part: slice) -> None:
             nearby = Places(places.east[part, None], places.north[part, None])
@@ -85,9 +85,10 @@ class GlobalSystem:
         whitened = blas.dtrmm(1.0, self._inverse, whitened, lower=1, overwrite_b=1)
         system = np.zeros(len(targets), np.intp)
         gaps = self._basis.express(self._drift.columns(places), system)
-        gaps -= np.einsum("pk,km->pm", self._columns, whitened)
+        products = blas.dgemm(1.0, np.vstack([self._values, self._columns]), whitened)
+        gaps -= products[1:]
         solution, gaps = add_drift(
-            np.einsum("k,km->m", self._values, whitened),
+            products[0],
             own_variance(model, places) - np.einsum("km,km->m", whitened, whitened),
             gaps,
             (self._columns @ self._values)[:, None],
