@@ -28,7 +28,10 @@ from .harness import (
 EXTENT = "484500,538400,195200,229900"
 # 170 × 110 cells.
 COARSE_CELL = 317.1
-REPEATS = 5
+ROUNDS = 5
+
+# Runs a peer once, and gives its name, its seconds and its results.
+Peer = Callable[[], tuple[str, float, np.ndarray]]
 
 
 def report(data: Path, folder: Path) -> None:
@@ -43,18 +46,23 @@ def report(data: Path, folder: Path) -> None:
     common = {"INPUT": everything, "FIELD": "log_price", "MODEL": single, "NEIGHBOURS": 32}
     grid = {**common, "EXTENT": EXTENT, "PIXEL_SIZE": 100, "OUTPUT": folder / "mean.tif", "OUTPUT_VARIANCE": variance}
 
-    def gstat(job: str) -> tuple[str, float, np.ndarray]:
-        command = ["Rscript", Path(__file__).with_name("gstat.R"), job, data / "lucas.csv", folder / "peer.csv"]
-        elapsed = float(subprocess.check_output(list(map(str, command))))
-        return "gstat", elapsed, read_csv(folder / "peer.csv")["value"]
+    def gstat(job: str) -> Peer:
+        def call() -> tuple[str, float, np.ndarray]:
+            command = ["Rscript", Path(__file__).with_name("gstat.R"), job, data / "lucas.csv", folder / "peer.csv"]
+            elapsed = float(subprocess.check_output(list(map(str, command))))
+            return "gstat", elapsed, read_csv(folder / "peer.csv")["value"]
 
-    def compare(
-        title: str, peer: tuple[str, float, np.ndarray], result: Callable[[], Any], name: str, **settings: Any
-    ) -> None:
-        elapsed = seconds(lambda: run(name, **settings), REPEATS)
-        differing = int((np.abs(result() / peer[2] - 1) > 1e-6).sum())
-        times = [f"{elapsed:.3g} s", f"{peer[0]} {peer[1]:.3g} s", f"{peer[1] / elapsed:.1f}×"]
-        print_row([title, *times, f"{differing:,} of {len(peer[2]):,}"])
+        return call
+
+    def compare(title: str, peer: Peer, result: Callable[[], Any], name: str, **settings: Any) -> None:
+        # In turns, since a shared machine's speed drifts from minute to minute.
+        rounds = [(*peer(), seconds(lambda: run(name, **settings), 3)) for _ in range(ROUNDS)]
+        (peer_name, *_), theirs, (expected, *_), ours = zip(*rounds)
+        ratios = np.divide(theirs, ours)
+        times = [f"{np.median(ours):.3g} s", f"{peer_name} {np.median(theirs):.3g} s"]
+        spread = f"{np.median(ratios):.1f}× ({ratios.min():.1f} to {ratios.max():.1f})"
+        differing = int((np.abs(result() / expected - 1) > 1e-6).sum())
+        print_row([title, *times, spread, f"{differing:,} of {len(expected):,}"])
 
     def variances() -> np.ndarray:
         return read_raster(variance)
@@ -62,7 +70,9 @@ def report(data: Path, folder: Path) -> None:
     print_header("Job", "Krig", "Peer", "Ratio", "Values off by over 1e-6")
     compare("25,357 sales, 32 neighbours, 187,033 cells", gstat("local"), variances, "ordinarykriging", **grid)
     whole = {**grid, "INPUT": some, "NEIGHBOURS": 0, "PIXEL_SIZE": COARSE_CELL}
-    compare("1,951 sales, all as neighbours, 18,700 cells", _pykrige(few), variances, "ordinarykriging", **whole)
+    compare(
+        "1,951 sales, all as neighbours, 18,700 cells", lambda: _pykrige(few), variances, "ordinarykriging", **whole
+    )
     lags = {"INPUT": everything, "FIELD": "log_price", "LAGS": 15, "MAX_DISTANCE": 21300, "OUTPUT": table}
     compare(
         "Semivariogram, 25,357 sales", gstat("variogram"), lambda: read_layer(table)["gamma"], "semivariogram", **lags
@@ -102,4 +112,4 @@ def _pykrige(sales: Table) -> tuple[str, float, np.ndarray]:
         kriging = OrdinaryKriging(sales["x"], sales["y"], sales["log_price"], "exponential", model)
         results.append(kriging.execute("grid", east, north))
 
-    return "PyKrige", seconds(job, 3), np.ravel(results[0][1])
+    return "PyKrige", seconds(job), np.ravel(results[0][1])
