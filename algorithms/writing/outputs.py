@@ -128,6 +128,8 @@ class Outputs:
         if project is not None and definition.type() != "fileDestination":
             title = value.destinationName or " of ".join(filter(None, [definition.description(), subject]))
             details = QgsProcessingContext.LayerDetails(title, project, name)
+            # From QGIS 3.32 on this puts the prices above their variance. Before that the order is chance.
+            details.layerSortKey = int(name == "OUTPUT")
             self._context.addLayerToLoadOnCompletion(self.results[name], details)
 
 
