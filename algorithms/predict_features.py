@@ -72,7 +72,7 @@ class PredictFeatures(KrigAlgorithm):
         (method,), confidence = read_methods(run), read_confidence(run)
         study, source = read_study(run, method.scale), run.source("TARGETS")
         fields = read_attribute_fields(run)
-        targets = read_targets(source, fields, column_reader(run), study.sales.frame, run.progress(0.05, 0.1))
+        targets = read_targets(source, fields, column_reader(run), study.sales, run.progress(0.05, 0.1))
         run.pass_on(targets.notes)
         predictor = fit_predictor(study.samples, method, secondary=study.secondary, progress=run.progress(0.1, 0.5))
         run.pass_on(predictor.notes)

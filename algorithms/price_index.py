@@ -81,7 +81,7 @@ class PriceIndex(KrigAlgorithm):
         zone, names = stock.zone, ["all"]
         if run.has("TARGETS"):
             targets = read_targets(
-                run.source("TARGETS"), replace(fields, date=""), column_reader(run), sales.frame, run.progress(0, 0)
+                run.source("TARGETS"), replace(fields, date=""), column_reader(run), sales, run.progress(0, 0)
             )
             run.pass_on(targets.notes)
             if targets.absent:

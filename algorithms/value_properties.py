@@ -8,7 +8,7 @@ from qgis.core import QgsGeometry, QgsPointXY, QgsWkbTypes
 
 from ..core.dates import calendar_days
 from ..core.method import Method
-from ..core.prediction import assembled
+from ..core.prediction import Flag, assembled
 from ..core.predictors import fit_predictor
 from ..core.samples import Attributes
 from ..core.scores import Errors
@@ -87,7 +87,7 @@ class ValueProperties(KrigAlgorithm):
         )
         confidence, median, fields = read_confidence(run), read_median(run), read_attribute_fields(run)
         sales, source = read_input(run, method.scale, fields), run.source("TARGETS")
-        targets = read_targets(source, fields, column_reader(run), sales.frame, run.progress(0.05, 0.08))
+        targets = read_targets(source, fields, column_reader(run), sales, run.progress(0.05, 0.08))
         run.pass_on(targets.notes)
         count, rows = len(targets.ids), targets.placed
         if absent := [name for name in targets.absent if name != fields.date]:
@@ -115,7 +115,9 @@ class ValueProperties(KrigAlgorithm):
         columns = {"predicted": values, "lower": lower, "upper": upper}
         columns["fsd"] = spread if method.scale == "log" else spread / np.where(values > 0, values, np.nan)
         columns["valued_at"] = calendar_days(np.full(count, np.nan) if attributes.dates is None else attributes.dates)
-        columns.update(flag=flag_texts(prediction.flags), target=targets.ids)
+        columns.update(
+            flag=flag_texts(prediction.flags | targets.remote * Flag.FAR_FROM_SALES.value), target=targets.ids
+        )
         write_features(run, "OUTPUT", source, np.arange(count), columns, run.progress(0.95, 1))
 
         if run.report:

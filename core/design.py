@@ -64,6 +64,9 @@ class Design:
             if not labels[column].startswith("curve"):
                 notes.append(Note(f"{names[column - 1]} {reason}, and is left out of the regression.", warning=True))
         for term, part in zip(terms, encoded):
+            if isinstance(term, NumberTerm) and term.excess(np.array([term.reference]))[0] > 0.5:
+                text = f"The reference's {term.name}, {reference_text(term)}, is extrapolated well beyond the sales'."
+                notes.append(Note(text, warning=True))
             if part.guessed.any():
                 lacking = counted(int(part.guessed.sum()), "sale")
                 notes.append(

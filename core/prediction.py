@@ -21,6 +21,7 @@ class Flag(enum.IntFlag):
     MISSING_ATTRIBUTE = 4
     UNSEEN_CLASS = 8
     BEYOND_RANGE = 16
+    FAR_FROM_SALES = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,10 @@ class Prediction:
     transform: str = "none"
     # Degrees of freedom at each target, where intervals follow Student's t with the same variance.
     freedom: np.ndarray | None = None
+
+    def take(self, rows: np.ndarray) -> Prediction:
+        freedom = None if self.freedom is None else self.freedom[rows]
+        return Prediction(self.mean[rows], self.variance[rows], self.flags[rows], self.transform, freedom)
 
     def values(self, median: bool = False) -> np.ndarray:
         """The expected value, exp(m + v/2) under the log transform; or the median, exp(m)."""

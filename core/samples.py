@@ -79,6 +79,17 @@ class Samples:
             )
         return replace(self, values=np.log(self.values))
 
+    def originals(self) -> np.ndarray:
+        """For each sale, the first that agrees with it in place, value and every attribute."""
+        columns = [*self.coordinates.T, self.values, *self.attributes.columns]
+        known = [np.nan_to_num(column, nan=-np.inf) if column.dtype.kind == "f" else column for column in columns]
+        codes = np.column_stack([np.unique(column, return_inverse=True)[1] for column in known])
+        _, first, kind = np.unique(codes, axis=0, return_index=True, return_inverse=True)
+        return first[kind.ravel()]
+
+    def repeats(self) -> np.ndarray:
+        return self.originals() != np.arange(len(self))
+
     def require_variation(self) -> None:
         if len(self) and np.ptp(self.values) <= 1e-13 * np.abs(self.values).max():
             raise KrigError(f"'{self.name}' has the same value everywhere, so there is nothing to interpolate.")

@@ -59,7 +59,10 @@ def screen(samples: Samples, limits: Limits, seed: int, progress: Progress) -> S
     highest = usual * 100 if limits.highest is None else limits.highest
     reasons[prices < lowest], reasons[prices > highest] = NOMINAL, IMPOSSIBLE
     notes = [Note(f"Prices from {lowest:,.6g} to {highest:,.10g} are taken as possible.")]
-    for reason, test in ((REPEATED, _repeated), (REMOTE, lambda sales: _remote(sales.coordinates, limits.isolation))):
+    for reason, test in (
+        (REPEATED, Samples.repeats),
+        (REMOTE, lambda sales: _remote(sales.coordinates, limits.isolation)),
+    ):
         rows = np.flatnonzero(reasons == "")
         if len(rows):
             reasons[rows[test(samples.take(rows))]] = reason
@@ -89,16 +92,6 @@ def screen(samples: Samples, limits: Limits, seed: int, progress: Progress) -> S
             break
     reasons[deviations < -limits.deviations], reasons[deviations > limits.deviations] = TOO_LOW, TOO_HIGH
     return Screening(reasons, expected, deviations, (*notes, *valuer.design.notes))
-
-
-def _repeated(samples: Samples) -> np.ndarray:
-    """All but the first of the sales that agree in place, price and every attribute."""
-    columns = [*samples.coordinates.T, samples.values, *samples.attributes.columns]
-    known = [np.nan_to_num(column, nan=-np.inf) if column.dtype.kind == "f" else column for column in columns]
-    codes = np.column_stack([np.unique(column, return_inverse=True)[1] for column in known])
-    repeated = np.ones(len(samples), bool)
-    repeated[np.unique(codes, axis=0, return_index=True)[1]] = False
-    return repeated
 
 
 def _remote(coordinates: np.ndarray, isolation: float | None) -> np.ndarray:

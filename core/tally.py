@@ -25,13 +25,15 @@ class Tally:
     def __init__(self, samples: Samples, noun: str) -> None:
         self._noun, self._all_positive = noun, bool((samples.values > 0).all())
         self._flags: Counter[Flag] = Counter()
-        self._unpredicted = self._negative = 0
+        self._unpredicted = self._negative = self._absurd = 0
+        self._ceiling = 10 * np.abs(samples.values).max()
 
     def add(self, prediction: Prediction) -> None:
         self._unpredicted += int(np.isnan(prediction.mean).sum())
         if self._all_positive and prediction.transform == "none":
             self._negative += int((prediction.mean < 0).sum())
-        for flag in Flag:
+        self._absurd += int((np.abs(prediction.values()) > self._ceiling).sum())
+        for flag in _FLAG_TEXTS:
             self._flags[flag] += int(np.count_nonzero(prediction.flags & np.uint8(flag)))
 
     def notes(self) -> list[Note]:
@@ -45,6 +47,12 @@ class Tally:
             text = (
                 f"Negative predictions, although every value is positive: {counted(self._negative, self._noun)}. "
                 "The log transform prevents that."
+            )
+            notes.append(Note(text, warning=True))
+        if self._absurd:
+            text = (
+                f"An expected value over ten times the largest observed: {counted(self._absurd, self._noun)}. The trend or "
+                "the model is taken too far from the sales: use a MASK or a lower degree, or leave NEIGHBOURS empty."
             )
             notes.append(Note(text, warning=True))
         return notes

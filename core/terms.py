@@ -76,7 +76,7 @@ class NumberTerm:
     def encode(self, attributes: Attributes, count: int) -> Encoded:
         values = self.values(attributes, count)
         missing = np.isnan(values)
-        low, high = self.scaled(np.array([self.low, self.high]))
+        low, high = self.scaled(np.array([min(self.low, self.reference), max(self.high, self.reference)]))
         scaled = np.clip(self.scaled(values), low - self.reach, high + self.reach)
         columns = [scaled]
         if self.knots:

@@ -10,11 +10,11 @@ import numpy as np
 from .design import Design
 from .drift import Caution, degree_shares
 from .kriging import Kriging
-from .prediction import Flag, Prediction
+from .prediction import Prediction
 from .predictor import Predictor
 from .regression import Estimate, generalized_least_squares, ordinary_least_squares_covariance
 from .samples import Attributes, Samples
-from .system import Solution
+from .system import Solution, blend_degrees
 from .terms import Encoded
 from .trend import Polynomial
 from .variogram import Variogram
@@ -112,7 +112,7 @@ class TrendKriging(Predictor):
             direction = columns @ self._ordinary.covariance
             kept = 1 - counts * np.einsum("ij,ij->i", direction, columns)
             shift = -np.einsum("ij,ij->i", direction, gaps) * totals / np.where(kept > 1e-8, kept, np.nan)
-        prediction = self._limited(Prediction(mean + shift, variance + spread, solution.flags, self.transform), gaps)
+        prediction, _ = self._limited(Prediction(mean + shift, variance, solution.flags, self.transform), gaps, spread)
         trend = columns @ self._ordinary.coefficients
         return prediction if whole_site else self.engine.honouring_other_sales(prediction, trend)
 
@@ -154,19 +154,22 @@ class TrendKriging(Predictor):
         gaps = encoded.columns - solution.weights @ self._site_columns
         mean = encoded.columns @ ordinary + solution.mean + gaps @ (self.estimate.coefficients - ordinary)
         guessing = encoded.guessed @ self._guess_variances
-        variance = solution.variance + _quadratic(gaps, self.estimate.covariance) + guessing
-        prediction = Prediction(mean, variance, solution.flags | encoded.flags, self.transform)
-        return self._limited(prediction, gaps), gaps, guessing
+        prediction = Prediction(mean, solution.variance + guessing, solution.flags | encoded.flags, self.transform)
+        return *self._limited(prediction, gaps, _quadratic(gaps, self.estimate.covariance)), guessing
 
-    def _limited(self, prediction: Prediction, gaps: np.ndarray) -> Prediction:
-        """Without uᵀβ, the prediction is ordinary kriging of the values; so that is the part to hold back."""
+    def _limited(self, prediction: Prediction, gaps: np.ndarray, spread: np.ndarray) -> tuple[Prediction, np.ndarray]:
+        """Add the trend's variance, `spread`, and return the part of the gaps u that was followed.
+
+        Without uᵀβ, the prediction is ordinary kriging of the values; so that is the part to hold back.
+        """
         if self._caution is None:
-            return prediction
+            return replace(prediction, variance=prediction.variance + spread), gaps
         shift = gaps @ self.estimate.coefficients
-        shifts = np.array([prediction.mean - shift, shift])
-        share = degree_shares(shifts, np.zeros_like(shifts), np.ones((1, len(shift))), self._caution)[1]
-        flags = prediction.flags | (share < 1).astype(np.uint8) * np.uint8(Flag.LOWER_DEGREE)
-        return replace(prediction, mean=shifts[0] + share * shift, flags=flags)
+        shifts, variances = np.array([prediction.mean - shift, shift]), np.array([prediction.variance, spread])
+        shares = degree_shares(shifts, variances, np.ones((1, len(shift))), self._caution)
+        blend = blend_degrees(shifts, variances, shares)
+        limited = Prediction(blend.mean, blend.variance, prediction.flags | blend.flags, self.transform)
+        return limited, gaps * shares[1][:, None]
 
 
 def _quadratic(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:

@@ -78,6 +78,9 @@ def cross_validate(
     folds = [(np.arange(len(samples)), np.arange(len(tested)))]
     if scheme.kind not in ("leave-one-out", "test layer"):
         folds, notes = scheme.split(samples)
+    if test is None and not scheme.whole_sites and (repeats := int(samples.repeats().sum())) > 0.02 * len(samples):
+        text = f"{repeats:,} sales repeat another's place and price, which flatters the errors: set WHOLE_SITES, or screen them."
+        notes.append(Note(text, warning=True))
     rows = np.concatenate([predicted for _, predicted in folds])
     order = np.argsort(rows)
     places = np.split(np.argsort(order), np.cumsum([len(predicted) for _, predicted in folds])[:-1])

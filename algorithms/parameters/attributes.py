@@ -12,7 +12,7 @@ from ...core.errors import KrigError
 from ...core.samples import Attributes
 from ...core.terms import DATE
 from ...core.text.dates import decimal_year
-from ...core.text.numbers import read_numbers
+from ...core.text.numbers import DECIMAL_MARKS, read_numbers
 from ..reading.columns import AttributeFields
 from ..run import Run
 from . import declare
@@ -41,7 +41,7 @@ def rasters_parameter() -> Any:
 
 def read_attribute_fields(run: Run) -> AttributeFields:
     numbers, classes = (tuple(dict.fromkeys(run.texts(name))) for name in ("ATTRIBUTES", "CATEGORIES"))
-    if run.text("FIELD") in (*numbers, *classes):
+    if run.text("FIELD").lower() in map(str.lower, (*numbers, *classes)):
         raise KrigError(f"'{run.text('FIELD')}' is the field to predict, so it can't be an attribute too.")
     return AttributeFields(numbers, classes, run.text("DATE_FIELD"))
 
@@ -61,12 +61,13 @@ def read_valuation_date(run: Run) -> float | None:
 def read_reference(run: Run) -> dict[str, float | str]:
     fields, date = read_attribute_fields(run), read_valuation_date(run)
     reference: dict[str, float | str] = {} if date is None else {DATE: date}
+    mark = run.choice("DECIMAL_MARK", DECIMAL_MARKS) or DECIMAL_MARKS[0]
     for setting in filter(str.strip, re.split(r";|,\s+(?=[^=;]+=)", run.text("REFERENCE"))):
         name, _, text = (part.strip() for part in setting.partition("="))
         if name in fields.classes:
             reference[name] = text
             continue
-        reference[name] = number = read_numbers([text], "REFERENCE", "decimal point").values[0]
+        reference[name] = number = read_numbers([text], "REFERENCE", mark).values[0]
         if name not in fields.numbers or np.isnan(number):
             names = ", ".join([*fields.numbers, *fields.classes]) or "none"
             raise KrigError(f"REFERENCE can't use '{setting.strip()}': write name=value, for the attributes ({names}).")

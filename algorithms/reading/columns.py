@@ -87,6 +87,9 @@ def as_text(value: Any) -> str:
     """Empty for NULL. A whole number has no decimals, so that 3 and 3.0 are one class; dates are as in ISO 8601."""
     if isinstance(value, str):
         return value.strip()
+    if isinstance(value, bool):
+        # As a CSV or a shapefile stores it.
+        return str(int(value))
     if isinstance(value, float):
         return "" if not math.isfinite(value) else f"{value:.0f}" if value.is_integer() else repr(value)
     if isinstance(value, (QDate, QDateTime)):

@@ -10,7 +10,7 @@ import numpy as np
 from ...core.errors import KrigError
 from ...core.notes import Note, counted
 from ...core.samples import Samples
-from ...core.strays import strays
+from ...core.strays import strays, without_stray_dates
 from ...core.work import Progress
 from .columns import AttributeFields, ColumnReader
 from .features import has_geometry, read_rows
@@ -70,8 +70,15 @@ def read_sales(
     reasons.require_some(name)
 
     kept, attributes = reasons.kept, reader.attributes(rows.columns, request.attributes)
-    samples = Samples(coordinates[kept], values[kept], request.field, attributes.take(kept))
-    notes += reader.notes
+    attributes, doubts = without_stray_dates(attributes.take(kept))
+    samples = Samples(coordinates[kept], values[kept], request.field, attributes)
+    notes += [*reader.notes, *doubts]
+    if several := int((np.bincount(rows.feature[kept]) > 1).sum()):
+        text = (
+            f"Each point of a multipoint counts as a sale: {counted(several, 'feature')} of '{name}' gave several. "
+            "If they are parts of one property, that flatters validations and intervals: use the centroids."
+        )
+        notes.append(Note(text, warning=True))
     notes.append(Note(f"Read {counted(len(samples), 'value')} of '{request.field}' from '{name}'."))
     if request.transform == "log":
         notes.append(Note("The work is done on the logarithms of the values."))

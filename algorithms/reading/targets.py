@@ -11,10 +11,12 @@ from qgis.core import QgsGeometry, QgsPoint
 from ...core.errors import KrigError
 from ...core.notes import Note, counted
 from ...core.samples import Attributes
+from ...core.strays import far_from
 from ...core.work import Progress
 from .columns import AttributeFields, ColumnReader
 from .features import has_geometry, read_rows
-from .frame import Frame, crs_of
+from .frame import crs_of
+from .sales import Sales
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,7 @@ class Targets:
     coordinates: np.ndarray
     attributes: Attributes
     ids: np.ndarray
+    remote: np.ndarray
     # The attribute fields that the layer doesn't have.
     absent: tuple[str, ...]
     notes: tuple[Note, ...]
@@ -34,9 +37,9 @@ class Targets:
 
 
 def read_targets(
-    source: Any, fields: AttributeFields, reader: ColumnReader, frame: Frame, progress: Progress
+    source: Any, fields: AttributeFields, reader: ColumnReader, sales: Sales, progress: Progress
 ) -> Targets:
-    name = source.sourceName()
+    name, frame = source.sourceName(), sales.frame
     if not has_geometry(source):
         raise KrigError(f"'{name}' is a table without geometry: turn it into points first.")
     absent = tuple(field for field in fields.names if source.fields().lookupField(field) < 0)
@@ -48,7 +51,14 @@ def read_targets(
         notes.append(
             Note(f"Without a usable geometry, and so left NULL: {counted(nowhere, 'feature')} of '{name}'.", True)
         )
-    return Targets(coordinates, attributes, rows.ids, absent, tuple(notes))
+    remote = far_from(sales.samples.coordinates, coordinates)
+    if remote.any():
+        text = (
+            f"Far from all the sales: {counted(int(remote.sum()), 'feature')} of '{name}' (ids "
+            f"{', '.join(map(str, rows.ids[remote][:10]))}). Their results mean little: check their positions and CRS."
+        )
+        notes.append(Note(text, warning=True))
+    return Targets(coordinates, attributes, rows.ids, remote, absent, tuple(notes))
 
 
 def points_across(polygon: Any, wanted: int) -> np.ndarray:

@@ -26,6 +26,8 @@ APPENDED = "append:"
 # Beside an older file of the same name, these would describe data that is gone.
 _STALE_ENDINGS = (".aux.xml", ".ovr", "-wal", "-shm")
 _STALE_SHAPEFILE_SUFFIXES = (".qix", ".sbn", ".sbx", ".prj", ".qpj")
+# QGIS writes a table to these under another name, or without its rows, or so that it can't open it again.
+_UNFIT_FOR_TABLES = (".shp", ".dbf", ".fgb", ".sqlite")
 
 
 class Outputs:
@@ -53,6 +55,11 @@ class Outputs:
                     raise KrigError(f"{name} would overwrite {other}: give it another name.")
             if definition.type() == "rasterDestination":
                 raster_driver(destination)
+            is_table = definition.type() == "sink" and definition.dataType() == QgsProcessing.SourceType.TypeVector
+            if is_table and (suffix := Path(destination).suffix.lower()) in _UNFIT_FOR_TABLES:
+                raise KrigError(
+                    f"{name} is a table without geometry, which can't be written as {suffix}: use .gpkg or .csv."
+                )
             if identity[0]:
                 taken[identity] = name
             if not _names_a_provider(destination):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,15 +16,17 @@ from ..prediction import Prediction, assembled
 from ..predictor import Predictor
 from ..samples import Attributes, Samples
 from ..variogram import distance_scales
-from ..work import Progress, stage, unwatched
+from ..work import Progress, stage, step, unwatched
 from .comparison import Comparison
 from .features import Describer, Features
-from .training import estimate_coefficients, train
+from .training import Trained, estimate_coefficients, train
 
 USUAL_COMPARABLES = 48
 MOST_COMPARABLES = 200
 FEWEST_SALES = 20
 _CALIBRATING_SALES = 5_000
+_FEW_SALES = 70
+_FOLDS = 10
 # The kernel's priors hold it about as firmly as this many further sales would.
 _PRIOR_SALES = 150
 # The approximation can put a leverage past 1, where the true one only comes near it.
@@ -53,31 +56,60 @@ class Valuer(Predictor):
     def __init__(
         self, samples: Samples, comparables: int | None = None, seed: int = 0, progress: Progress = unwatched
     ) -> None:
-        if len(samples) < FEWEST_SALES:
-            raise KrigError(f"A valuation needs at least {FEWEST_SALES} sales, and there are {len(samples)}.")
+        # A record and its copy would predict each other perfectly, and so pass for a market without noise.
+        self._originals = samples.originals()
+        distinct = np.unique(self._originals)
+        if len(distinct) < FEWEST_SALES:
+            raise KrigError(
+                f"A valuation needs at least {FEWEST_SALES} sales that differ, and there are {len(distinct)}."
+            )
         if comparables is not None and not 1 <= comparables <= MOST_COMPARABLES:
             raise KrigError(
                 f"A valuation takes between 1 and {MOST_COMPARABLES} comparables; {USUAL_COMPARABLES} is usual."
             )
-        self._count = min(comparables or USUAL_COMPARABLES, len(samples))
-        self._order = shuffled_order(samples.coordinates, seed, samples.values)
-        self._samples = samples = samples.take(self._order)
+        samples = samples.take(distinct)
+        order = shuffled_order(samples.coordinates, seed, samples.values)
+        self._order, is_small = distinct[order], len(samples) < _FEW_SALES
+        trained = self._fit(samples.take(order), comparables, stage(progress, 0, 0.1 if is_small else 0.93))
+        self.calibration = self._calibrate(stage(progress, 0.1 if is_small else 0.93, 0.1 if is_small else 1))
+        # The kernel has seen the sales that calibrate it, so new ones err more: by Akaike's 2p / n of the variance.
+        self._optimism = 1 + 2 * trained.parameters / (len(samples) + _PRIOR_SALES)
+        fitted = f"The valuation model is fitted on {counted(len(samples), 'sale')}"
+        sampled = f", its covariance on {trained.terms:,} of them (seed {seed})" * (trained.terms < len(samples))
+        self.notes = (*self.design.notes, Note(f"{fitted}{sampled}; each value rests on {self._count} comparables."))
+        if repeats := len(self._originals) - len(samples):
+            text = f"Counted once, as place, price and attributes repeat another's: {counted(repeats, 'sale')}."
+            self.notes += (Note(text, warning=True),)
+        if is_small:
+            self._widen_to_refitted_errors(comparables, stage(progress, 0.1, 1))
+            text = f"With only {len(samples)} sales the values are rough; take few attributes, or a wider area."
+            self.notes += (Note(text, warning=True),)
+
+    def _fit(self, samples: Samples, comparables: int | None, progress: Progress) -> Trained:
+        """The sales are in random order."""
+        self._samples, self._count = samples, min(comparables or USUAL_COMPARABLES, len(samples))
         self._centre = samples.values.mean()
         self._describer = Describer(samples)
         self.design, sales, values = self._describer.design, self._describer.sales, samples.values - self._centre
         sites, self._site = distinct_sites(samples.coordinates)
-        trained = train(sales, self.design, values, distance_scales(sites), stage(progress, 0, 0.8))
+        trained = train(sales, self.design, values, distance_scales(sites), stage(progress, 0, 0.86))
         self._comparison = Comparison(sales, trained.kernel)
-        self.estimate = estimate_coefficients(self._comparison, values, trained.shrinkage, stage(progress, 0.8, 0.93))
+        self.estimate = estimate_coefficients(self._comparison, values, trained.shrinkage, stage(progress, 0.86, 1))
         self._residuals = values - sales.columns @ self.estimate.coefficients
         self._effects = self.design.effects(sales.columns, self.estimate.coefficients)
-        self._variance_factor, self._freedom = 1.0, np.inf
-        # The kernel has seen the sales that calibrate it, so new ones err more: by Akaike's 2p / n of the variance.
-        self._optimism = 1 + 2 * trained.parameters / (len(samples) + _PRIOR_SALES)
-        self.calibration = self._calibrate(stage(progress, 0.93, 1))
-        fitted = f"The valuation model is fitted on {counted(len(samples), 'sale')}"
-        sampled = f", its covariance on {trained.terms:,} of them (seed {seed})" * (trained.terms < len(samples))
-        self.notes = (*self.design.notes, Note(f"{fitted}{sampled}; each value rests on {self._count} comparables."))
+        self._variance_factor, self._freedom, self._optimism = 1.0, np.inf, 1.0
+        return trained
+
+    def _widen_to_refitted_errors(self, comparables: int | None, progress: Progress) -> None:
+        """The kernel can learn a few dozen sales by heart, so only fits without them show how far it errs."""
+        samples, squares = self._samples, []
+        for fold in range(_FOLDS):
+            tested = np.arange(len(samples)) % _FOLDS == fold
+            without, unseen = copy.copy(self), samples.take(tested)
+            without._fit(samples.take(~tested), comparables, step(progress, fold, _FOLDS))
+            squares += list((without.predict_batch(unseen.coordinates, unseen.attributes).mean - unseen.values) ** 2)
+        self._optimism = max(self._optimism, float(np.mean(squares) / self.calibration[1].variance.mean()))
+        self._freedom = len(samples) / 2
 
     def predict_batch(self, targets: np.ndarray, attributes: Attributes) -> Prediction:
         return self._value(self._describer.describe(targets, attributes))[0]
@@ -106,7 +138,9 @@ class Valuer(Predictor):
     def leave_one_out(self, whole_site: bool = False, progress: Progress = unwatched) -> Prediction:
         """The sale leaves the comparables and the coefficients; the covariance is that of all sales."""
         found = self._left_out(np.arange(len(self._order)), whole_site, progress)
-        return assembled(len(self._order), self.transform, [(self._order, found)])
+        position = np.empty(len(self._originals), np.intp)
+        position[self._order] = np.arange(len(self._order))
+        return replace(found.take(position[self._originals]), transform=self.transform)
 
     def _left_out(self, sales: np.ndarray, whole_site: bool, progress: Progress) -> Prediction:
         group = self._site if whole_site else np.arange(len(self._site))

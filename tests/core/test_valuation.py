@@ -63,6 +63,27 @@ def test_intervals_hold_for_few_sales_with_many_idle_attributes():
     assert np.mean(covered) == pytest.approx(0.9, abs=0.04)
 
 
+def test_intervals_hold_for_two_dozen_sales():
+    test, covered = town(500, 99), []
+    for seed in range(6):
+        lower, upper = (
+            fit_predictor(town(24, seed), Method("valuation")).predict(test.coordinates, test.attributes).interval()
+        )
+        covered.append(np.mean((lower < test.values) & (test.values < upper)))
+    assert min(covered) > 0.7 and np.mean(covered) == pytest.approx(0.9, abs=0.07)
+
+
+def test_copies_of_records_change_no_value_and_no_interval():
+    sales, test = town(150, 2), town(20, 3)
+    rows = np.append(np.arange(150), np.arange(100))
+    once, twice = (fit_predictor(each, Method("valuation")) for each in (sales, sales.take(rows)))
+    np.testing.assert_array_equal(
+        *(each.predict(test.coordinates, test.attributes).interval() for each in (once, twice))
+    )
+    np.testing.assert_array_equal(once.leave_one_out().mean[rows], twice.leave_one_out().mean)
+    assert any(note.warning and "100 sales" in note.text for note in twice.notes)
+
+
 def test_leaving_a_sale_out_does_not_use_its_price():
     found = valuer().leave_one_out()
     assert 0.1 < np.std(found.mean - np.log(town(1200, 0).values)) < 0.125
