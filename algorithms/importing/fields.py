@@ -15,8 +15,9 @@ from ...core.text.dates import has_time_of_day, is_period
 from ...core.text.numbers import grouping_mark, units
 from ...core.text.reading import Ambiguous, Candidates, Cell, cell_text, watched
 from ...core.work import Progress, stage, step
+from ..field_names import unused_name
 from .axes import sample
-from .headings import names_an_amount, unused_name
+from .headings import names_an_amount
 from .kinds import Kind, asked_kinds, candidates_as, kind_of
 from .marks import Evidence, settle, shown_by
 from .points import Points

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -128,13 +128,6 @@ def names_an_amount(name: str) -> bool:
 
 def names_a_code(name: str) -> bool:
     return _says(_CODE, name)
-
-
-def unused_name(name: str, taken: Iterable[str]) -> str:
-    """`name`, or else name_1, name_2 and so on. Most formats ignore letter case."""
-    used = {each.lower() for each in taken}
-    names = (f"{name}_{number}" if number else name for number in range(len(used) + 1))
-    return next(each for each in names if each.lower() not in used)
 
 
 def _is_axis(word: str) -> bool:

@@ -13,10 +13,10 @@ from qgis.core import QgsGeometry, QgsPoint, QgsWkbTypes
 from ...core.notes import counted
 from ...core.work import Progress, slices
 from ..compatibility import new_field
+from ..field_names import unused_name
 from ..run import Run
 from ..writing.vectors import Shape, plain_values, write_rows
 from .fields import Field, text_field
-from .headings import unused_name
 from .points import Points
 from .table import Table, listed_rows
 

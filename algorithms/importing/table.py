@@ -13,8 +13,8 @@ from ...core.errors import KrigError
 from ...core.notes import Note, counted
 from ...core.text.reading import Cell, cell_text
 from ...core.text.words import folded
+from ..field_names import unused_name
 from .header import column_names, find_header
-from .headings import unused_name
 from .settings import Settings
 from .workbook import Row
 

@@ -13,7 +13,7 @@ from ...core.scores import Errors
 from ...core.variogram import Variogram
 from ..plots.axes import readable
 from ..plots.colours import PRICES, UNCERTAINTY, robust_limits
-from ..plots.figures import map_chart, scatter_chart, standardized_errors_chart, variogram_chart
+from ..plots.figures import OUTLYING, map_chart, scatter_chart, standardized_errors_chart, variogram_chart
 from ..plots.marks import Cells
 from ..plots.perspective import Perspective
 from .report import Report
@@ -68,7 +68,7 @@ def add_validation(report: Report, explanation: str, errors: Mapping[str, Errors
     for name, method in errors.items():
         if np.isfinite(method.predicted).any():
             report.paragraph(f"{name.capitalize()}:" if len(errors) > 1 else "")
-            outlying = np.abs(np.nan_to_num(method.standardized)) > 2.5
+            outlying = np.abs(np.nan_to_num(method.standardized)) > OUTLYING
             report.plot(scatter_chart(method.observed, method.predicted, outlying), "Observed against predicted")
         if np.isfinite(method.standardized).any():
             report.plot(standardized_errors_chart(method), "Standardized errors")

@@ -26,6 +26,7 @@ from qgis.PyQt.QtCore import QDate
 from ...core.errors import KrigError
 from ...core.work import Progress, slices
 from ..compatibility import new_field
+from ..field_names import unused_name
 from ..gdal_errors import gdal_errors
 from ..reading.features import features_of
 from ..reading.frame import crs_of
@@ -167,8 +168,7 @@ def _renamed_where_taken(run: Run, output: str, fields: Any, columns: Columns) -
     result = [QgsField(field) for field in fields]
     for field in result:
         if field.name().lower() in ours:
-            names = (f"{field.name()}_{number}" for number in range(1, len(taken) + 1))
-            name = next(name for name in names if name.lower() not in taken)
+            name = unused_name(field.name(), taken)
             run.note(f"The input's field '{field.name()}' is called '{name}' in {output}.")
             taken.add(name.lower())
             field.setName(name)
