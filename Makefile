@@ -1,4 +1,6 @@
-KRIG_VENV ?= .venv
+# Each QGIS has its own Python, and so needs an environment of its own.
+QGIS_PROGRAMS := $(shell scripts/active_qgis.sh)
+KRIG_VENV ?= $(if $(filter /usr/bin,$(QGIS_PROGRAMS)),.venv,build/venv-$(notdir $(abspath $(QGIS_PROGRAMS)/..)))
 PYTHON = $(KRIG_VENV)/bin/python
 LINT_PYTHON = $(KRIG_VENV)/lint/bin/python
 export KRIG_VENV
@@ -8,16 +10,27 @@ export PYTHONDONTWRITEBYTECODE = 1
 WITH_PLUGIN = rm -rf build/plugin && $(PYTHON) -m zipfile -e "$$($(PYTHON) scripts/package.py build/plugin)" build/plugin && \
 	PYTHONPATH=build/plugin $(PYTHON)
 
-.PHONY: demo test test-other-debian test-libraries lint package bench models reference
+.PHONY: demo test test-quick test-conda test-other-debian test-libraries lint package bench models reference
 
 demo:
 	scripts/setup.sh run
 	scripts/qgis_process.sh run krig:pricemap -- INPUT=resources/sample/athens_flats.geojson FIELD=price AREA_FIELD=size \
 		OUTPUT=build/demo/price.tif OUTPUT_UNCERTAINTY=build/demo/uncertainty.tif OUTPUT_REPORT=build/demo/report.html
 
+# A process for each core. BLAS's idle threads would spin on the others' cores, so it gets one.
+PYTEST = OPENBLAS_NUM_THREADS=1 $(PYTHON) -m pytest -q -n auto --maxprocesses 8 --dist worksteal
+
 test:
 	scripts/setup.sh test
-	$(PYTHON) -m pytest -q $(TESTS)
+	$(PYTEST) $(TESTS)
+
+test-quick:
+	scripts/setup.sh test
+	$(PYTEST) -m "not slow" $(TESTS)
+
+# QGIS picks the version, 3.44 by default.
+test-conda:
+	scripts/conda_qgis.sh test TESTS="$(TESTS)"
 
 # DEBIAN picks among bookworm, trixie and forky.
 test-other-debian:

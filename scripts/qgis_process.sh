@@ -1,15 +1,18 @@
 #!/usr/bin/env bash
-# qgis_process with this checkout's ZIP installed in a private profile. It takes qgis_process's own arguments.
+# The active QGIS's qgis_process, with this checkout's ZIP installed in a private profile.
+# It takes qgis_process's own arguments.
 set -euo pipefail
 root=$(cd -P "$(dirname "$0")/.." && pwd)
 profile=$(mktemp -d)
 trap 'rm -rf "$profile"' EXIT
 export QGIS_CUSTOM_CONFIG_PATH=$profile XDG_RUNTIME_DIR=$profile QT_QPA_PLATFORM=offscreen
-# QGIS finds its Python by PATH, and it has to be the system's.
-export PATH=/usr/bin:$PATH
+programs=$("$root/scripts/active_qgis.sh")
+# QGIS finds its Python by PATH, and it has to be its own.
+export PATH=$programs:$PATH
 
-/usr/bin/python3 -m zipfile -e "$(/usr/bin/python3 "$root/scripts/package.py" "$profile")" "$profile/profiles/default/python/plugins"
+python3 -m zipfile -e "$(python3 "$root/scripts/package.py" "$profile")" "$profile/profiles/default/python/plugins"
 # Debian 12's wrapper passes an option that the program doesn't know.
-program=$(command -v qgis_process.bin || command -v qgis_process)
+program=$programs/qgis_process.bin
+[ -x "$program" ] || program=$programs/qgis_process
 "$program" plugins enable krig >"$profile/log" 2>&1 || { cat "$profile/log" >&2; exit 1; }
 "$program" "$@"

@@ -9,7 +9,10 @@ packages=(qgis qgis-providers python3-qgis python3-gdal python3-numpy python3-sc
 [ "$purpose" = run ] || packages+=(python3-venv git)
 [ "$purpose" != bench ] || packages+=(r-cran-gstat r-cran-sp)
 
-if ! command -v dpkg-query >/dev/null; then
+programs=$(scripts/active_qgis.sh)
+if [ "$programs" != /usr/bin ]; then
+    echo "Using the QGIS in $programs, which must have numpy and scipy."
+elif ! command -v dpkg-query >/dev/null; then
     echo "This is not Debian, so nothing is installed. QGIS, numpy and scipy must be there already."
 else
     missing=()
@@ -26,7 +29,8 @@ else
 fi
 [ "$purpose" != run ] || exit 0
 
-# QGIS's Python is the system's, whatever comes first on PATH.
+# QGIS's own Python, whatever comes first on PATH.
+python=$programs/python3
 environment=${KRIG_VENV:-.venv}
 system=(--system-site-packages)
 requirements=(scripts/requirements.txt)
@@ -37,22 +41,22 @@ elif [ "$purpose" = libraries ]; then
 fi
 [ "$purpose" != bench ] || requirements+=(scripts/benchmark/requirements.txt)
 for file in "${requirements[@]}"; do
-    wanted="$(/usr/bin/python3 --version; cat "$file")"
+    wanted="$("$python" --version; cat "$file")"
     stamp="$environment/installed-${file//\//-}"
     if [ "$(cat "$stamp" 2>/dev/null)" != "$wanted" ]; then
         echo "Installing $file into $environment"
-        /usr/bin/python3 -m venv "${system[@]}" "$environment"
+        "$python" -m venv "${system[@]}" "$environment"
         "$environment/bin/python" -m pip install --quiet -r "$file"
         echo "$wanted" >"$stamp"
     fi
 done
 
 if [ "$purpose" = test ]; then
-    wanted="$(/usr/bin/python3 --version; cat scripts/qt6-requirements.txt)"
-    if [ "$(cat build/qt6/installed 2>/dev/null)" != "$wanted" ]; then
-        echo "Installing scripts/qt6-requirements.txt into build/qt6"
-        rm -rf build/qt6
-        "$environment/bin/python" -m pip install --quiet --target build/qt6 -r scripts/qt6-requirements.txt
-        echo "$wanted" >build/qt6/installed
+    wanted="$("$python" --version; cat scripts/qt6-requirements.txt)"
+    if [ "$(cat "$environment/qt6/installed" 2>/dev/null)" != "$wanted" ]; then
+        echo "Installing scripts/qt6-requirements.txt into $environment/qt6"
+        rm -rf "$environment/qt6"
+        "$environment/bin/python" -m pip install --quiet --target "$environment/qt6" -r scripts/qt6-requirements.txt
+        echo "$wanted" >"$environment/qt6/installed"
     fi
 fi

@@ -10,8 +10,6 @@ from pathlib import Path
 
 import pytest
 
-from krig_tests.arrays import ROOT
-
 CHECKS = [
     "tab_reaches_the_parameters_of_cokriging",
     "the_model_is_shaped_by_mouse_and_keyboard",
@@ -24,7 +22,7 @@ CHECKS = [
 def test_under_pyqt6(check):
     # Qt 5's plugin paths would mislead Qt 6.
     environment = {name: value for name, value in os.environ.items() if not name.startswith("QT_")}
-    environment.update(QT_QPA_PLATFORM="offscreen", PYTHONPATH=str(ROOT / "build" / "qt6"))
+    environment.update(QT_QPA_PLATFORM="offscreen", PYTHONPATH=str(Path(sys.prefix) / "qt6"))
     command = [sys.executable, Path(__file__).with_name("under_qt6.py"), check]
     result = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
