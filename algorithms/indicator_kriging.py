@@ -21,7 +21,7 @@ from ..reports.exceedance import add_indicator_variograms, add_probability_maps
 from .parameters import declare
 from .parameters.boundaries import boundaries_parameter
 from .parameters.data import area_parameter, data_parameters, read_input, read_seed
-from .parameters.grid import grid_parameters, read_canvas
+from .parameters.grid import canvas_of_output, grid_parameters, read_canvas
 from .parameters.method import model_output, model_parameters, read_method, search_parameters, write_model_output
 from .parameters.thresholds import brier_output, check_thresholds, read_thresholds, thresholds_parameter
 from .running.base import MAPS, KrigAlgorithm
@@ -63,7 +63,8 @@ class IndicatorKriging(KrigAlgorithm):
     def execute(self, run: Run) -> None:
         method = read_method(run, "indicator", read_thresholds(run))
         sales = read_input(run, method.scale)
-        samples, canvas = sales.samples, read_canvas(run, sales)
+        samples = sales.samples
+        canvas = canvas_of_output(run, "OUTPUT", read_canvas(run, sales))
         if zeros := int(are_placeholders(samples).sum()):
             text = f"At or below 0, and counted as cheap sales: {counted(zeros, 'value')}. If 0 means unknown, filter them out."
             run.note(text, warning=True)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsProcessingModelAlgorithm, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
@@ -36,6 +38,18 @@ class KrigProvider(QgsProcessingProvider):
 
     def supportsNonFileBasedOutput(self) -> bool:
         return True
+
+    def supportedOutputRasterLayerExtensions(self) -> list[str]:
+        """QGIS's list has only the formats that GDAL writes in place. Krig copies to the others, such as .asc."""
+        from ..layers.writing.raster_formats import raster_extensions
+
+        return raster_extensions()
+
+    def isSupportedOutputValue(self, value: Any, parameter: Any, context: Any) -> tuple[bool, str]:
+        """From QGIS 4 on, a form doesn't ask for the list above. A run refuses an unfit format before any work."""
+        if parameter is not None and parameter.type() == "rasterDestination":
+            return True, ""
+        return super().isSupportedOutputValue(value, parameter, context)
 
     def loadAlgorithms(self) -> None:
         if self.warningMessage():

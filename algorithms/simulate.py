@@ -25,7 +25,7 @@ from ..reports.simulation import SHOWN_REALIZATIONS, add_realizations, add_zone_
 from .parameters import declare
 from .parameters.boundaries import boundaries_parameter
 from .parameters.data import data_parameters
-from .parameters.grid import grid_parameters, read_canvas
+from .parameters.grid import canvas_of_output, grid_parameters, read_canvas
 from .parameters.method import (
     confidence_parameter,
     mean_parameter,
@@ -46,18 +46,6 @@ from .running.sinks import write_features, write_table
 from .running.suspects import SUSPECTS_STYLE, suspects_output, write_suspects
 
 _USUAL_REALIZATIONS = 100
-# A script that was written for the maps may give these.
-_ONLY_FOR_MAPS = (
-    "UNCERTAINTY",
-    "BACK_TRANSFORM",
-    "OUTPUT_UNCERTAINTY",
-    "OUTPUT_VARIANCE",
-    "OUTPUT_STDDEV",
-    "OUTPUT_LOWER",
-    "OUTPUT_UPPER",
-    "OUTPUT_PROBABILITY",
-    "OUTPUT_COEFFICIENTS",
-)
 # A zone whose cells cover less of it than this is warned of.
 _LEAST_COVERED = 0.8
 
@@ -121,9 +109,10 @@ class Simulate(KrigAlgorithm):
         confidence, threshold = read_confidence(run), run.number("THRESHOLD")
         # A format without bands is refused before the fit.
         raster_driver(run.outputs.destinations["OUTPUT"], count)
-        _warn_of_idle_settings(run, count, confidence)
+        _warn_of_few_realizations(run, count, confidence)
         data = read_training_data(run, method.scale, method.weighs_outliers)
-        canvas, zones = read_canvas(run, data.sales), None
+        canvas = canvas_of_output(run, "OUTPUT", read_canvas(run, data.sales))
+        zones = None
         if run.has("ZONES"):
             run.pass_on(canvas.frame.notes_on(run.source("ZONES")))
             zones = ZoneCells(run.source("ZONES"), canvas.frame, canvas.crs, run.progress(0, 0))
@@ -161,14 +150,8 @@ class Simulate(KrigAlgorithm):
             report_fit(run, predictor, data.samples, method.entry.label, run.progress(0.9, 1))
 
 
-def _warn_of_idle_settings(run: Run, count: int, confidence: float) -> None:
-    for name in _ONLY_FOR_MAPS:
-        if run.parameters.get(name) not in (None, "", 0, "0"):
-            run.note(f"`{name}` has no effect on a simulation: it is for the maps of ordinary kriging.", warning=True)
-    if not (run.report or run.outputs.wants("OUTPUT_ZONES")):
-        for name in filter(run.has, ("ZONES", "THRESHOLD")):
-            run.note(f"`{name}` has no effect without `OUTPUT_ZONES` or `OUTPUT_REPORT`.", warning=True)
-    elif count < fewest_realizations(confidence):
+def _warn_of_few_realizations(run: Run, count: int, confidence: float) -> None:
+    if count < fewest_realizations(confidence) and (run.report or run.outputs.wants("OUTPUT_ZONES")):
         text = f"An interval of {confidence:g}% needs at least {fewest_realizations(confidence):,} realizations"
         run.note(f"{text}, so the zones' limits are too close together: raise `REALIZATIONS`.", warning=True)
 

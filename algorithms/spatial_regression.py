@@ -155,11 +155,7 @@ def _weights(run: Run, coordinates: np.ndarray, count_setting: str, radius_setti
 
 
 def _error_weights(run: Run, coordinates: np.ndarray, kind: str) -> Weights | None:
-    given = [name for name in _OF_ERRORS if run.has(name)]
-    if not given:
-        return None
-    if LAMBDA not in MODEL_KINDS[kind].parameters:
-        run.note(f"`{given[0]}` is ignored: the {kind} model has no spatial error. Change `MODEL_KIND`.", warning=True)
+    if LAMBDA not in MODEL_KINDS[kind].parameters or not any(map(run.has, _OF_ERRORS)):
         return None
     weights = _weights(run, coordinates, *_OF_ERRORS)
     run.pass_on(weights.notes, "For the errors: ")

@@ -39,6 +39,9 @@ def with_files_closed(project: Any, layer_ids: Sequence[str], action: Callable[[
 def _closed(layer: Any) -> Iterator[None]:
     source, name, provider, style = layer.source(), layer.name(), layer.providerType(), QgsMapLayerStyle()
     style.readFromLayer(layer)
+    # The handles that drew the layer stay open in a pool, which outlives the provider.
+    if layer.dataProvider() is not None:
+        layer.dataProvider().reloadData()
     layer.setDataSource("", name, provider, QgsDataProvider.ProviderOptions())
     try:
         yield

@@ -14,6 +14,7 @@ from qgis.core import Qgis
 
 from ..core.support.notes import Note
 from ..core.support.progress import Progress, unwatched
+from ..layers.credentials import without_secrets
 from ..layers.readable import readable
 from ..layers.resources import RESOURCES
 from .pdf import as_pdf
@@ -93,9 +94,9 @@ class Report:
 
     def pdf(self, title: str, subject: str, notes: Sequence[Note], footer: str) -> bytes:
         """Of the notes, it has only the warnings."""
-        warnings = "".join(f"<li>{escape(note.text)}</li>" for note in notes if note.warning)
+        warnings = "".join(f"<li>{_public(note.text)}</li>" for note in notes if note.warning)
         parts = [
-            f'<h1>{escape(title)}</h1><p class="subject">{escape(subject)}. {escape(footer)}</p>',
+            f'<h1>{escape(title)}</h1><p class="subject">{_public(subject)}. {escape(footer)}</p>',
             *self._parts[: self._pdf_ends_at],
         ]
         if warnings:
@@ -106,18 +107,23 @@ class Report:
     def page(self, title: str, subject: str, notes: Sequence[Note], footer: str) -> str:
         lists = []
         for warning, style in ((True, ' class="warnings"'), (False, "")):
-            items = "".join(f"<li>{escape(note.text)}</li>\n" for note in notes if note.warning == warning)
+            items = "".join(f"<li>{_public(note.text)}</li>\n" for note in notes if note.warning == warning)
             lists.append(f"<ul{style}>\n{items}</ul>" if items else "")
         before, after = self._parts[: self._notes_at], self._parts[self._notes_at :]
         body = "\n".join([*before, "<h2>Data and method</h2>", *lists, *after])
         template = Template((RESOURCES / "report.html").read_text(encoding="utf-8"))
-        return template.substitute(title=escape(title), subject=escape(subject), body=body, footer=escape(footer))
+        return template.substitute(title=escape(title), subject=_public(subject), body=body, footer=escape(footer))
 
 
 def made_with() -> str:
     metadata = configparser.ConfigParser()
     metadata.read(RESOURCES.parent / "metadata.txt", encoding="utf-8")
     return f"Made with Krig {metadata['general']['version']} in QGIS {Qgis.QGIS_VERSION.split('-')[0]}."
+
+
+def _public(text: str) -> str:
+    """For the texts that may name a layer, whose name may be its address."""
+    return escape(without_secrets(text))
 
 
 def _text(cell: Any) -> str:

@@ -27,10 +27,9 @@ def attribute_parameters(date_help: str = "Empty: the latest sale's.") -> list[A
         declare.field("CATEGORIES", "Class attributes", "Such as type of building or condition.", several=True),
         declare.field("DATE_FIELD", "Date of sale", "A date, or text or a number that stands for one."),
     ]
-    fields = [declare.basic(field) for field in fields]
     if date_help:
         fields.append(declare.date("VALUATION_DATE", "Valuation date", f"The date that prices refer to. {date_help}"))
-    return [*fields, date_order_parameter()]
+    return [*map(declare.basic, fields), date_order_parameter()]
 
 
 def reference_parameter() -> Any:
@@ -56,12 +55,6 @@ def read_attribute_fields(run: Run) -> AttributeFields:
     return AttributeFields(numbers, classes, run.text("DATE_FIELD"))
 
 
-def read_valuation_date(run: Run, has_dates: bool = False) -> float | None:
-    if run.has("VALUATION_DATE") and not (has_dates or run.has("DATE_FIELD")):
-        raise KrigError("`VALUATION_DATE` needs the sales' own dates: set `DATE_FIELD`.")
-    return read_date(run, "VALUATION_DATE")
-
-
 def read_date(run: Run, name: str) -> float | None:
     """As a decimal year."""
     date = run.date(name)
@@ -74,7 +67,8 @@ def read_date(run: Run, name: str) -> float | None:
 
 
 def read_reference(run: Run) -> dict[str, float | str]:
-    fields, date = read_attribute_fields(run), read_valuation_date(run)
+    fields = read_attribute_fields(run)
+    date = read_date(run, "VALUATION_DATE") if fields.date else None
     reference: dict[str, float | str] = {} if date is None else {DATE: date}
     mark = run.choice("DECIMAL_MARK", DECIMAL_MARKS) or DECIMAL_MARKS[0]
     # A comma parts two settings only if another name=value follows it.
@@ -101,8 +95,11 @@ def reference_in_words(run: Run, design: Design) -> str:
 def at_valuation_date(run: Run, attributes: Attributes, sales: Attributes, count: int) -> Attributes:
     """Targets are valued at VALUATION_DATE, else at their own date, else at the latest sale's."""
     if sales.dates is None or np.isnan(sales.dates).all():
+        # Only the data can show this: the field is empty, or a saved model has none.
+        if run.has("VALUATION_DATE") and (run.has("DATE_FIELD") or run.has("MODEL")):
+            run.note("`VALUATION_DATE` has no effect, since no sale has a date.", warning=True)
         return replace(attributes, dates=None)
-    given = read_valuation_date(run, has_dates=True)
+    given = read_date(run, "VALUATION_DATE")
     if given is not None:
         return replace(attributes, dates=np.full(count, given))
     own = np.full(count, np.nan) if attributes.dates is None else attributes.dates

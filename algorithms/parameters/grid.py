@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 from qgis.core import QgsCsException, QgsRectangle
 
 from ...core.data.footprint import Footprint
@@ -14,17 +16,22 @@ from ...core.data.observations import require_enough_sites
 from ...core.data.strays import without_strays
 from ...core.support.errors import KrigError
 from ...core.support.limits import MOST_CELLS
-from ...layers.crs import known_crs
+from ...layers.crs import crs_named, known_crs
 from ...layers.reading.frame import Frame
 from ...layers.reading.mask import Mask
 from ...layers.reading.raster_band import open_raster
 from ...layers.reading.reprojection import describe, metres_per_unit
 from ...layers.reading.sales import Sales
 from ...layers.writing.maps import Canvas
+from ...layers.writing.raster_formats import GEOGRAPHIC_DRIVERS, raster_driver
 from ..running.run import Run
 from . import declare
 
 _LEAST_INFORMED = 0.4
+# Along a meridian, on average.
+_METRES_PER_DEGREE = 111_195
+# Along each side of a grid, whose edges curve in degrees.
+_LATTICE_POINTS = 33
 
 
 def grid_parameters(with_footprint: bool) -> list[Any]:
@@ -97,6 +104,32 @@ def read_canvas(run: Run, sales: Sales) -> Canvas:
                 f"{text}: set `FOOTPRINT` to leave it blank, and to get cells that resolve the towns.", warning=True
             )
     return Canvas(grid, frame.crs, frame, mask, footprint)
+
+
+def canvas_of_output(run: Run, name: str, canvas: Canvas) -> Canvas:
+    """Return the canvas itself; or for a format that is in degrees by definition, cells in degrees that cover it."""
+    destination, frame = run.outputs.destinations[name], canvas.frame
+    if raster_driver(destination) not in GEOGRAPHIC_DRIVERS or canvas.crs.isGeographic():
+        return canvas
+    if not frame.crs.isValid():
+        raise KrigError(f"{destination} must be in degrees, but the sales have no CRS: set `CRS` to theirs.")
+    degrees, overview = crs_named("EPSG:4326"), canvas.overview
+    lattice = AffineGrid(overview.geotransform, overview.columns, overview.rows).lattice(_LATTICE_POINTS)
+    points = frame.from_metres(lattice * frame.metres_per_unit, degrees)
+    if np.isnan(points).any() or np.ptp(points[:, 0]) > 180:
+        raise KrigError(f"{destination} must be in degrees, and the map can't be projected to them: use .tif.")
+    west, south = points.min(axis=0)
+    east, north = points.max(axis=0)
+    height = overview.cell_size * frame.metres_per_unit / _METRES_PER_DEGREE
+    width = height / math.cos(math.radians((south + north) / 2))
+    # A cell more on each side, since PROJ interpolates only between the cells' centres.
+    columns = math.ceil((east - west) / width) + 2
+    rows = math.ceil((north - south) / height) + 2
+    grid = AffineGrid((west - width, width, 0.0, north + height, 0.0, -height), columns, rows)
+    run.note(
+        f"A {Path(destination).suffix} file is in degrees: {columns:,} × {rows:,} cells of {_sides(grid, degrees)}."
+    )
+    return Canvas(grid, degrees, frame, _read_mask(run, replace(frame, crs=degrees)), canvas.footprint)
 
 
 def _read_mask(run: Run, frame: Frame) -> Mask | None:

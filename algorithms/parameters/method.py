@@ -7,8 +7,6 @@ from typing import Any
 
 from ...core.covariance.model import Model
 from ...core.covariance.model_file import format_model, read_model
-from ...core.data.transform_choice import AUTOMATIC
-from ...core.data.transforms import IDENTITY
 from ...core.methods.entry import TREND_FITS, MethodEntry
 from ...core.methods.method import Method
 from ...core.methods.table import METHODS
@@ -24,23 +22,6 @@ from .safeguards import read_switch, safeguard_parameters
 from .secondary import secondary_parameters
 
 _MODEL_FILES = "Krig models (*.json)"
-# The parameters that only some methods use, and how to tell those from the table.
-_USED_IF: dict[str, Callable[[MethodEntry], bool]] = {
-    "TREND_DEGREE": lambda entry: entry.uses_polynomial,
-    "MODEL": lambda entry: entry.uses_variogram,
-    "OUTLIERS": lambda entry: entry.takes_safeguards,
-    "UNCERTAINTY": lambda entry: entry.takes_safeguards,
-    "ERROR_FIELD": lambda entry: not entry.uses_thresholds,
-    "TRANSFORM": lambda entry: not entry.uses_thresholds,
-    "NEIGHBOURS": lambda entry: entry.uses_neighbours,
-    "RADIUS": lambda entry: entry.searches_by_distance,
-    "ATTRIBUTES": lambda entry: entry.uses_attributes,
-    "CATEGORIES": lambda entry: entry.uses_attributes,
-    "RASTERS": lambda entry: entry.uses_attributes,
-    "CLASS_RASTERS": lambda entry: entry.uses_attributes,
-    "BOUNDARIES": lambda entry: entry.uses_variogram or entry.uses_attributes,
-    "SECONDARY_FIELDS": lambda entry: entry.needs_secondary,
-}
 
 
 def model_parameters() -> list[Any]:
@@ -110,9 +91,12 @@ def trend_fit_parameter() -> Any:
 def any_method_parameters(several: bool) -> list[Any]:
     """For the algorithms that let the user choose the method."""
     labels = [METHODS[kind].label.capitalize() for kind in (METHODS if several else _kinds_at_features())]
+    with_trend = _methods_that(lambda entry: entry.uses_polynomial)
+    with_attributes = _methods_that(lambda entry: entry.uses_attributes)
+    with_secondary = _methods_that(lambda entry: entry.needs_secondary)
     help_text = (
-        f"The trend is for {_methods_using('TREND_DEGREE')}; the attributes and rasters for "
-        f"{_methods_using('ATTRIBUTES')}; and the secondary layer for {_methods_using('SECONDARY_FIELDS')}."
+        f"The trend is for {with_trend}; the attributes and rasters for {with_attributes}; "
+        f"and the secondary layer for {with_secondary}."
     )
     name, label, default = ("METHODS", "Methods", [0]) if several else ("METHOD", "Method", 0)
     date_help = "" if several else "Empty: a target's own date, else the latest sale's."
@@ -183,17 +167,13 @@ def read_method(run: Run, kind: str, thresholds: tuple[float, ...] = ()) -> Meth
     )
 
 
+def read_kinds(run: Run) -> list[str]:
+    """Return the names of the chosen method or methods."""
+    return run.choices("METHODS", list(METHODS)) or [run.choice("METHOD", _kinds_at_features()) or Method.kind]
+
+
 def read_methods(run: Run, thresholds: tuple[float, ...] = ()) -> list[Method]:
-    """The chosen method or methods, with a warning for each setting that none of them uses."""
-    kinds = run.choices("METHODS", list(METHODS)) or [run.choice("METHOD", _kinds_at_features()) or Method.kind]
-    entries = [METHODS[kind] for kind in kinds]
-    for name, is_used in _USED_IF.items():
-        is_set = read_switch(run, name) if name in ("OUTLIERS", "UNCERTAINTY") else run.has(name)
-        if name == "TRANSFORM":
-            is_set = read_transform(run) not in (None, IDENTITY.name, AUTOMATIC)
-        if is_set and not any(map(is_used, entries)):
-            run.note(f"`{name}` has no effect on {' or '.join(entry.label for entry in entries)}.", warning=True)
-    return [read_method(run, kind, thresholds) for kind in kinds]
+    return [read_method(run, kind, thresholds) for kind in read_kinds(run)]
 
 
 def write_model_output(run: Run, model: Model | None) -> None:
@@ -207,6 +187,6 @@ def _kinds_at_features() -> list[str]:
     return [kind for kind, entry in METHODS.items() if entry.at_features]
 
 
-def _methods_using(parameter: str) -> str:
-    *others, last = (entry.label for entry in METHODS.values() if _USED_IF[parameter](entry))
+def _methods_that(condition: Callable[[MethodEntry], bool]) -> str:
+    *others, last = (entry.label for entry in METHODS.values() if condition(entry))
     return f"{', '.join(others)} and {last}" if others else last

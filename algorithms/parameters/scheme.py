@@ -37,9 +37,13 @@ def scheme_parameters() -> list[Any]:
     ]
 
 
+def read_scheme_kind(run: Run) -> str:
+    return run.choice("SCHEME", SCHEMES) or ("test layer" if run.has("TEST") else SCHEMES[0])
+
+
 def read_scheme(run: Run) -> Scheme:
     return Scheme(
-        run.choice("SCHEME", SCHEMES) or ("test layer" if run.has("TEST") else SCHEMES[0]),
+        read_scheme_kind(run),
         run.integer("FOLDS") or 0,
         run.number("HOLDOUT_SHARE") or 0.0,
         run.number("BLOCK_SIZE"),

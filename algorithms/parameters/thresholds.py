@@ -31,8 +31,6 @@ def read_thresholds(run: Run) -> tuple[float, ...]:
     """Rising, and each once."""
     texts = [text.strip() for text in re.split(r"[;\n]", run.text("THRESHOLDS")) if text.strip()]
     if not texts:
-        if run.outputs.wants("OUTPUT_BRIER"):
-            run.note("`OUTPUT_BRIER` is empty: it needs `THRESHOLDS`.", warning=True)
         return ()
     given = _numbers(texts, run.choice("DECIMAL_MARK", DECIMAL_MARKS))
     thresholds = tuple(sorted(set(given)))

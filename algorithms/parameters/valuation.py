@@ -69,10 +69,6 @@ def read_saved_model(run: Run) -> tuple[SavedValuation, AttributeFields, Frame |
             raise KrigError(
                 f"`MODEL` was fitted with another `{name}` ({expected or 'none'}): use that, or fit a new model."
             )
-    if run.has("BOUNDARIES"):
-        run.note(
-            "`BOUNDARIES` has no effect, since `MODEL` brings the boundaries that it was fitted with, if any.", True
-        )
     fields, source = AttributeFields(saved.numbers, saved.classes, saved.date), run.source("INPUT")
     if lacking := [name for name in fields.names if source.fields().lookupField(name) < 0]:
         raise KrigError(f"`MODEL` needs {', '.join(lacking)}, which '{source.sourceName()}' lacks.")

@@ -17,15 +17,17 @@ from qgis.PyQt.QtGui import QIcon
 from ...core.support.errors import Cancelled, KrigError
 from ...core.support.settings import worded
 from ...core.support.threads import thread_limit
+from ...layers.credentials import without_secrets
 from ...layers.crs import empty_crs_cache
 from ...layers.resources import RESOURCES
 from ...layers.styles import Style
 from ...reports.manual import page_url
 from ..parameters import declare
 from ..parameters.first_guess import start_on_likely_price
+from ..parameters.unused import warn_of_unused
 from .closing import write_report
 from .loading import load_on_completion
-from .run import Run, unreadable_number
+from .run import Run, out_of_range, unreadable_number
 
 # The toolbox sorts its groups by name, so the one to start with needs a name that comes first.
 FIRST_STEP = "Begin here"
@@ -99,17 +101,18 @@ class KrigAlgorithm(QgsProcessingAlgorithm):
             self.addParameter(parameter)
         if self.has_report:
             help_text = "One HTML file, to read offline or print, with the command that repeats the run."
-            self.addParameter(
-                declare.file_output("OUTPUT_REPORT", "Report", help_text, "HTML files (*.html)", usual=True)
-            )
+            # The Results Viewer lists a report under this label.
+            label = f"Report: {self.title.split(' (')[0]}"
+            self.addParameter(declare.file_output("OUTPUT_REPORT", label, help_text, "HTML files (*.html)", usual=True))
         for name, label in self.numbers:
             self.addOutput(QgsProcessingOutputNumber(name, label))
         start_on_likely_price(self)
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
-        if complaint := unreadable_number(self, parameters, context):
+        if complaint := unreadable_number(self, parameters, context) or out_of_range(self, parameters):
             return False, worded(complaint, {})
-        return super().checkParameterValues(parameters, context)
+        is_fit, complaint = super().checkParameterValues(parameters, context)
+        return is_fit, without_secrets(complaint)
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
         run = Run(self, parameters, context, feedback or QgsProcessingFeedback())
@@ -117,6 +120,7 @@ class KrigAlgorithm(QgsProcessingAlgorithm):
         threads = context.maximumThreads() if hasattr(context, "maximumThreads") else QgsApplication.maxThreads()
         try:
             run.begin()
+            warn_of_unused(run)
             with thread_limit(threads):
                 self.execute(run)
             write_report(run)
@@ -128,7 +132,9 @@ class KrigAlgorithm(QgsProcessingAlgorithm):
             run.feedback.pushInfo("Cancelled: no output was written.")
             return {}
         except KrigError as error:
-            raise QgsProcessingException(worded(error.message, run.labels)) from None
+            raise QgsProcessingException(without_secrets(worded(error.message, run.labels))) from None
+        except QgsProcessingException as error:
+            raise QgsProcessingException(without_secrets(str(error))) from None
         except MemoryError:
             message = "Out of memory: lower `NEIGHBOURS`, or work on a part of the layer."
             raise QgsProcessingException(worded(message, run.labels)) from None

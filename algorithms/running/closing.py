@@ -7,9 +7,9 @@ from typing import Any
 from qgis.core import (
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingParameters,
-    QgsProviderRegistry,
 )
 
+from ...layers.credentials import HIDDEN, without_secrets
 from ...reports.report import made_with
 from .command_line import CommandLine
 from .run import Run
@@ -19,13 +19,14 @@ def write_report(run: Run) -> None:
     if run.report is None:
         return
     run.report.heading("To repeat this run")
-    arguments = [
-        argument for definition in run.algorithm.parameterDefinitions() for argument in _arguments(run, definition)
-    ]
-    command = CommandLine.here()
-    enabling = command.text(["plugins", "enable", "krig"], [])
-    run.report.paragraph(f"Paste the command below into {command.shell}. Before the first time, run: {enabling}")
-    run.report.preformatted(command.text(["run", f"krig:{run.algorithm.name()}", "--"], arguments))
+    definitions = run.algorithm.parameterDefinitions()
+    arguments = [without_secrets(argument) for definition in definitions for argument in _arguments(run, definition)]
+    for command in CommandLine.here().for_each_shell():
+        enabling = command.text(["plugins", "enable", "krig"], [])
+        run.report.paragraph(f"Paste the command below into {command.shell}. Before the first time, run: {enabling}")
+        run.report.preformatted(command.text(["run", f"krig:{run.algorithm.name()}", "--"], arguments))
+    if any(HIDDEN in argument for argument in arguments):
+        run.report.paragraph(f"Passwords and keys are left out. Type them in place of {HIDDEN}.")
     title, subject = run.algorithm.displayName(), f"{run.text('FIELD')} in {run.source('INPUT').sourceName()}"
     run.outputs.write_text("OUTPUT_REPORT", run.report.page(title, subject, run.notes, made_with()))
     if run.outputs.wants("OUTPUT_PDF"):
@@ -76,7 +77,5 @@ def _source(layer: Any, is_part: bool) -> str:
     if layer.providerType() == "memory":
         return f"<{layer.name()}, saved to a file>"
     if layer.providerType() in ("ogr", "gdal"):
-        return layer.publicSource()
-    # Other providers need naming; and no password belongs in a report.
-    parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
-    return f"{layer.providerType()}://{layer.source() if parts.get('path') else layer.publicSource()}"
+        return layer.source()
+    return f"{layer.providerType()}://{layer.source()}"

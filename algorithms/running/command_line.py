@@ -5,9 +5,8 @@ from __future__ import annotations
 import os
 import re
 import shlex
-import shutil
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from qgis.core import QgsApplication
@@ -15,10 +14,11 @@ from qgis.core import QgsApplication
 
 @dataclass(frozen=True)
 class CommandLine:
-    """`launcher` is the words that start qgis_process. On Windows the shell is cmd.exe, and elsewhere a POSIX one."""
+    """`launcher` is the words that start qgis_process. On Windows the shell is cmd.exe or PowerShell."""
 
     launcher: tuple[str, ...]
     on_windows: bool
+    in_powershell: bool = False
 
     @classmethod
     def here(cls) -> CommandLine:
@@ -37,12 +37,18 @@ class CommandLine:
             return cls(("flatpak", "run", "--command=qgis_process", os.environ["FLATPAK_ID"]), False)
         else:
             # Debian 12's wrapper passes an option that the program doesn't know.
-            launcher = "qgis_process.bin" if shutil.which("qgis_process.bin") else "qgis_process"
+            launcher = _first_file(prefix / "bin" / "qgis_process.bin", prefix / "bin" / "qgis_process")
+            launcher = Path(launcher).name if prefix == Path("/usr") else launcher
         return cls((launcher,), platform == "win32")
+
+    def for_each_shell(self) -> list[CommandLine]:
+        return [self, replace(self, in_powershell=True)] if self.on_windows else [self]
 
     @property
     def shell(self) -> str:
-        return "the Command Prompt or the OSGeo4W Shell (not PowerShell)" if self.on_windows else "a terminal"
+        if self.in_powershell:
+            return "PowerShell"
+        return "the Command Prompt or the OSGeo4W Shell" if self.on_windows else "a terminal"
 
     def text(self, words: list[str], parameters: list[str]) -> str:
         """What to paste so that qgis_process gets exactly these `words`, and then these `parameters`."""
@@ -51,7 +57,13 @@ class CommandLine:
             return " \\\n  ".join([shlex.join(start), *map(shlex.quote, parameters)])
         # One line, because a caret that continues a line breaks if copying adds a space after it.
         through_batch = self.launcher[0].lower().endswith(".bat")
-        return " ".join(_quoted_for_cmd(word, through_batch) for word in [*start, *parameters])
+        line = " ".join(_quoted_for_cmd(word, through_batch) for word in [*start, *parameters])
+        if not self.in_powershell:
+            return line
+        # Each version of PowerShell quotes a program's arguments differently, and none as a batch file needs them.
+        # So cmd.exe gets its own line, unchanged, through a variable. Curly quotes end a string too.
+        literal = re.sub("['‘’‚‛]", r"\g<0>\g<0>", line)
+        return f"$env:KRIG_RUN = '{literal}'; cmd /c '%KRIG_RUN%'"
 
 
 def _first_file(*paths: Path) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 from qgis.core import QgsProcessingMultiStepFeedback
 
 from ...core.support.settings import Labels
+from ...layers.main_thread import is_main_thread
 from ..parameters.declare import plain_label
 
 
@@ -17,11 +18,9 @@ def labels_for(algorithm: Any, feedback: Any) -> Labels:
 
 
 def _is_started_from_a_form(algorithm: Any, feedback: Any) -> bool:
-    """QGIS doesn't tell an algorithm who started it, but the feedback shows that.
+    """QGIS doesn't tell an algorithm who started it.
 
-    A form brings one of a private class of QGIS's. A batch or a model wraps its feedback, and counts as a form
-    wherever there is a desktop.
+    In the desktop, a form runs it in the background, and a batch or a model wraps its feedback. A script does neither.
     """
-    if isinstance(feedback, QgsProcessingMultiStepFeedback):
-        return getattr(algorithm.provider(), "in_desktop", False)
-    return feedback.metaObject().className().startswith("QgsProcessingAlgorithm")
+    in_desktop = getattr(algorithm.provider(), "in_desktop", False)
+    return in_desktop and (not is_main_thread() or isinstance(feedback, QgsProcessingMultiStepFeedback))

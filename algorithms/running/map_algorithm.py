@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
@@ -17,16 +18,17 @@ from ...core.kriging.predictor import Predictor
 from ...core.methods.method import fit_predictor
 from ...core.methods.table import METHODS
 from ...core.support.errors import KrigError
-from ...core.support.progress import Progress
+from ...core.support.notes import Note
+from ...core.support.progress import Progress, stage, step
 from ...layers.ramps import ERRORS, PRICES, UNCERTAINTY
 from ...layers.styles import Style
-from ...layers.writing.maps import Band, Picture, TileWriter, write_maps
+from ...layers.writing.maps import Band, Canvas, Picture, TileWriter, write_maps
 from ...reports.report import Report
 from ...reports.sections import add_maps
 from ..parameters import declare
 from ..parameters.boundaries import boundaries_parameter
 from ..parameters.data import data_parameters
-from ..parameters.grid import grid_parameters, read_canvas
+from ..parameters.grid import canvas_of_output, grid_parameters, read_canvas
 from ..parameters.method import (
     back_transform_parameter,
     confidence_parameter,
@@ -136,6 +138,10 @@ class MapAlgorithm(KrigAlgorithm):
         method, bands = read_method(run, self.kind), _usual_bands(run)
         data = read_training_data(run, method.scale, method.weighs_outliers)
         canvas = read_canvas(run, data.sales)
+        rasters = [
+            name for name in run.outputs.destinations if self.parameterDefinition(name).type() == "rasterDestination"
+        ]
+        canvases = {name: canvas_of_output(run, name, canvas) for name in rasters}
         fitted = 0.1 if method.model else 0.4
         predictor = fit_predictor(data.samples, method, secondary=data.secondary, progress=run.progress(0.05, fitted))
         run.pass_on(predictor.notes)
@@ -156,21 +162,42 @@ class MapAlgorithm(KrigAlgorithm):
 
         mapped = 0.8 if run.report else 1.0
         pictures = canvas.pictures(_PICTURED) if run.report else []
-        with ExitStack() as stack:
-            wanted = [name for name in bands if run.outputs.wants(name)]
-            files = {name: stack.enter_context(run.outputs.raster(name, canvas.grid, canvas.crs)) for name in wanted}
-            writers: dict[str, list[TileWriter]] = {name: [file.write] for name, file in files.items()}
-            for name, picture in product(_PICTURED, pictures):
-                writers.setdefault(name, []).append(partial(picture.write, name))
-            rasters = [(bands[name], writers[name]) for name in writers]
-            tally = Tally(data.samples, "cell", read_median(run))
-            run.pass_on(write_maps(canvas, predict, rasters, tally, run.progress(fitted, mapped - 0.01)))
-            for file in files.values():
-                run.pass_on(file.finish(run.progress(mapped - 0.01, mapped)))
+        parts = [(canvas, [name for name in canvases if canvases[name] is canvas], pictures)]
+        parts += [(own, [name], []) for name, own in canvases.items() if own is not canvas]
+        parts = [(cells, names, shown) for cells, names, shown in parts if names or shown]
+        for number, (cells, names, shown) in enumerate(parts):
+            progress = step(run.progress(fitted, mapped), number, len(parts))
+            notes = _write_rasters(run, cells, predict, bands, names, shown, data, progress)
+            # On other cells they would say the same again, with other counts.
+            run.pass_on(notes if number == 0 else [])
         run.pass_on(data.covariates.notes())
         if run.report:
             self.add_to_report(run, run.report, MapResult(data, predictor, read_median(run), pictures))
         self.after_maps(run, data, predictor.plain)
+
+
+def _write_rasters(
+    run: Run,
+    canvas: Canvas,
+    predict: Callable[[np.ndarray, Progress], Prediction],
+    bands: dict[str, Band],
+    names: list[str],
+    pictures: list[Picture],
+    data: TrainingData,
+    progress: Progress,
+) -> list[Note]:
+    """Write the named outputs and fill the pictures. Return the notes on the cells."""
+    with ExitStack() as stack:
+        files = {name: stack.enter_context(run.outputs.raster(name, canvas.grid, canvas.crs)) for name in names}
+        writers: dict[str, list[TileWriter]] = {name: [file.write] for name, file in files.items()}
+        for name, picture in product(_PICTURED, pictures):
+            writers.setdefault(name, []).append(partial(picture.write, name))
+        rasters = [(bands[name], writers[name]) for name in writers]
+        tally = Tally(data.samples, "cell", read_median(run))
+        notes = write_maps(canvas, predict, rasters, tally, stage(progress, 0, 0.98))
+        for file in files.values():
+            run.pass_on(file.finish(stage(progress, 0.98, 1)))
+    return notes
 
 
 def _needs_variance(run: Run, transform: Transform) -> bool:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ from ...core.support.errors import KrigError
 from ...core.support.files import DraftFile, publish, writing
 from ...layers.compatibility import is_null
 from ...layers.reopening import with_files_closed
+from ...layers.writing.geopackage import GeoPackageUpdate, TableAddress, require_updatable
 from ...layers.writing.raster_formats import raster_driver
 from ...layers.writing.rasters import RasterWriter
 
@@ -38,6 +39,10 @@ class Outputs:
     def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any) -> None:
         self._algorithm, self._parameters, self._context = algorithm, parameters, context
         self._drafts: dict[str, DraftFile] = {}
+        # The outputs that are tables of one GeoPackage share a draft. The key is the file's identity.
+        self._packages: dict[Any, DraftFile] = {}
+        # What writes to a database or appends to a layer can't be taken back, so it waits for the end of the run.
+        self.last_writes: list[Callable[[], None]] = []
         # What was asked for: a path, or a layer in memory or in a database.
         self.destinations: dict[str, str] = {}
         self.results: dict[str, Any] = {}
@@ -65,6 +70,10 @@ class Outputs:
                 taken[identity] = f"`{name}`"
             if not _names_a_provider(destination):
                 self._drafts[name] = DraftFile(destination, _companions(destination))
+            elif (address := TableAddress.of(destination)) and address.is_in_geopackage and file not in self._packages:
+                self._packages[file] = DraftFile(address.path, _companions(address.path))
+                if _has_content(self._packages[file].destination):
+                    require_updatable(self._packages[file].destination)
 
         def check_older_files() -> None:
             for draft in self._drafts.values():
@@ -78,6 +87,13 @@ class Outputs:
     def draft_path(self, name: str) -> Path | None:
         """Where to write an output that is a file. The writer then enters its destination in `results`."""
         return self._drafts[name].path if name in self._drafts else None
+
+    def draft_table(self, name: str) -> tuple[str, str] | None:
+        """For a table of a GeoPackage, return the destination to write to, and its source once it is published."""
+        address = TableAddress.of(self.destinations[name])
+        if address is None or not address.is_in_geopackage:
+            return None
+        return address.destination_in(self._packages[_identity(address.path)].path), address.layer_source
 
     def write_text(self, name: str, text: str) -> None:
         if name in self._drafts:
@@ -102,14 +118,29 @@ class Outputs:
     def publish(self) -> None:
         """Give the drafts their names, and show the new data in the layers that had the older files open."""
         written = [name for name in self.destinations if name in self.results]
+        packages = [draft for draft in self._packages.values() if draft.path.exists()]
+        updates = [draft for draft in packages if _has_content(draft.destination)]
         drafts = [self._drafts[name] for name in written if name in self._drafts]
+        drafts += [draft for draft in packages if draft not in updates]
         for draft in drafts:
             draft.flush()
+        for write in self.last_writes:
+            write()
+
+        def replace_older() -> None:
+            with ExitStack() as stack:
+                commits = []
+                for draft in updates:
+                    update = stack.enter_context(GeoPackageUpdate(draft.destination))
+                    update.copy_tables_of(draft.path)
+                    commits.append(update.commit)
+                publish(drafts, commits)
+
         self.reopened = self._layers_showing(written)
-        with_files_closed(self._context.project(), self.reopened, lambda: publish(drafts))
+        with_files_closed(self._context.project(), self.reopened, replace_older)
 
     def discard(self) -> None:
-        for draft in self._drafts.values():
+        for draft in (*self._drafts.values(), *self._packages.values()):
             draft.discard()
 
     def _destination(self, definition: Any) -> str:
@@ -203,8 +234,12 @@ def _names_a_provider(destination: str) -> bool:
 def _output_identity(destination: str) -> tuple[Any, str]:
     if not _names_a_provider(destination):
         return _identity(destination), ""
-    match = re.match(r"""ogr:dbname='(.+?)' table="(.+?)\"""", destination)
-    return (_identity(match[1]), match[2].lower()) if match else (None, "")
+    address = TableAddress.of(destination)
+    return (_identity(address.path), address.table.lower()) if address else (None, "")
+
+
+def _has_content(file: Path) -> bool:
+    return file.exists() and file.stat().st_size > 0
 
 
 def _identity(path: str) -> Any:

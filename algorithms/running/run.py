@@ -15,6 +15,7 @@ from ...core.support.notes import Note
 from ...core.support.progress import Progress, stage
 from ...core.support.settings import worded
 from ...layers.compatibility import is_null
+from ...layers.credentials import without_secrets
 from ...layers.crs import empty_crs_cache, lasting
 from ...reports.report import Report
 from .labels import labels_for
@@ -52,7 +53,7 @@ class Run:
         definition = self.algorithm.parameterDefinition(name)
         if definition is None:
             return False
-        return not all(_is_empty(value) for value in (self.parameters.get(name), definition.defaultValue()))
+        return not all(is_empty(value) for value in (self.parameters.get(name), definition.defaultValue()))
 
     def number(self, name: str) -> float | None:
         value = self._read("Double", name)
@@ -110,7 +111,7 @@ class Run:
 
     def note(self, message: str, warning: bool = False) -> None:
         """Tell the user, once."""
-        note = Note(worded(message, self.labels), warning)
+        note = Note(without_secrets(worded(message, self.labels)), warning)
         if note not in self.notes:
             self.notes.append(note)
             (self.feedback.pushWarning if warning else self.feedback.pushInfo)(note.text)
@@ -136,7 +137,7 @@ class Run:
     def _read(self, kind: str, name: str) -> Any:
         if not self.has(name):
             return None
-        parameters = {} if _is_empty(self.parameters.get(name)) else self.parameters
+        parameters = {} if is_empty(self.parameters.get(name)) else self.parameters
         return getattr(self.algorithm, f"parameterAs{kind}")(parameters, name, self.context)
 
 
@@ -156,7 +157,25 @@ def unreadable_number(algorithm: Any, parameters: dict[str, Any], context: Any) 
     return ""
 
 
-def _is_empty(value: Any) -> bool:
+def out_of_range(algorithm: Any, parameters: dict[str, Any]) -> str:
+    """Return the complaint about a number or a choice beyond its limits, which QGIS would refuse without naming them."""
+    for definition in algorithm.parameterDefinitions():
+        name = definition.name()
+        given = parameters.get(name)
+        texts = [str(each).strip() for each in given] if isinstance(given, list) else str(given).split(",")
+        for value in map(float, filter(_NUMBER.fullmatch, texts)):
+            if definition.type() == "enum" and not 0 <= value < len(definition.options()):
+                options = "; ".join(f"{number} {option}" for number, option in enumerate(definition.options()))
+                return f"`{name}` has no choice {value:g}. Its choices are: {options}."
+            if isinstance(definition, QgsProcessingParameterNumber):
+                if value < definition.minimum():
+                    return f"`{name}` must be at least {definition.minimum():,g}, not {value:g}."
+                if value > definition.maximum():
+                    return f"`{name}` must be at most {definition.maximum():,g}, not {value:g}."
+    return ""
+
+
+def is_empty(value: Any) -> bool:
     if isinstance(value, (QDate, QDateTime)):
         return value.isNull()
     return is_null(value) or (isinstance(value, (str, list)) and not value)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from contextlib import closing
+from functools import partial
 from itertools import repeat
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from qgis.core import QgsFeatureSink, QgsProcessingException
 
 from ...core.support.errors import KrigError
-from ...core.support.progress import Progress
+from ...core.support.progress import Progress, unwatched
 from ...layers.compatibility import new_field
 from ...layers.reading.frame import crs_of
 from ...layers.writing.keys import plan_key
@@ -51,6 +52,9 @@ def write_features(run: Run, name: str, source: Any, feature: np.ndarray, column
     for before, after in zip(source.fields(), own):
         if before.name() != after.name():
             run.note(f"The input's field '{before.name()}' is called '{after.name()}' in `{name}`.")
+    if plan.key is not None:
+        # QGIS 3.42 and 3.44 swap the values of a key that isn't the first field (issue 63320). Files list it first anyway.
+        own.insert(0, own.pop(plan.key))
     # A failure's traceback would keep the reading open, and after a few of those QGIS waits for the file for ever.
     with closing(copied_rows(source, feature, columns, plan.key, progress)) as rows:
         shape = Shape(source.wkbType(), crs_of(source))
@@ -60,29 +64,48 @@ def write_features(run: Run, name: str, source: Any, feature: np.ndarray, column
 def write_rows(
     run: Run, name: str, fields: list[Any], rows: Iterable[Row], shape: Shape, keeps_key: bool = False
 ) -> None:
-    destination, draft = run.outputs.destinations[name], run.outputs.draft_path(name)
+    outputs = run.outputs
+    destination = outputs.destinations[name]
+    draft = outputs.draft_path(name)
     writer = RowWriter(destination, draft is not None, fields, shape)
-    identifier = ""
 
-    def open_sink() -> Any:
-        nonlocal identifier
-        parameters = run.parameters if destination == APPENDED else {name: str(draft or destination)}
-        flags = QgsFeatureSink.SinkFlags()
-        if not keeps_key:
-            flags |= QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
+    def write(target: str, rows: Iterable[Row], progress: Progress) -> int:
+        # QGIS would log a refused row with the destination's whole address. The writer reports it anyway.
+        feedback = run.context.feedback()
+        run.context.setFeedback(None)
         try:
-            sink, identifier = run.algorithm.parameterAsSink(
-                parameters, name, run.context, writer.fields, shape.wkb_type, writer.crs, flags
-            )
-        except QgsProcessingException as error:
-            raise KrigError(f"Can't write {destination}: {error}") from error
-        return sink
+            return writer.write(partial(_open_sink, run, name, target, writer, keeps_key), rows, progress)
+        finally:
+            run.context.setFeedback(feedback)
 
-    count = writer.write(open_sink, rows, run.progress(0, 0))
-    if writer.lacks_crs and destination.startswith("memory:"):
-        run.context.getMapLayer(identifier).setCrs(writer.crs)
     if draft:
+        count = write(str(draft), rows, run.progress(0, 0))
         require_whole(draft, destination, count)
         if count and shape.crs is not None:
             run.pass_on(notes_on_vector_crs(draft, destination, shape.crs))
-    run.outputs.results[name] = destination if draft else identifier
+        outputs.results[name] = destination
+    elif table := outputs.draft_table(name):
+        target, source = table
+        write(target, rows, run.progress(0, 0))
+        outputs.results[name] = source
+    elif destination.startswith("memory:"):
+        write(destination, rows, run.progress(0, 0))
+        if writer.lacks_crs:
+            run.context.getMapLayer(outputs.results[name]).setCrs(writer.crs)
+    else:
+        outputs.last_writes.append(partial(write, destination, list(rows), unwatched))
+
+
+def _open_sink(run: Run, name: str, target: str, writer: RowWriter, keeps_key: bool) -> Any:
+    """Return the sink, and enter the name that QGIS gives it in the run's results."""
+    parameters = run.parameters if target == APPENDED else {name: target}
+    flags = QgsFeatureSink.SinkFlags()
+    if not keeps_key:
+        flags |= QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
+    try:
+        sink, run.outputs.results[name] = run.algorithm.parameterAsSink(
+            parameters, name, run.context, writer.fields, writer.wkb_type, writer.crs, flags
+        )
+    except QgsProcessingException as error:
+        raise KrigError(f"Can't write {run.outputs.destinations[name]}: {error}") from error
+    return sink

@@ -77,6 +77,8 @@ class MethodEntry:
     uses_neighbours: bool = False
     searches_by_distance: bool = False
     takes_known_mean: bool = False
+    takes_trend_fit: bool = False
+    takes_power: bool = False
     # It sees only which side of each threshold a value lies on. So it takes no transform, and no outlier sways it.
     uses_thresholds: bool = False
 

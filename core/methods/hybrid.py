@@ -43,5 +43,6 @@ ENTRY = MethodEntry(
     uses_neighbours=True,
     searches_by_distance=True,
     uses_polynomial=True,
+    takes_trend_fit=True,
     refitted=("trend", "weights"),
 )

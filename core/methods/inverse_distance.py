@@ -54,5 +54,9 @@ class InverseDistance(Interpolator):
 
 
 ENTRY = MethodEntry(
-    "inverse distance", lambda job, _: InverseDistance(job), uses_neighbours=True, searches_by_distance=True
+    "inverse distance",
+    lambda job, _: InverseDistance(job),
+    uses_neighbours=True,
+    searches_by_distance=True,
+    takes_power=True,
 )

@@ -6,7 +6,7 @@ import os
 import shutil
 import time
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -62,8 +62,8 @@ class DraftFile:
         return [file for file in dict.fromkeys([self.destination, *self._companions, *replaced]) if file.is_file()]
 
 
-def publish(drafts: Sequence[DraftFile]) -> None:
-    """Give all the drafts their names, or put back every file as it was. The drafts must have been flushed."""
+def publish(drafts: Sequence[DraftFile], last_steps: Sequence[Callable[[], None]] = ()) -> None:
+    """Give all the flushed drafts their names and take the `last_steps`, or put back every file as it was."""
     aside = [(each, old, each._folder / f"older-{old.name}") for each in drafts for old in each._older_files()]
     into_place = [(each, new, each.destination.with_name(new.name)) for each in drafts for new in each._new_files()]
     moved: list[tuple[DraftFile, Path, Path]] = []
@@ -73,6 +73,8 @@ def publish(drafts: Sequence[DraftFile]) -> None:
             if source.exists():
                 _move(source, target, target if source.parent == draft._folder else source)
                 moved.append((draft, source, target))
+        for last_step in last_steps:
+            last_step()
     except BaseException:
         _undo(moved)
         raise

@@ -11,6 +11,7 @@ from ...core.data.samples import Attributes
 from ...core.support.errors import KrigError
 from ...core.support.notes import Note
 from ...core.support.progress import Progress
+from ..credentials import without_secrets
 from .frame import Frame
 from .raster_band import RasterBand
 
@@ -33,7 +34,7 @@ class Covariates:
                 raise KrigError(f"'{layer.name()}' is among both `RASTERS` and `CLASS_RASTERS`: keep it in one.")
         for layers, bands in ((numbers, self._numbers), (classes, self._classes)):
             for layer in layers:
-                name = layer.name()
+                name = without_secrets(layer.name())
                 while name in [*taken, *self._numbers, *self._classes]:
                     name += " (raster)"
                 bands[name] = RasterBand(layer, f"the covariate '{name}'", has_codes=bands is self._classes)

@@ -19,7 +19,7 @@ from ...core.support.notes import Note
 from ...core.support.progress import Progress, stage
 from ..crs import lasting, wkt_of
 from ..gdal_errors import gdal_errors
-from .raster_formats import raster_driver
+from .raster_formats import GEOGRAPHIC_DRIVERS, raster_driver
 from .stored_crs import notes_on_stored_crs
 from .xyz import notes_on_xyz, write_xyz
 
@@ -59,7 +59,10 @@ class RasterWriter(AbstractContextManager):
         self._driver = raster_driver(destination, len(bands))
         if self._driver != "GTiff" and (grid.geotransform[2] or grid.geotransform[4]):
             raise KrigError(f"{destination} can't hold the rotated cells of `TEMPLATE`: use .tif.")
-        self._crs, self._no_data = crs, NO_DATA if self._driver == "GTiff" else _SHORT_NO_DATA
+        if self._driver in GEOGRAPHIC_DRIVERS and not (crs is not None and crs.isGeographic()):
+            raise KrigError(f"{destination} holds only longitudes and latitudes, which this raster lacks: use .tif.")
+        self._crs = crs
+        self._no_data = NO_DATA if self._driver == "GTiff" else GEOGRAPHIC_DRIVERS.get(self._driver, _SHORT_NO_DATA)
         self._tiff = self._path if self._driver == "GTiff" else self._path.with_name("tiles.krig.tif")
         self._checksums: dict[tuple[int, tuple[int, int, int, int]], int] = {}
         with self._errors():
@@ -82,7 +85,8 @@ class RasterWriter(AbstractContextManager):
     def write(self, column: int, row: int, values: np.ndarray, band: int = 0) -> None:
         """Bands are counted from 0."""
         # GDAL takes what is within rounding of NoData for NoData.
-        values = np.where(np.abs(values - self._no_data) < 0.1, self._no_data + 0.1, values)
+        margin = 1e-6 * abs(self._no_data)
+        values = np.where(np.abs(values - self._no_data) < margin, self._no_data + margin, values)
         cells = np.where(np.isnan(values), self._no_data, np.clip(values, NO_DATA / 2, -NO_DATA)).astype(np.float32)
         window = (column, row, cells.shape[1], cells.shape[0])
         content = cells.tobytes()

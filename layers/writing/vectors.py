@@ -54,7 +54,7 @@ def copied_rows(
 ) -> Generator[Row, None, None]:
     """For each row i of the further `columns`, a copy of the feature numbered `feature[i]` with those values added.
 
-    The attribute in the place `key` becomes an integer.
+    The attribute in the place `key` becomes an integer, and moves to the front.
     """
     order = np.argsort(feature, kind="stable")
     added = plain_rows({name: np.asarray(each)[order] for name, each in columns.items()}) if columns else repeat([])
@@ -62,7 +62,7 @@ def copied_rows(
         for values in islice(added, copies):
             attributes = original.attributes() + values
             if key is not None:
-                attributes[key] = int(attributes[key])
+                attributes.insert(0, int(attributes.pop(key)))
             yield original.geometry(), attributes
 
 
@@ -88,6 +88,7 @@ class RowWriter:
         for field in map(QgsField, fields):
             field.setName(_defused(field.name(), self._formula))
             self.fields.append(field)
+        self.wkb_type = shape.wkb_type
         self.crs = lasting(shape.crs or QgsCoordinateReferenceSystem())
         # Given no CRS, older versions label a GeoPackage and a layer in memory as degrees.
         self.lacks_crs = shape.crs is not None and not self.crs.isValid()
