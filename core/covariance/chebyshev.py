@@ -14,7 +14,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
-from ..support.dense import times
+from ..support.dense import general_inverse, times
 
 # A covariance as a function of distance.
 DistanceKernel = Callable[[np.ndarray], np.ndarray]
@@ -34,7 +34,7 @@ def lagrange(positions: np.ndarray, order: int) -> np.ndarray:
 
 @cache
 def _from_chebyshev(order: int) -> np.ndarray:
-    return np.linalg.inv(chebvander(2 * nodes(order) - 1, order - 1))
+    return general_inverse(chebvander(2 * nodes(order) - 1, order - 1))
 
 
 @cache

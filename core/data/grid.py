@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..support.dense import general_inverse
 from ..support.errors import KrigError
 from ..support.limits import MOST_CELLS
 
@@ -145,7 +146,7 @@ class AffineGrid:
 
     def cells_of(self, points: np.ndarray) -> np.ndarray:
         """The column and row that each point is in; both are -1 if there is none."""
-        cells = np.floor((points - self.geotransform[::3]) @ np.linalg.inv(self._steps))
+        cells = np.floor((points - self.geotransform[::3]) @ general_inverse(self._steps))
         inside = ((cells >= 0) & (cells < (self.columns, self.rows))).all(axis=1, keepdims=True)
         return np.where(inside, cells, -1).astype(np.int64)
 
@@ -160,7 +161,7 @@ class AffineGrid:
     def window(self, box: Box) -> tuple[int, int, AffineGrid]:
         """The same for the rows and columns that a box touches. There may be none."""
         corners = np.array([[x, y] for x in (box.left, box.right) for y in (box.bottom, box.top)])
-        cells = np.floor((corners - self.geotransform[::3]) @ np.linalg.inv(self._steps))
+        cells = np.floor((corners - self.geotransform[::3]) @ general_inverse(self._steps))
         ends = np.clip([cells.min(axis=0), cells.max(axis=0) + 1], 0, (self.columns, self.rows))
         (column, row), (last_column, last_row) = ends.astype(int).tolist()
         return column, row, replace(self._part(column, row, 1), columns=last_column - column, rows=last_row - row)

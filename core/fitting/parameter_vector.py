@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from ..covariance.families import FAMILIES, NUGGET
 from ..covariance.model import Model, Structure
@@ -128,7 +129,7 @@ class ParameterVector:
             if name not in self.fixed:
                 scaled = sills / np.outer(self.deviations, self.deviations)
                 factor = np.linalg.cholesky(scaled + np.diag(1e-8 * np.diag(scaled) + SMALLEST_SILL))
-                for row, values in enumerate(np.linalg.solve(self._basis(), factor)):
+                for row, values in enumerate(linalg.solve_triangular(self._basis(), factor, lower=True)):
                     entries.extend([*values[:row], math.log(factor[row, row])])
 
         if self.anisotropic and "azimuth" not in self.fixed:

@@ -19,6 +19,7 @@ from scipy.spatial import cKDTree
 from ..data.distribution import Prediction
 from ..data.sites import distinct_sites
 from ..data.tails import FEWEST_FOR_TAILS, student_t
+from ..support.dense import general_inverse
 from ..support.progress import unwatched
 from ..support.threads import map_in_order, slices
 
@@ -81,7 +82,7 @@ class Dispersion:
         penalty = np.diag(_RIDGE * columns.var(axis=0) + 1e-9)
         coefficients = np.zeros(columns.shape[1])
         # Fisher scoring. Under the log link the information is the same in every step.
-        inverse = np.linalg.inv(np.einsum("na,nb->ab", columns, columns) + penalty)
+        inverse = general_inverse(np.einsum("na,nb->ab", columns, columns) + penalty)
         for _ in range(12 if sizes.any() else 0):
             excess = sizes / np.exp(np.einsum("na,a->n", columns, coefficients)) - 1
             step = inverse @ (np.einsum("na,n->a", columns, excess) - penalty @ coefficients)

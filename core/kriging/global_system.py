@@ -16,6 +16,8 @@ from ..data.distribution import Flag
 from ..data.observations import Places, Remainder
 from ..regression.drift import Basis, Drift
 from ..regression.least_squares import Estimate
+from ..support import batched
+from ..support.dense import general_inverse
 from ..support.progress import Progress, stage
 from .predictor import Demand
 from .system import AreaError, KrigedColumns, Problem, Solution, drift_gaps, variance_of_surface
@@ -114,7 +116,7 @@ class GlobalSystem(abc.ABC):
         drift = replace(self._drift, degree=int(self._basis.highest_degree()[0]))
         drift = replace(drift, east=drift.east[0], north=drift.north[0], scale=drift.scale[0])
         count = len(drift.degrees)
-        inverse = np.linalg.inv(self._basis.triangle[:count, :count, 0])
+        inverse = general_inverse(self._basis.triangle[:count, :count, 0])
         return drift, Estimate(inverse @ self._coefficients[:count, 0], inverse @ inverse.T)
 
     def leave_out(self, sales: np.ndarray, whole_site: bool, secondary_known: bool, progress: Progress) -> Solution:
@@ -170,9 +172,11 @@ def _inverted(precision: np.ndarray, whole: np.ndarray, present: np.ndarray) -> 
     scales = np.sqrt(np.einsum("saa->sa", whole))
     scales = np.where(both, scales[:, :, None] * scales[:, None, :], 1.0)
     scaled = np.where(both, precision / scales, identity)
-    determined = np.linalg.eigvalsh(scaled)[:, 0] > 1e-12
-    scaled[~determined] = identity
-    return np.linalg.inv(scaled) / scales * both, determined
+    eigenvalues, vectors = np.linalg.eigh(scaled)
+    determined = eigenvalues[:, 0] > 1e-12
+    eigenvalues[~determined] = 1.0
+    inverses = np.einsum("sak,sk,sbk->sab", vectors, 1 / eigenvalues, vectors)
+    return inverses / scales * both, determined
 
 
 class _SiteUpdate:
@@ -204,7 +208,9 @@ class _SiteUpdate:
         both = self._kept[:, :, None] & self._kept[:, None, :]
         cross = (signal[:, 0] + self._link) * self._kept
         matrix = np.where(both, signal + self._noise, np.eye(len(self._nugget)))
-        weights = np.linalg.solve(matrix, cross[:, :, None])[:, :, 0]
+        factors = matrix.transpose(1, 2, 0).copy()
+        batched.factorize(factors)
+        weights = batched.solve_backward(factors, batched.solve_forward(factors, cross.T.copy())).T
         variance = signal[:, 0, 0] + self._nugget[0, 0] - (weights * cross).sum(axis=1)
         columns = mean[:, 0] + np.einsum("ma,mac->mc", weights, self._values - mean)
         return columns, variance, multipliers[:, 0] - np.einsum("ma,map->mp", weights, multipliers)

@@ -12,6 +12,7 @@ from ..covariance.pairs import Pairs, own_variance
 from ..data.observations import Observations, Places
 from ..search.query import stretched
 from ..support.blas_threads import at_most_blas_threads
+from ..support.dense import general_inverse
 from ..support.progress import Progress
 from ..support.ragged import groups
 from ..support.threads import map_in_order, slices
@@ -31,7 +32,7 @@ class TileVariance:
         self._clusters = Clusters(observations, model, progress)
         self._tiles = Tiles(observations.coordinates @ model.metric.T)
         self._total_sill = np.full(len(_TRIALS), model.total_sill[0, 0])
-        self._from_metric = np.linalg.inv(model.metric).T
+        self._from_metric = general_inverse(model.metric).T
 
     def at(self, targets: np.ndarray, progress: Progress) -> tuple[np.ndarray, np.ndarray]:
         """The variance of a new sale at each target, and whether it had settled."""

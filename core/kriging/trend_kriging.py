@@ -16,6 +16,7 @@ from ..data.samples import Attributes, Samples
 from ..regression.design import Design
 from ..regression.polynomial import Polynomial
 from ..regression.terms import Encoded
+from ..support.dense import general_inverse
 from ..support.progress import Progress, stage, unwatched
 from ..variogram.empirical import Variogram
 from .gls import TrendFit
@@ -125,7 +126,7 @@ class TrendKriging(Predictor):
             within = np.sqrt(np.where(noise[sales] > 0, noise[sales], np.inf))
             rows = np.vstack([centre / np.sqrt(of_mean), (both - centre) / within[:, None]])
             remaining = np.eye(len(root)) - rows[:, :-1].T @ rows[:, :-1]
-            inverse = np.linalg.inv(remaining) if np.linalg.eigvalsh(remaining)[0] > least else remaining * np.nan
+            inverse = general_inverse(remaining) if np.linalg.eigvalsh(remaining)[0] > least else remaining * np.nan
             shift[sales] = -both[:, :-1] @ inverse @ (rows[:, :-1].T @ rows[:, -1])
             spread[sales] = _quadratic(both[:, :-1], inverse)
         return shift, spread

@@ -189,5 +189,5 @@ def _solved(
         gram[:, part] = (columns.T @ (whitening.T @ (whitening @ columns[:, part]))).toarray()
     # The trace of ridge is for an attribute that zones or periods determine.
     gram[np.diag_indices(width)] += 1e-11 * np.diag(gram) + (np.arange(width) >= width - random)
-    covariance = linalg.inv(gram)
+    covariance = linalg.cho_solve(linalg.cho_factor(gram), np.eye(width))
     return Estimate(covariance @ (columns.T @ (whitening.T @ (whitening @ values))), covariance)

@@ -3,6 +3,9 @@
 scipy's own wrappers hold Python's lock while they work, and numpy may have no BLAS. So these call the routines that
 scipy publishes for compiled code, in `cython_blas` and `cython_lapack`, through ctypes, which lets go of the lock.
 Triangular matrices are lower, and in Fortran's order.
+
+Nothing in Krig calls LAPACK's LU factorization, which is behind `inv`, `solve` and `det` in numpy and scipy. OpenBLAS's
+threaded version needs more than the 512 KB of stack that macOS gives a thread, and crashes even on a 2 × 2 matrix.
 """
 
 from __future__ import annotations
@@ -12,6 +15,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 from scipy.linalg import cython_blas, cython_lapack
 
 # On the little-endian machines that QGIS runs on, this serves a BLAS with integers of 32 bits as well.
@@ -31,6 +35,12 @@ def inverted(factor: np.ndarray) -> np.ndarray:
     upper = np.asfortranarray(np.triu(factor.T))
     _call("trtri", upper.dtype, b"U", b"N", len(upper), upper, len(upper), ctypes.byref(_Integer()))
     return np.asfortranarray(upper.T)
+
+
+def general_inverse(matrix: np.ndarray) -> np.ndarray:
+    """Return the inverse of any regular matrix, as R⁻¹Qᵀ from its QR factorization."""
+    orthogonal, triangle = linalg.qr(matrix, check_finite=False)
+    return linalg.solve_triangular(triangle, orthogonal.T, check_finite=False)
 
 
 def solved(factor: np.ndarray, columns: np.ndarray, transposed: bool = False) -> np.ndarray:

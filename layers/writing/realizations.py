@@ -105,4 +105,5 @@ def _cell_area(canvas: Canvas, tile: Grid | AffineGrid, cell: int) -> float:
     row, column = divmod(cell, tile.columns)
     corners = np.array([[1, column, row], [1, column + 1, row], [1, column, row + 1]])
     first, *others = canvas.frame.to_metres(corners @ np.reshape(tile.geotransform, (2, 3)).T, canvas.crs)
-    return float(abs(np.linalg.det(np.array(others) - first)))
+    across, down = np.array(others) - first
+    return float(abs(across[0] * down[1] - across[1] * down[0]))

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from .determinant import Factorizer
 from .processes import Filter
 from .weights import Weights
 
@@ -37,14 +38,13 @@ def expected_information(peak: Peak) -> np.ndarray:
     """Of β, the spatial parameters and σ². The traces take dense matrices."""
     (count, width), spatial = peak.columns.shape, peak.spatial
     variance, identity = np.mean(peak.residuals**2), np.eye(count)
-    unfilter = linalg.inv(peak.filter(identity)) if LAMBDA in spatial else identity
+    unfilter = peak.filter.undo(identity) if LAMBDA in spatial else identity
     # Minus the derivative of ε by a spatial parameter is its mean, plus its multiplier times ε.
     multipliers, means = [], []
     if RHO in spatial:
-        dense = peak.weights.lag(identity)
-        lag = linalg.lu_factor(identity - spatial[RHO] * dense)
-        multipliers.append(peak.filter(peak.weights.lag(linalg.lu_solve(lag, unfilter))))
-        means.append(peak.weights.lag(linalg.lu_solve(lag, peak.columns @ peak.coefficients)))
+        lag = Factorizer(peak.weights)(spatial[RHO])
+        multipliers.append(peak.filter(peak.weights.lag(lag.solve(unfilter))))
+        means.append(peak.weights.lag(lag.solve(peak.columns @ peak.coefficients)))
     if LAMBDA in spatial:
         multipliers.append(peak.filter.slope(unfilter))
         means.append(np.zeros(count))

@@ -33,6 +33,10 @@ class AutoregressiveFilter:
     def __call__(self, values: np.ndarray) -> np.ndarray:
         return values - self.a * self.weights.lag(values)
 
+    def undo(self, values: np.ndarray) -> np.ndarray:
+        """Return F⁻¹ times the values."""
+        return Factorizer(self.weights)(self.a).solve(values)
+
     def slope(self, values: np.ndarray) -> np.ndarray:
         """−dF/dλ times the values."""
         return self.weights.lag(values)
@@ -48,6 +52,9 @@ class MovingAverageFilter:
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         return self.factors.solve(values)
+
+    def undo(self, values: np.ndarray) -> np.ndarray:
+        return values - self.factors.a * self.factors.weights.lag(values)
 
     def slope(self, values: np.ndarray) -> np.ndarray:
         return self(self.factors.weights.lag(self(values)))

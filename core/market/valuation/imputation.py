@@ -8,6 +8,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy import linalg
 
 from ...data.samples import Attributes
 from ...regression.design import Design
@@ -25,8 +26,8 @@ def fit_imputation(design: Design, attributes: Attributes, count: int) -> np.nda
             known, others = ~encoded.guessed[:, number], design.term_of != number
             columns, values = encoded.columns[known][:, others], term.scaled(term.values(attributes, count)[known])
             gram = columns.T @ columns + _SHRINKAGE * np.eye(columns.shape[1])
-            coefficients[others, number] = np.linalg.solve(
-                gram, columns.T @ values.clip(*np.quantile(values, [0.01, 0.99]))
+            coefficients[others, number] = linalg.cho_solve(
+                linalg.cho_factor(gram), columns.T @ values.clip(*np.quantile(values, [0.01, 0.99]))
             )
     return coefficients
 
