@@ -101,7 +101,7 @@ class PredictFeatures(KrigAlgorithm):
         tally.add(found)
         run.pass_on([*data.covariates.notes(), *tally.notes()])
         prediction = assembled(count, [(rows, found)])
-        lower, upper = prediction.interval(confidence)
+        lower, upper = prediction.limits(confidence, read_median(run))
         values = prediction.values(read_median(run))
         columns = {"predicted": values, "variance": prediction.variances(), "lower": lower, "upper": upper}
         write_features(run, "OUTPUT", source, np.arange(count), columns, run.progress(0.9, 0.95))

@@ -216,7 +216,7 @@ def _usual_bands(run: Run) -> dict[str, Band]:
         "OUTPUT_UNCERTAINTY": lambda _, prediction: prediction.relative_half_width(confidence, median) * 100,
         "OUTPUT_VARIANCE": lambda _, prediction: prediction.variances(),
         "OUTPUT_STDDEV": lambda _, prediction: np.sqrt(prediction.variances()),
-        "OUTPUT_LOWER": lambda _, prediction: prediction.interval(confidence)[0],
-        "OUTPUT_UPPER": lambda _, prediction: prediction.interval(confidence)[1],
+        "OUTPUT_LOWER": lambda _, prediction: prediction.limits(confidence, median)[0],
+        "OUTPUT_UPPER": lambda _, prediction: prediction.limits(confidence, median)[1],
         "OUTPUT_PROBABILITY": lambda _, prediction: prediction.probability_above(threshold or 0.0),
     }

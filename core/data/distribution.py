@@ -109,10 +109,17 @@ class Prediction:
             raise KrigError("`CONFIDENCE` is in per cent, above 0 and below 100.")
         return self.quantile(0.5 - confidence / 200), self.quantile(0.5 + confidence / 200)
 
+    def limits(self, confidence: float, median: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Return the `interval`, widened where need be to hold the value: a very skewed mean lies in a tail."""
+        lower, upper = self.interval(confidence)
+        values = self.values(median)
+        return np.minimum(lower, values), np.maximum(upper, values)
+
     def relative_half_width(self, confidence: float, median: bool) -> np.ndarray:
-        """Half the interval's width as a share of the value, which a valuer quotes as ±; NaN where the value is 0."""
-        (lower, upper), values = self.interval(confidence), np.abs(self.values(median))
-        return (upper - lower) / 2 / np.where(values > 0, values, np.nan)
+        """Return half the width of the `limits` as a share of the value, which a valuer quotes as ±."""
+        lower, upper = self.limits(confidence, median)
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            return np.where(lower == upper, 0.0, (upper - lower) / 2 / np.abs(self.values(median)))
 
     def probability_above(self, threshold: float) -> np.ndarray:
         """The inverse of `quantile`, counted from the top."""

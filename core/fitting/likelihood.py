@@ -22,7 +22,7 @@ from ..covariance.vecchia import earlier_neighbours
 from ..data.observations import Observations, merge_by_site, without_repeats
 from ..data.samples import Samples
 from ..regression.design import independent_columns
-from ..regression.polynomial import Polynomial
+from ..regression.polynomial import Polynomial, estimable_degree
 from ..support.ordering import shuffled_order
 from ..support.progress import Progress
 from .deviance import Conditioning, minimize
@@ -80,7 +80,8 @@ class Likelihood:
 
         blocks = []
         for variable in range(len(variables)):
-            polynomial = Polynomial.supported_by(observations.coordinates[observations.rows(variable)], degree)
+            sites = observations.coordinates[observations.rows(variable)]
+            polynomial = Polynomial.supported_by(sites, estimable_degree(sites, degree))
             blocks.append(polynomial.columns(observations.coordinates) * (observations.variable == variable)[:, None])
         self._columns = np.column_stack([*blocks, observations.values / deviations[observations.variable]])
         # The spread within a site measures the nugget alone only if its sales have no errors of their own.

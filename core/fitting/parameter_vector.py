@@ -52,6 +52,19 @@ def uncorrelated_basis(observations: Observations, deviations: np.ndarray) -> np
     return np.linalg.cholesky(covariances / covariances[0, 0] + _OWN_NOISE * np.eye(len(deviations)))
 
 
+def pairs_apart(observations: Observations) -> frozenset[tuple[int, int]]:
+    """Return the pairs of variables, the later one first, that share too few sites to estimate their cross nugget.
+
+    It acts only within a site, so without shared sites every value of it fits equally well, and an optimizer ends
+    wherever rounding takes it. Yet it moves the prediction at each site of a secondary variable.
+    """
+    present = (observations.by_site() >= 0).astype(np.int64)
+    shared = present.T @ present
+    scarcer = np.minimum.outer(shared.diagonal(), shared.diagonal())
+    too_few = shared < np.minimum(_LEAST_SHARED_SITES, scarcer / 2)
+    return frozenset((row, column) for row, column in np.argwhere(np.tril(too_few)).tolist())
+
+
 @dataclass(frozen=True, eq=False)
 class ParameterVector:
     """A nugget and one structure for each of `families`, with one anisotropy for all. The last may be `regional`.
@@ -73,6 +86,8 @@ class ParameterVector:
     regional: bool = False
     # The lower Cholesky factor of the variables' covariances, in `deviations`.
     basis: np.ndarray | None = None
+    # The entries of the nugget's factor that are held at 0, from `pairs_apart`. With any of them there is no `basis`.
+    apart: frozenset[tuple[int, int]] = frozenset()
 
     def __len__(self) -> int:
         return len(self._limits())
@@ -92,7 +107,9 @@ class ParameterVector:
                 return (math.exp(next(free)) * self.deviations[0]) ** 2
             factor, basis = np.zeros((size, size)), self._basis()
             for row in range(size):
-                factor[row, : row + 1] = [next(free) for _ in range(row)] + [math.exp(next(free)) / basis[row, row]]
+                for column in self._free_columns(name, row):
+                    factor[row, column] = next(free)
+                factor[row, row] = math.exp(next(free)) / basis[row, row]
             factor = self.deviations[:, None] * (basis @ factor)
             return factor @ factor.T
 
@@ -130,7 +147,7 @@ class ParameterVector:
                 scaled = sills / np.outer(self.deviations, self.deviations)
                 factor = np.linalg.cholesky(scaled + np.diag(1e-8 * np.diag(scaled) + SMALLEST_SILL))
                 for row, values in enumerate(linalg.solve_triangular(self._basis(), factor, lower=True)):
-                    entries.extend([*values[:row], math.log(factor[row, row])])
+                    entries.extend([*values[self._free_columns(name, row)], math.log(factor[row, row])])
 
         if self.anisotropic and "azimuth" not in self.fixed:
             entries.append(math.radians(model.spatial[0].azimuth))
@@ -154,6 +171,10 @@ class ParameterVector:
     def _basis(self) -> np.ndarray:
         return np.eye(len(self.deviations)) if self.basis is None else self.basis
 
+    def _free_columns(self, name: str, row: int) -> list[int]:
+        """Return the columns left of the diagonal that are fitted in this row of a sill's factor."""
+        return [column for column in range(row) if name != NUGGET or (row, column) not in self.apart]
+
     def _is_regional(self, number: int) -> bool:
         return self.regional and number == len(self.families)
 
@@ -167,7 +188,8 @@ class ParameterVector:
         def add_sill(name: str, smallest: float) -> None:
             for row in range(0 if name in self.fixed else len(self.deviations)):
                 floor = max(smallest, _OWN_NOISE) if row and name == NUGGET else smallest
-                limits.extend([(-100.0, 100.0)] * row + [(math.log(floor) / 2, math.log(_LARGEST_SILL) / 2)])
+                limits.extend((-100.0, 100.0) for _ in self._free_columns(name, row))
+                limits.append((math.log(floor) / 2, math.log(_LARGEST_SILL) / 2))
 
         if self.anisotropic and "azimuth" not in self.fixed:
             limits.append((-2 * math.pi, 3 * math.pi))

@@ -15,10 +15,11 @@ import numpy as np
 
 from ..covariance.families import FAMILIES, NUGGET
 from ..covariance.model import Model, Structure
-from ..data.observations import merge_by_site
+from ..data.observations import merge_by_site, require_enough_sites
 from ..data.samples import Samples, fitted_transforms
 from ..data.transforms import IDENTITY, lambdas_of
 from ..kriging.engine import Kriging, KrigingTask
+from ..regression.polynomial import estimable_degree, notes_on_degree
 from ..search.neighbourhood import FEW_SITES, Neighbourhood
 from ..support.errors import KrigError
 from ..support.notes import Note
@@ -31,7 +32,7 @@ from .curve_fit import CurveFit
 from .likelihood import Likelihood
 from .no_structure import NO_STRUCTURE, ONLY_COVARIATES, note_without_structure
 from .options import FitOptions, is_smooth
-from .parameter_vector import SMALLEST_SILL, ParameterVector, uncorrelated_basis
+from .parameter_vector import SMALLEST_SILL, ParameterVector, pairs_apart, uncorrelated_basis
 from .regional import LEAST_GAIN, fit_with_regional, note_on_jumps
 
 _VALIDATED_SITES = 2_000
@@ -90,7 +91,10 @@ def fit_model(
 
     Under the Box–Cox transform, `lambdas` may give the λ of each variable.
     """
-    return _fit([samples, *secondary], options or FitOptions(), transform, lambdas, trend_degree, None, seed, progress)
+    require_enough_sites(samples)
+    degree = estimable_degree(samples.for_variogram()[0].coordinates, trend_degree)
+    fit = _fit([samples, *secondary], options or FitOptions(), transform, lambdas, degree, None, seed, progress)
+    return replace(fit, notes=(*notes_on_degree(trend_degree, degree), *fit.notes))
 
 
 def fit_residuals(
@@ -154,6 +158,7 @@ class _Fitter:
         self.sites = self.observations.coordinates[self.observations.rows(0)]
         self.deviations = np.array([samples.values.std() or 1.0 for samples in variables])
         self.basis = uncorrelated_basis(self.observations, self.deviations)
+        self.apart = pairs_apart(self.observations)
         self.shortest, self.longest = distance_scales(self.sites)
         self.anisotropic = options.anisotropy == "fitted" or options.holds_anisotropy
         self.squares = self._least_squares(self.anisotropic, progress)
@@ -240,7 +245,7 @@ class _Fitter:
         floor = smallest_nugget if is_smooth(form) else SMALLEST_SILL
         turned = anisotropic and bool(form)
         return ParameterVector(
-            form, self.deviations, self.shortest, self.longest, turned, fixed, floor, basis=self.basis
+            form, self.deviations, self.shortest, self.longest, turned, fixed, floor, basis=self.basis, apart=self.apart
         )
 
     def _compete(self, squares: CurveFit, anisotropic: bool, progress: Progress) -> tuple[list[Candidate], Candidate]:

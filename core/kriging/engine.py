@@ -52,6 +52,8 @@ class KrigingTask:
     columns: np.ndarray | None = None
     most_for_all: float = math.inf
     observations: Observations | None = None
+    # Whether the results go back through a transform, under which a moving neighbourhood extrapolates less.
+    is_transformed: bool = False
 
 
 class Kriging:
@@ -152,7 +154,8 @@ class Kriging:
             from_origin = variance_from_origin(self.model, observations.places(np.arange(len(observations))))
             columns = np.column_stack([columns, from_origin])
             sale_columns = np.column_stack([sale_columns, from_origin[observations.site_of_sale]])
-        return Problem(observations, self.model, task.degree if task.mean is None else -1, columns, sale_columns)
+        degree = task.degree if task.mean is None else -1
+        return Problem(observations, self.model, degree, columns, sale_columns, task.is_transformed)
 
     def _finished(self, solution: Solution, targets: np.ndarray) -> Solution:
         lagrange = solution.lagrange - self._from_origin(solution, targets)

@@ -20,7 +20,7 @@ from ..support import batched
 from ..support.dense import general_inverse
 from ..support.progress import Progress, stage
 from .predictor import Demand
-from .system import AreaError, KrigedColumns, Problem, Solution, drift_gaps, variance_of_surface
+from .system import AreaError, KrigedColumns, Problem, Solution, gaps_up_to, variance_of_surface
 
 
 class GlobalSystem(abc.ABC):
@@ -88,7 +88,7 @@ class GlobalSystem(abc.ABC):
     def solve(self, targets: np.ndarray, demand: Demand) -> Solution:
         products, variance, flags = self._simple_kriging(targets, demand)
         count, target_drift = self.problem.columns.shape[1], self._target_drift(targets)
-        gaps, lower = drift_gaps(target_drift, products[:, count:].T, self._basis, np.zeros(len(targets), np.intp))
+        gaps, lower = gaps_up_to(self._basis.highest_degree(), target_drift - products[:, count:].T, self._basis)
         kriged = products[:, :count] + np.einsum("pm,pc->mc", gaps, self._coefficients)
         variance = np.maximum(variance + (gaps * gaps).sum(axis=0), 0.0)
         lagrange = -(gaps * target_drift).sum(axis=0)
@@ -108,7 +108,7 @@ class GlobalSystem(abc.ABC):
         simple = self._inverse_times(cross, progress)
         # Fᵀλ is taken from the very solution, so that the weights sum to 1 however exact that is.
         kriged_drift = self._express(np.einsum("np,nm->pm", self._drift_columns, simple))
-        gaps, _ = drift_gaps(self._target_drift(targets), kriged_drift, self._basis, np.zeros(1, np.intp))
+        gaps, _ = gaps_up_to(self._basis.highest_degree(), self._target_drift(targets) - kriged_drift, self._basis)
         return simple[:, 0] + np.einsum("np,p->n", self._dual[:, problem.columns.shape[1] :], gaps[:, 0])
 
     def drift_estimate(self) -> tuple[Drift, Estimate]:

@@ -15,9 +15,40 @@ from ..data.distribution import Flag
 from ..data.observations import Observations
 from ..regression.drift import Basis, Drift
 from ..support import batched
-from .system import Problem, Solution, drift_gaps
+from .system import Problem, Solution, gaps_up_to
 
+# A trend may double the standard deviation of ordinary kriging from the same neighbours.
+_MOST_INFLATION = 4.0
+# With this many, a trend is followed wherever it leads, as from all sites. The comparisons with gstat have 6.7 and 8.
+_AMPLE_SITES_PER_TERM = 6
 _MULTIPLIERS = np.random.RandomState(0).randint(1, 2**62, 1024, dtype=np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class TrendLimit:
+    """How far neighbours can carry a trend. `sites` is the number that each target has.
+
+    Estimating a trend adds vᵀv to the variance, which explodes where the target lies beyond a few close neighbours.
+    """
+
+    problem: Problem
+    sites: np.ndarray
+
+    def highest_degree(self, gaps: np.ndarray, simple_variance: np.ndarray, degrees: np.ndarray) -> np.ndarray:
+        """Return each target's highest degree that is either precise enough or has ample sites."""
+        squares = gaps * gaps
+        ordinary = simple_variance + squares[degrees == 0].sum(axis=0)
+        # A steep trend is worth keeping although it is imprecise: to ignore it may cost all the values' variance.
+        allowed = np.maximum(_MOST_INFLATION * ordinary, ordinary + self.problem.variance_of_values)
+        highest = np.zeros(len(ordinary), int)
+        for degree in range(1, self.problem.degree + 1):
+            terms = degrees <= degree
+            is_carried = simple_variance + squares[terms].sum(axis=0) <= allowed
+            # The way back from a transform turns a huge variance into an absurd value, however many the sites.
+            if not self.problem.is_transformed:
+                is_carried |= self.sites >= _AMPLE_SITES_PER_TERM * terms.sum()
+            highest[is_carried] = degree
+        return highest
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +65,7 @@ class Batch:
     target_variance: np.ndarray
     target_drift: np.ndarray
     system: np.ndarray | None = None
+    limit: TrendLimit | None = None
 
 
 def solve_batch(batch: Batch, with_weights: bool) -> Solution:
@@ -45,11 +77,16 @@ def solve_batch(batch: Batch, with_weights: bool) -> Solution:
     basis = Basis.of(factors[:, size + 1 :].swapaxes(0, 1), batch.degrees)
     whitened = batched.solve_forward(factors, batch.cross, batch.system)
     columns, target_drift = basis.columns.take(system, axis=2), basis.express(batch.target_drift, system)
-    gaps, flags = drift_gaps(target_drift, np.einsum("pkm,km->pm", columns, whitened), basis, system)
+    gaps = target_drift - np.einsum("pkm,km->pm", columns, whitened)
+    simple_variance = batch.target_variance - np.einsum("km,km->m", whitened, whitened)
+    highest = basis.highest_degree()[system]
+    if batch.limit:
+        highest = np.minimum(highest, batch.limit.highest_degree(gaps, simple_variance, batch.degrees))
+    gaps, flags = gaps_up_to(highest, gaps, basis)
     flags[redundant[system]] |= np.uint8(Flag.REDUNDANT_SITE)
     coefficients = np.einsum("pks,ks->ps", basis.columns, values)[:, system]
     mean = np.einsum("km,km->m", values.take(system, axis=1), whitened) + (gaps * coefficients).sum(axis=0)
-    variance = batch.target_variance - np.einsum("km,km->m", whitened, whitened) + (gaps * gaps).sum(axis=0)
+    variance = simple_variance + (gaps * gaps).sum(axis=0)
     weights = None
     if with_weights:
         whitened += np.einsum("pkm,pm->km", columns, gaps)
@@ -88,7 +125,8 @@ def solve_sets(
     if found is not True:
         cross *= found
     target_drift = drift.of_systems(system).columns(target_places)
-    batch = Batch(matrices, drift.degrees, cross, own_variance(model, target_places), target_drift, system)
+    limit = TrendLimit(problem, present.sum(axis=0)[system]) if problem.degree > 0 else None
+    batch = Batch(matrices, drift.degrees, cross, own_variance(model, target_places), target_drift, system, limit)
     solution = solve_batch(batch, with_weights or columns.shape[1] > 1)
     alone = index[0] == len(table)
     solution.mean[alone], solution.variance[alone], solution.flags[alone] = np.nan, np.nan, 0

@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,7 +43,13 @@ class Problem:
     degree: int
     columns: np.ndarray
     sale_columns: np.ndarray
+    is_transformed: bool = False
     scratch: Scratch = field(default_factory=Scratch)
+
+    @cached_property
+    def variance_of_values(self) -> float:
+        """The variance among the sites of the primary variable, with their trend."""
+        return float(self.observations.values[self.observations.rows(0)].var())
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,13 +80,11 @@ class AreaError(NamedTuple):
     lagrange: float
 
 
-def drift_gaps(
-    target_drift: np.ndarray, kriged_drift: np.ndarray, basis: Basis, system: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """v, from f and Qᵀc, with 0 for the terms that a system's sites can't determine; and the flags that say so."""
-    highest = basis.highest_degree()[system]
-    flags = np.where(highest < basis.degrees.max(initial=0), Flag.LOWER_DEGREE.value, 0).astype(np.uint8)
-    return (target_drift - kriged_drift) * (basis.degrees[:, None] <= highest), flags
+def gaps_up_to(highest: np.ndarray, gaps: np.ndarray, basis: Basis) -> tuple[np.ndarray, np.ndarray]:
+    """Return v with 0 for the terms above each target's `highest` degree, and flags for the targets that lost any."""
+    lowered = np.broadcast_to(highest < basis.degrees.max(initial=0), gaps.shape[1:])
+    flags = np.where(lowered, Flag.LOWER_DEGREE.value, 0).astype(np.uint8)
+    return gaps * (basis.degrees[:, None] <= highest), flags
 
 
 def variance_of_surface(targets: Places, shares: np.ndarray, model: Model) -> float:

@@ -10,7 +10,7 @@ from __future__ import annotations
 from ..kriging.gls import EXACT_SITES, generalized_fit, ols_columns, ordinary_fit
 from ..kriging.trend_kriging import TrendKriging
 from ..regression.least_squares import least_squares
-from ..regression.polynomial import supported_polynomial
+from ..regression.polynomial import Polynomial, notes_on_degree
 from ..support.progress import Progress, stage
 from .entry import Job, MethodEntry
 from .with_variogram import KrigingSteps
@@ -20,7 +20,7 @@ def _build(job: Job, progress: Progress) -> TrendKriging:
     samples, steps = job.samples, KrigingSteps(job)
     fitting, solving = steps.stages(progress)
     model, notes = steps.model(fitting)
-    polynomial, trend_notes = supported_polynomial(samples.coordinates, job.degree)
+    polynomial = Polynomial.supported_by(samples.coordinates, job.degree)
     columns = polynomial.columns(samples.coordinates)
     ordinary = least_squares(columns, samples.values)
     residuals = samples.values - columns @ ordinary.coefficients
@@ -32,7 +32,7 @@ def _build(job: Job, progress: Progress) -> TrendKriging:
     fit = (generalized_fit if generalized else ordinary_fit)(
         engine, ordinary, job.settings.seed, stage(solving, 0.8, 1)
     )
-    notes += [*trend_notes, *fit.notes, *engine_notes]
+    notes += [*notes_on_degree(job.degree, polynomial.degree), *fit.notes, *engine_notes]
     return TrendKriging(samples, polynomial, fit, steps.description(engine, notes))
 
 

@@ -15,6 +15,7 @@ from ..data.transforms import IDENTITY, Transform, lambdas_of, transform_named
 from ..fitting.outlier_search import find_outliers, without_slips
 from ..kriging.predictor import Predictor
 from ..regression.drift import require_degree
+from ..regression.polynomial import estimable_degree, notes_on_degree
 from ..support.errors import KrigError
 from ..support.notes import Note
 from ..support.progress import Progress, stage, step, unwatched
@@ -147,7 +148,12 @@ def fit_predictor(
         )
         notes.append(Note(text, warning=True))
     scaled = tuple(variable.transformed(transform) for variable, transform in zip(variables, transforms))
-    job = Job(method, scaled, transforms[0], method.degree, secondary_transforms=tuple(transforms[1:]))
+    degree = method.degree
+    # A given model states the scatter, so the trend need leave no residuals to estimate it from.
+    if not (entry.uses_variogram and method.model):
+        degree = estimable_degree(samples.coordinates, degree)
+        notes += notes_on_degree(method.degree, degree)
+    job = Job(method, scaled, transforms[0], degree, secondary_transforms=tuple(transforms[1:]))
     if not (notes or method.weighs_outliers or method.has_local_uncertainty or method.bounds != UNBOUNDED):
         return entry.build(job, progress)
     return _refined(method, job, notes, progress)

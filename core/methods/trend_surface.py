@@ -12,7 +12,7 @@ from ..data.observations import merge_by_site
 from ..data.samples import Attributes, Samples
 from ..kriging.predictor import Demand, Description, ErrorOfMean, Predictor
 from ..regression.least_squares import least_squares
-from ..regression.polynomial import Polynomial, supported_polynomial
+from ..regression.polynomial import Polynomial
 from ..support.progress import Progress, unwatched
 from .entry import Job, MethodEntry
 
@@ -56,8 +56,8 @@ class TrendSurface(Predictor):
 
 
 def _build(job: Job, progress: Progress) -> TrendSurface:
-    polynomial, notes = supported_polynomial(job.samples.coordinates, job.degree)
-    return TrendSurface(job.samples, polynomial, Description(job.transform, notes=tuple(notes)))
+    polynomial = Polynomial.supported_by(job.samples.coordinates, job.degree)
+    return TrendSurface(job.samples, polynomial, Description(job.transform))
 
 
 ENTRY = MethodEntry("trend surface", _build, uses_polynomial=True, refitted=("trend",))

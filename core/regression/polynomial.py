@@ -8,8 +8,12 @@ import numpy as np
 
 from ..data.observations import Places
 from ..data.samples import Samples
+from ..data.sites import distinct_sites
 from ..support.notes import Note
-from .drift import Basis, Drift, require_degree
+from .drift import Basis, Drift, exponents, require_degree
+
+# A trend of p terms on n sites absorbs p / n of the noise's variance. This leaves at least half of it in the residuals.
+_SITES_PER_TERM = 2
 
 
 @dataclass(frozen=True)
@@ -35,17 +39,32 @@ class Polynomial:
         return self.drift.columns(Places(coordinates[:, 0], coordinates[:, 1])).T
 
 
+def estimable_degree(coordinates: np.ndarray, degree: int) -> int:
+    """Return the highest degree, up to `degree`, that leaves enough residuals to estimate their scatter from."""
+    degree = Polynomial.supported_by(coordinates, degree).degree
+    if degree == 0:
+        return 0
+    sites = len(distinct_sites(coordinates)[0])
+    while degree > 0 and sites < _SITES_PER_TERM * len(exponents(degree)):
+        degree -= 1
+    return degree
+
+
+def notes_on_degree(asked: int, used: int) -> list[Note]:
+    """Return a warning if the trend has a lower degree than was asked for."""
+    if used == asked:
+        return []
+    needed = _SITES_PER_TERM * len(exponents(asked))
+    text = (
+        f"The sites can't support a trend of degree {asked}, so degree {used} is used. "
+        f"Degree {asked} needs {needed} or more sites, spread over an area."
+    )
+    return [Note(text, warning=True)]
+
+
 def trend_residuals(samples: Samples, degree: int) -> Samples:
-    """What is left of the values after a polynomial trend fitted by ordinary least squares."""
-    columns = Polynomial.supported_by(samples.coordinates, degree).columns(samples.coordinates)
+    """Return the values less a polynomial trend of the `estimable_degree`, fitted by ordinary least squares."""
+    coordinates = samples.coordinates
+    columns = Polynomial.supported_by(coordinates, estimable_degree(coordinates, degree)).columns(coordinates)
     values = samples.values - samples.values.mean()
     return replace(samples, values=values - columns @ np.linalg.lstsq(columns, values, rcond=1e-10)[0])
-
-
-def supported_polynomial(coordinates: np.ndarray, degree: int) -> tuple[Polynomial, list[Note]]:
-    """With a warning if it has a lower degree than was asked for."""
-    polynomial = Polynomial.supported_by(coordinates, degree)
-    if polynomial.degree == degree:
-        return polynomial, []
-    text = f"The sites can't support a trend of degree {degree}, so degree {polynomial.degree} is used."
-    return polynomial, [Note(text, warning=True)]

@@ -15,7 +15,7 @@ import numpy as np
 from ..data.observations import Observations, merge_by_site, require_enough_sites
 from ..data.samples import Samples, fitted_transforms
 from ..data.transforms import IDENTITY
-from ..regression.polynomial import trend_residuals
+from ..regression.polynomial import estimable_degree, notes_on_degree, trend_residuals
 from ..support.errors import KrigError
 from ..support.notes import Note
 from ..support.ordering import shuffled_order
@@ -76,7 +76,8 @@ def empirical_variogram(
     observations = merge_by_site(variables)
     edges = lags.equal_edges(samples.coordinates)
     variogram = variogram_of(variables, observations, lags, edges, ALL_PAIRS_SALES, seed, progress)
-    return replace(variogram, transform=transform)
+    lowest = min(estimable_degree(variable.coordinates, trend_degree) for variable in variables)
+    return replace(variogram, transform=transform, notes=(*notes_on_degree(trend_degree, lowest), *variogram.notes))
 
 
 def fitting_variogram(

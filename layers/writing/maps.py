@@ -122,6 +122,14 @@ class Picture:
         self.values[name][within] = values[rows[within], columns[within]]
 
 
+def _band_values(band: Band, centres: np.ndarray, prediction: Prediction) -> np.ndarray:
+    """Return a raster's values, which are NaN exactly where there is no prediction."""
+    # Far along a trend, the way back from a transform overflows, and leaves such as ∞ − ∞ or 0 · ∞.
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = band(centres, prediction)
+    return np.where(np.isnan(prediction.mean), np.nan, np.where(np.isnan(values), np.inf, values))
+
+
 def write_maps(
     canvas: Canvas,
     predict: Callable[[np.ndarray, Progress], Prediction],
@@ -144,7 +152,7 @@ def write_maps(
         for band, writers in rasters:
             part(1.0)
             values = np.full(tile.cell_count, np.nan)
-            values[inside] = np.where(np.isnan(prediction.mean), np.nan, band(centres, prediction))
+            values[inside] = _band_values(band, centres, prediction)
             for write in writers:
                 write(column, row, values.reshape(tile.rows, tile.columns))
     return [*canvas.notes_on_blank(blank), *tally.notes()]
