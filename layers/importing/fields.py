@@ -101,6 +101,8 @@ class _FieldBuilder:
         add = self._add_numbers if kind.name == "number" else self._add_dates
         loss = add(name, values, readable, ", ".join(filter(None, [how, kind.reason])), progress)
         loss = reading.remark or loss
+        if reading.explanation:
+            self.notes.append(reading.explanation)
         self._note_blanks(name, list(compress(cells, (np.isnan(values) & ~unreadable).tolist())))
         if loss is not None or unreadable.any():
             self._add_original(name, cells, kind, unreadable, loss)

@@ -55,10 +55,11 @@ _PLACE = re.compile(
 _DATE = re.compile(
     folded(
         r"\bdate|date\b|datum|\bdat[ao]\b|dato\b|\bdt\b|fecha|tarih|päivä|pvm|kuupäev|tanggal|ngày|дата|ημερομ|ημ νια|"
+        r"saledt|\bepoch|\bunix|timestamp|yymm|mmdd|ddmm|"
         r"日期|日付|年月|日\b|时间|時点|일자|날짜|일\b|"
         r"תאריך|تاريخ|تاریخ|วันที่|"
         # These only on their own: income per year is no date.
-        r"^(?:sale |dec |decimal )?(?:day|sold|when|time|timestamp|year|jahr|rok|año|année|anno|год)"
+        r"^(?:sale |dec |decimal )?(?:day|sold|when|time|year|jahr|rok|año|année|anno|год)"
         r"(?: sold| on| at| of sale| dec| decimal)?$"
     )
 )

@@ -10,9 +10,10 @@ import numpy as np
 
 from ...core.support.errors import KrigError
 from ...core.support.progress import Progress, unwatched
-from ..text.dates import date_candidates, is_period
+from ..text.dates import date_candidates, is_period, is_quarter
 from ..text.numbers import number_candidates
 from ..text.reading import Candidates, Cell, cell_text
+from ..text.timestamps import are_midnight_timestamps
 from .axes import sample
 from .headings import names_a_code, names_a_date, names_an_amount
 from .settings import KIND_PARAMETERS, ImportSettings
@@ -23,6 +24,8 @@ _CODE = re.compile(r"'?(?:0\d+|0\d[\d ]+|\+\d[\d ]{9,}|\d{16,})")
 _WHOLE = re.compile(r"-?\d+(?:[.,]0)?")
 _YEAR = re.compile(r"\d{4}(?:[.,]0+)?")
 _COMPACT_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])")
+# 111-2-16 is a date in Taiwan, but more often the number of a plot or a flat.
+_PLOT_NUMBER = re.compile(r"\d{3}[-.]")
 # Shares of readable cells among those that aren't blank. A sample with less isn't worth reading in full. A column
 # needs a majority to get a kind, and more to be dates if its name doesn't say so.
 _SHARE_TO_TRY = 0.25
@@ -122,7 +125,10 @@ def _are_dates(cells: Sequence[Cell], name: str, as_numbers: Candidates, as_date
     if all(map(_COMPACT_DATE.fullmatch, texts)):
         # Running numbers within a year, like 20170101 and 20170102, don't spread over its months.
         return len({text[4:6] for text in texts}) >= 3 and not names_an_amount(name)
-    return sum(not is_period(text) for text in spelled) > len(texts) / 2
+    if are_midnight_timestamps(texts):
+        return not names_an_amount(name)
+    plain_dates = [text for text in spelled if is_quarter(text) or not (is_period(text) or _PLOT_NUMBER.match(text))]
+    return len(plain_dates) > len(texts) / 2
 
 
 def _are_whole(cells: Sequence[Cell], numbers: Candidates) -> bool:

@@ -28,6 +28,8 @@ def shown_by(columns: Iterable[tuple[str, Candidates]]) -> list[Evidence]:
 
 def settle(candidates: Candidates, choice: str | None, parameter: str, others: list[Evidence]) -> tuple[Reading, str]:
     """The reading, and for the log how its convention was chosen. `others` count only if they agree."""
+    if choice not in candidates.conventions:
+        choice = None
     if candidates.evident:
         how = candidates.evident
         if choice and candidates.evident != choice and candidates.ambiguous.any():

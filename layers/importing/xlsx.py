@@ -11,7 +11,7 @@ from functools import lru_cache
 from urllib.parse import unquote
 
 from ...core.support.progress import Progress, stage
-from ..text.dates import SERIAL_START
+from ..text.notations import SERIAL_START
 from ..text.reading import Cell
 from .workbook import MOST_COLUMNS, PartReader, Sheet, SheetRow, local_name, number_cell
 

@@ -85,8 +85,7 @@ class ColumnReader:
     def _noted(self, reading: Reading, values: list[Any], name: str, kind: str) -> np.ndarray:
         if reading.convention:
             self.notes.append(Note(f"'{name}' is read as {kind}s, {reading.convention}."))
-        if reading.remark:
-            self.notes.append(reading.remark)
+        self.notes += filter(None, [reading.explanation, reading.remark])
         if reading.unreadable.any():
             example = as_text(values[int(np.argmax(reading.unreadable))])
             count = int(reading.unreadable.sum())

@@ -54,13 +54,15 @@ class Ambiguous(KrigError):
 class Reading:
     """NaN where a cell is blank or `unreadable`. `convention` is empty if it made no difference.
 
-    There is a `remark` if the values are not quite what the cells say.
+    There is a `remark` if the values are not quite what the cells say, and an `explanation` if it isn't plain how
+    they follow from them.
     """
 
     values: np.ndarray
     unreadable: np.ndarray
     convention: str = ""
     remark: Note | None = None
+    explanation: Note | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +80,7 @@ class Candidates:
     presumed: str = ""
     doubt: str = ""
     remark: Note | None = None
+    explanation: Note | None = None
 
     @property
     def readable(self) -> np.ndarray:
@@ -104,11 +107,11 @@ class Candidates:
         ambiguous = self.ambiguous
         convention = self.evident
         if ambiguous.any():
-            convention = convention or choice or self.presumed
+            convention = convention or (choice if choice in self.conventions else None) or self.presumed
             if not convention:
                 raise Ambiguous(self.question(int(np.argmax(ambiguous))))
             values = np.where(ambiguous, self.readings[:, self.conventions.index(convention)], values)
-        return Reading(values, np.isnan(values) & ~self.blank, convention, self.remark)
+        return Reading(values, np.isnan(values) & ~self.blank, convention, self.remark, self.explanation)
 
 
 def is_blank(cell: Cell) -> bool:
