@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any, Callable
 
-from qgis.core import QgsApplication
+from qgis.core import QgsApplication, QgsProject
 from qgis.PyQt.QtCore import QCoreApplication, Qt, QUrl
 from qgis.PyQt.QtGui import QDesktopServices, QIcon
-from qgis.PyQt.QtWidgets import QAction, QMenu
+from qgis.PyQt.QtWidgets import QAction, QApplication, QMenu
 
 from .algorithms.provider import KrigProvider, ready_made_models
 from .layers.resources import RESOURCES
@@ -23,6 +23,8 @@ class KrigPlugin:
         self.panel: Any = None
         self.models_menu: Any = None
         self.actions: list[QAction] = []
+        self.form: Any = None
+        self._connections: list[tuple[Any, Callable[..., None]]] = []
 
     def initProcessing(self) -> None:
         if self.provider is None:
@@ -39,6 +41,10 @@ class KrigPlugin:
             self._say_what_is_missing()
             self._add_action(QCoreApplication.translate("KrigPlugin", "How to get scipy…"), self._say_what_is_missing)
             return
+        self._add_action(QCoreApplication.translate("KrigPlugin", "&Import sales…"), self.open_importer)
+        self._add_action(
+            QCoreApplication.translate("KrigPlugin", "Price m&ap…"), lambda: self._open_form("krig:pricemap", {})
+        )
         variogram = self._add_action(QCoreApplication.translate("KrigPlugin", "&Variogram…"), self.open_dialog)
         variogram.setIcon(QIcon(str(RESOURCES / "krig.svg")))
         variogram.setToolTip(QCoreApplication.translate("KrigPlugin", "Krig: fit a variogram"))
@@ -50,8 +56,17 @@ class KrigPlugin:
         )
         self._add_models()
         self._add_action(QCoreApplication.translate("KrigPlugin", "&Manual"), self.open_manual)
+        self._connections = [
+            (QgsProject.instance().layersAdded, self._offer_import),
+            (QApplication.instance().focusChanged, self._watch_forms),
+        ]
+        for signal, slot in self._connections:
+            signal.connect(slot)
 
     def unload(self) -> None:
+        for signal, slot in self._connections:
+            signal.disconnect(slot)
+        self._connections = []
         if self.dialog is not None:
             self.dialog.dispose()
             self.dialog = None
@@ -68,6 +83,9 @@ class KrigPlugin:
         if self.provider is not None:
             QgsApplication.processingRegistry().removeProvider(self.provider)
             self.provider = None
+
+    def open_importer(self, path: str = "") -> None:
+        self._open_form("krig:importsales", {"INPUT": path} if path else {})
 
     def open_dialog(self) -> None:
         # Imported here so that a headless run never loads the widgets.
@@ -105,6 +123,25 @@ class KrigPlugin:
         from .gui.model_copies import edit_copy
 
         edit_copy(model, self.iface)
+
+    def _open_form(self, identifier: str, parameters: dict[str, Any]) -> None:
+        from .core.support.errors import KrigError
+        from .gui.forms import open_form
+
+        try:
+            self.form = open_form(identifier, parameters)
+        except KrigError as error:
+            self.iface.messageBar().pushWarning("Krig", str(error))
+
+    def _offer_import(self, layers: list[Any]) -> None:
+        from .gui.import_hint import offer_import
+
+        offer_import(self.iface, self.open_importer, layers)
+
+    def _watch_forms(self, _: Any, focused: Any) -> None:
+        from .gui.forms import watch_form_of
+
+        watch_form_of(focused)
 
     def _add_models(self) -> None:
         self.models_menu = QMenu(QCoreApplication.translate("KrigPlugin", "&Edit a copy of a model"))

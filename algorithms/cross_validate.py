@@ -11,7 +11,6 @@ from ..core.data.grid import round_up
 from ..core.data.samples import Samples
 from ..core.data.tally import Tally
 from ..core.data.transform_choice import AUTOMATIC, needs_positive_values
-from ..core.data.transforms import LOG
 from ..core.market.deeds import Deeds
 from ..core.methods.method import Method, fit_predictor
 from ..core.validation.cross_validation import Validation, cross_validate
@@ -24,7 +23,7 @@ from ..layers.styles import Style
 from ..reports.sections import add_table, add_validation
 from .parameters import declare
 from .parameters.attributes import read_attribute_fields
-from .parameters.data import column_reader, data_parameters, sales_request
+from .parameters.data import column_reader, data_parameters, note_log_scale, sales_request
 from .parameters.method import (
     any_method_parameters,
     back_transform_parameter,
@@ -160,8 +159,8 @@ class CrossValidate(KrigAlgorithm):
             errors[name] = Errors.of(outcome.prediction, validation.observed, median, confidence)
             tally = Tally(samples, "sale", median)
             tally.add(outcome.prediction)
-            if outcome.prediction.transform.name == LOG.name:
-                run.note(f"{name.capitalize()}: The work is done on the logarithms of the values.")
+            if outcome.method.entry.gives_variance:
+                note_log_scale(run, outcome.prediction.transform.name, f"{name.capitalize()}: ")
             run.pass_on([*outcome.notes, *tally.notes()], f"{name.capitalize()}: ")
             found = errors[name].statistics()
             scores = ", ".join(f"{key} {readable(found[key.lower()])}" for key, _ in self.numbers)

@@ -18,7 +18,7 @@ from ..layers.styles import Style
 from ..reports.sections import add_table
 from .parameters import declare
 from .parameters.attributes import at_valuation_date, read_attribute_fields
-from .parameters.data import column_reader, data_parameters
+from .parameters.data import column_reader, data_parameters, note_log_scale
 from .parameters.method import (
     any_method_parameters,
     back_transform_parameter,
@@ -82,6 +82,8 @@ class PredictFeatures(KrigAlgorithm):
         )
         run.pass_on(targets.notes)
         predictor = fit_predictor(data.samples, method, secondary=data.secondary, progress=run.progress(0.1, 0.5))
+        if method.entry.gives_variance:
+            note_log_scale(run, method.scale)
         run.pass_on(predictor.notes)
         advise(run, data, method, predictor.transform)
         write_model_output(run, predictor.model)

@@ -98,6 +98,7 @@ class PriceIndex(KrigAlgorithm):
         periods = Periods.of(np.asarray(samples.attributes.dates), kind)
         stock, base = _read_stock(run, fields, sales, samples), _read_base(run, periods, kind)
         fewest, seed = run.integer("MIN_SALES") or 1, read_seed(run)
+        _require_a_base(periods, base, fewest)
         names: list[str] = []
         indexes: list[Index] = []
         if run.has("ZONES"):
@@ -110,13 +111,16 @@ class PriceIndex(KrigAlgorithm):
             indexes.append(
                 price_index(samples, periods, zone, len(names), zoned, fewest, seed, run.progress(0.05, 0.5), base)
             )
-            _require_some(indexes[0])
+            if np.isnan(indexes[0].changes).all():
+                raise KrigError(
+                    "No zone has both enough sales and properties to value: "
+                    "check `ZONES`, `TARGETS`, `BASE_DATE` and `MIN_SALES`."
+                )
         everywhere, progress = np.zeros(len(samples), int), run.progress(0.5 if indexes else 0.05, 0.95)
         indexes.append(price_index(samples, periods, everywhere, 1, stock, fewest, seed, progress, base))
         names = [*names, unused_name("all", names) if "all" in names else "all"]
         index = _joined(indexes)
         run.pass_on(index.notes)
-        _require_some(index)
         _note_gaps_and_thin_bases(run, index, names, periods)
 
         table = _table(index, names, periods, confidence)
@@ -148,6 +152,8 @@ def _read_stock(run: Run, fields: AttributeFields, sales: Sales, dated: Samples)
         text = f"`TARGETS` lacks {', '.join(targets.absent)}: the reference property's values are used."
         run.note(text, warning=True)
     rows = targets.placed
+    if not len(rows):
+        raise KrigError("`TARGETS` has no property with a place: leave it empty to value all that sold.")
     return Stock(targets.coordinates[rows], targets.attributes.take(rows), np.zeros(len(rows), int))
 
 
@@ -169,10 +175,15 @@ def _joined(indexes: list[Index]) -> Index:
     return Index(notes=indexes[0].notes, **arrays)
 
 
-def _require_some(index: Index) -> None:
-    if np.isnan(index.changes).all():
+def _require_a_base(periods: Periods, base: int | None, fewest: int) -> None:
+    sales = np.bincount(periods.of_sale)
+    fullest = int(np.argmax(sales))
+    if sales[fullest] < fewest:
+        raise KrigError(f"No period has {counted(fewest, 'sale')}: choose a longer `PERIOD`, or lower `MIN_SALES`.")
+    if base is not None and sales[base] < fewest:
         raise KrigError(
-            "No zone has both enough sales and properties to value: check `ZONES`, `TARGETS`, `BASE_DATE` and `MIN_SALES`."
+            f"The base period, {periods.labels[base]}, has {counted(int(sales[base]), 'sale')}, and `MIN_SALES` asks for "
+            f"{fewest}. Set `BASE_DATE` to a day in a fuller one, such as {periods.starts[fullest]}."
         )
 
 

@@ -27,7 +27,9 @@ def load_sample_data(iface: Any) -> None:
     districts.renderer().setSymbol(QgsFillSymbol.createSimple({"style": "no", "outline_color": "#777777"}))
     flats = _layer("athens_flats", QCoreApplication.translate("SampleData", "Athens flats"))
     _colour(flats, "price_m2", _FLAT_BREAKS, "€/m²")
-    districts, flats = map(_added, (districts, flats))
+    target = _layer("athens_flat_to_value", QCoreApplication.translate("SampleData", "Flat to value"))
+    target.renderer().setSymbol(QgsMarkerSymbol.createSimple({"name": "star", "color": "#d7191c", "size": "6"}))
+    districts, flats, _ = map(_added, (districts, flats, target))
     _show(iface, flats, districts)
 
 

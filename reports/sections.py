@@ -69,7 +69,9 @@ def add_validation(
 ) -> None:
     """`with_secondary_known` has the second errors of those methods that have any."""
     report.heading("Validation")
-    report.paragraph(f"{explanation} The intervals should hold {confidence:g}% of the sales.")
+    if any(np.isfinite(method.lower).any() for method in errors.values()):
+        explanation += f" The intervals should hold {confidence:g}% of the sales."
+    report.paragraph(explanation)
     if with_secondary_known:
         report.paragraph(
             "A cell of the map has no secondary values of its own, so those at a tested sale are left out with it. "

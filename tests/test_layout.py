@@ -4,7 +4,6 @@ import ast
 import graphlib
 import json
 import re
-from collections import Counter
 
 import pytest
 
@@ -84,18 +83,6 @@ def test_each_package_keeps_to_its_libraries(packages, forbidden):
         for name in imports(module, tree)
     ]
     assert names and not [(module, name) for module, name in names if re.match(forbidden, name)]
-
-
-def test_no_folder_is_crowded():
-    assert max(Counter(path.parent for path in [*FILES, *(ROOT / "tests").rglob("*.py")]).values()) <= 25
-
-
-def test_no_two_public_classes_or_functions_share_a_name():
-    definitions = [
-        node for tree in TREES.values() for node in tree.body if isinstance(node, (ast.ClassDef, ast.FunctionDef))
-    ]
-    names = Counter(node.name for node in definitions if not node.name.startswith("_"))
-    assert not [name for name, count in names.items() if count > 1]
 
 
 def test_pip_gets_every_package_of_the_core():

@@ -36,7 +36,11 @@ def data_parameters(
     declare.added(transform, TRANSFORM_CHOICES.index(in_forms))
     return [
         declare.required(
-            declare.source("INPUT", "Sales", "Points, multipoints, or parcels, each taken at a point inside it.")
+            declare.source(
+                "INPUT",
+                "Sales",
+                "Points, or parcels, each taken at a point inside it. For a CSV or a workbook, run Import sales first.",
+            )
         ),
         declare.required(declare.field("FIELD", "Price field", "The price, or any other measurement. Text will do.")),
         *([] if transform_help is None else [declare.basic(transform)]),
@@ -70,7 +74,8 @@ def decimal_mark_parameter() -> Any:
 
 def date_order_parameter() -> Any:
     help_text = "For dates held as text, where a column's own values don't show whether 03/04/2020 is in April."
-    orders = ["Day first", "Month first", "Year first"]
+    help_text += " The last three are for digits such as 42738 or 1110216."
+    orders = [order.capitalize() for order in DATE_ORDERS]
     return declare.unless_selected(declare.choice("DATE_ORDER", "Order of dates", help_text, orders), "detected")
 
 
@@ -126,10 +131,15 @@ def read_input(
     rows = read_input_rows(run, request, frame)
     sales = prepared(rows, find_deeds(rows, only_floods=not robust), request.area)
     run.pass_on(sales.notes)
-    # Where several methods are compared, each says that for itself.
-    if transform == LOG.name and not run.has("METHODS"):
-        run.note("The work is done on the logarithms of the values.")
+    # Where the user chooses the method, `note_log_scale` is told which it is.
+    if not (run.has("METHOD") or run.has("METHODS")):
+        note_log_scale(run, transform)
     return with_boundaries(run, sales)
+
+
+def note_log_scale(run: Run, transform: str, prefix: str = "") -> None:
+    if transform == LOG.name:
+        run.note(f"{prefix}The work is done on the logarithms of the values.")
 
 
 def read_scale(run: Run, scale: str, variables: Sequence[Samples]) -> str:

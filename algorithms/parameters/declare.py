@@ -53,6 +53,11 @@ def required(parameter: Any) -> Any:
     return basic(parameter)
 
 
+def is_required(parameter: Any) -> bool:
+    """Return False for None, which is what an algorithm gives for a parameter that it lacks."""
+    return parameter is not None and not parameter.flags() & _Flag.FlagOptional
+
+
 def added(parameter: Any, in_forms: Any = None) -> Any:
     """A parameter that saved models may lack, and that a form may start from a better value than scripts get."""
     parameter.setFlags(parameter.flags() | _Flag.FlagOptional)

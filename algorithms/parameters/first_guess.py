@@ -1,4 +1,4 @@
-"""Starting a form on the layer and the field that most likely hold the prices."""
+"""Starting a form on the layers and the fields that the user most likely means."""
 
 from __future__ import annotations
 
@@ -7,34 +7,58 @@ from typing import Any
 from qgis import utils
 from qgis.core import QgsProject, QgsVectorLayer, QgsWkbTypes
 
-from ...layers.likely_fields import likely_price, names_a_price
+from ...layers.likely_fields import likely_date, likely_estimate, likely_price, names_a_price
 from ...layers.main_thread import is_main_thread
 from ...layers.tree import group_holding
-from .declare import TABLE
+from .declare import TABLE, is_required
 
 # An algorithm with one of these allows for a property's size itself, so it wants the whole price.
 _FOR_WHOLE_PRICES = ("AREA_FIELD", "ATTRIBUTES", "ESTIMATE_FIELD")
 
 
-def start_on_likely_price(algorithm: Any) -> None:
-    """Only forms look at these values. When the user picks another layer, QGIS looks there for a field of that name."""
-    sales, field = algorithm.parameterDefinition("INPUT"), algorithm.parameterDefinition("FIELD")
-    if field is None or utils.iface is None or not is_main_thread():
+def start_on_likely_values(algorithm: Any) -> None:
+    """Set the values that only forms look at."""
+    if algorithm.parameterDefinition("FIELD") is None or utils.iface is None or not is_main_thread():
         return
-    root, active = QgsProject.instance().layerTreeRoot(), utils.iface.activeLayer()
-
-    def preference(node: Any) -> tuple[bool, ...]:
-        is_result = group_holding(root, node.layerId()) is not None
-        # QGIS makes one of a run's results the active layer by itself, even a hidden one.
-        is_chosen = node.layer() is active and (node.isVisible() or not is_result)
-        return names_a_price(likely_price(node.layer())), is_chosen, not is_result
-
+    root = QgsProject.instance().layerTreeRoot()
+    active = utils.iface.activeLayer()
+    sales = algorithm.parameterDefinition("INPUT")
     nodes = [node for node in root.findLayers() if _can_hold_sales(node.layer(), TABLE in sales.dataTypes())]
-    if nodes:
-        layer = max(nodes, key=preference).layer()
-        per_area = not any(map(algorithm.parameterDefinition, _FOR_WHOLE_PRICES))
-        sales.setGuiDefaultValueOverride(layer.id())
-        field.setGuiDefaultValueOverride(likely_price(layer, per_area) or None)
+    if not nodes:
+        return
+
+    def is_result(node: Any) -> bool:
+        return group_holding(root, node.layerId()) is not None
+
+    def as_sales(node: Any) -> tuple[bool, ...]:
+        # QGIS makes one of a run's results the active layer by itself, even a hidden one.
+        is_chosen = node.layer() is active and (node.isVisible() or not is_result(node))
+        fields = likely_fields(algorithm, node.layer())
+        is_suspects = {"reason", "expected"} <= set(node.layer().fields().names())
+        return not is_suspects, all(fields.values()), names_a_price(fields["FIELD"]), is_chosen, not is_result(node)
+
+    layer = max(nodes, key=as_sales).layer()
+    sales.setGuiDefaultValueOverride(layer.id())
+    for name, field in likely_fields(algorithm, layer).items():
+        algorithm.parameterDefinition(name).setGuiDefaultValueOverride(field or None)
+
+    def as_targets(node: Any) -> tuple[bool, int, bool]:
+        shared_fields = set(node.layer().fields().names()) & set(layer.fields().names())
+        return not is_result(node), len(shared_fields) if node.layer() is not layer else 0, node.layer() is not layer
+
+    if is_required(targets := algorithm.parameterDefinition("TARGETS")):
+        targets.setGuiDefaultValueOverride(max(nodes, key=as_targets).layerId())
+
+
+def likely_fields(algorithm: Any, layer: Any) -> dict[str, str]:
+    """Return a field of the layer for each field parameter that a run needs, or an empty name if none suits."""
+    per_area = not any(map(algorithm.parameterDefinition, _FOR_WHOLE_PRICES))
+    fields = {"FIELD": likely_price(layer, per_area)}
+    if algorithm.parameterDefinition("ESTIMATE_FIELD"):
+        fields["FIELD"], fields["ESTIMATE_FIELD"] = likely_estimate(layer)
+    if is_required(algorithm.parameterDefinition("DATE_FIELD")):
+        fields["DATE_FIELD"] = likely_date(layer)
+    return fields
 
 
 def _can_hold_sales(layer: Any, table_will_do: bool) -> bool:

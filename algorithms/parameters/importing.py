@@ -13,23 +13,23 @@ from .data import date_order_parameter, decimal_mark_parameter
 
 
 def import_parameters() -> list[Any]:
-    file_filter = "Tables (*.csv *.CSV *.txt *.TXT *.tsv *.xlsx *.XLSX *.xlsm *.ods);;All files (*.*)"
+    file_filter = "Tables (*.csv *.CSV *.txt *.TXT *.tsv *.gz *.xlsx *.XLSX *.xlsm *.ods);;All files (*.*)"
     listed = "Names, or numbers from 1, separated by commas or semicolons."
     return [
         declare.required(
-            declare.file("INPUT", "File of sales", "CSV, TXT, XLSX or ODS, a sale to a row.", file_filter)
+            declare.file(
+                "INPUT", "File of sales", "CSV, TXT, XLSX or ODS, a sale to a row. It may be gzipped.", file_filter
+            )
         ),
         declare.basic(
             declare.text(
                 "X_FIELD",
                 "Longitude or easting column",
-                "Its name, or its number from 1; given alone, the column that holds both coordinates. Empty: found by name.",
+                "Its name, or its number from 1; given alone, the column that holds both coordinates. Empty: detected.",
             )
         ),
         declare.basic(
-            declare.text(
-                "Y_FIELD", "Latitude or northing column", "Its name, or its number from 1. Empty: found by name."
-            )
+            declare.text("Y_FIELD", "Latitude or northing column", "Its name, or its number from 1. Empty: detected.")
         ),
         declare.basic(
             declare.crs(

@@ -10,8 +10,6 @@ import difflib
 from collections.abc import Callable
 from typing import Any
 
-from qgis.core import QgsProcessingParameterDefinition
-
 from ...core.data.transform_choice import AUTOMATIC
 from ...core.data.transforms import IDENTITY
 from ...core.market.spatial_regression.autoregression import MODEL_KINDS
@@ -20,6 +18,7 @@ from ...core.methods.entry import MethodEntry
 from ...core.methods.table import METHODS
 from ..running.run import Run, is_empty
 from .data import read_transform
+from .declare import is_required
 from .method import read_kinds
 from .scheme import read_scheme_kind
 
@@ -182,8 +181,7 @@ def _is_set(run: Run, name: str) -> bool:
 
 def _is_left_to_its_default(run: Run, definition: Any) -> bool:
     """Optional parameters don't count, as a model that an older release saved may lack them."""
-    is_optional = definition.flags() & QgsProcessingParameterDefinition.Flag.FlagOptional
-    return not is_optional and definition.name() not in run.parameters
+    return is_required(definition) and definition.name() not in run.parameters
 
 
 def _either(words: list[str]) -> str:

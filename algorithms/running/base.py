@@ -23,7 +23,7 @@ from ...layers.resources import RESOURCES
 from ...layers.styles import Style
 from ...reports.manual import page_url
 from ..parameters import declare
-from ..parameters.first_guess import start_on_likely_price
+from ..parameters.first_guess import start_on_likely_values
 from ..parameters.unused import warn_of_unused
 from .closing import write_report
 from .loading import load_on_completion
@@ -106,7 +106,7 @@ class KrigAlgorithm(QgsProcessingAlgorithm):
             self.addParameter(declare.file_output("OUTPUT_REPORT", label, help_text, "HTML files (*.html)", usual=True))
         for name, label in self.numbers:
             self.addOutput(QgsProcessingOutputNumber(name, label))
-        start_on_likely_price(self)
+        start_on_likely_values(self)
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
         if complaint := unreadable_number(self, parameters, context) or out_of_range(self, parameters):

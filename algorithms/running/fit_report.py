@@ -40,7 +40,7 @@ def report_fit(
     known = {}
     if (knowing := predictor.leave_one_out_knowing_secondary(progress=stage(progress, 0.8, 1))) is not None:
         known[name] = Errors.of(knowing, samples.values, read_median(run), read_confidence(run))
-    explanation = "Each sale is predicted from all the others, under the same model."
+    explanation = f"Each sale is predicted from all the others{', under the same model' if predictor.model else ''}."
     if predictor.description.has_local_uncertainty:
         explanation += " Its interval is sized on the errors at other sites, by a rule fitted to four fifths of them."
     add_validation(run.report, explanation, {name: errors}, read_confidence(run), known)

@@ -82,6 +82,9 @@ class MethodEntry:
     # It sees only which side of each threshold a value lies on. So it takes no transform, and no outlier sways it.
     uses_thresholds: bool = False
 
+    # Without one it is a weighted mean of the sales, and has no intervals.
+    gives_variance: bool = True
+
     # What it does when the user doesn't say.
     usual_transform: str = IDENTITY.name
     usually_gives_median: bool = False

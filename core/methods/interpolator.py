@@ -14,7 +14,9 @@ import numpy as np
 from ..data.distribution import Prediction, unpredicted
 from ..data.observations import merge_by_site
 from ..data.samples import Attributes
+from ..data.transforms import IDENTITY
 from ..kriging.predictor import Demand, Description, Predictor
+from ..support.notes import Note
 from ..support.ordering import map_in_batches
 from ..support.progress import Progress, unwatched
 from .entry import Job
@@ -23,8 +25,13 @@ from .entry import Job
 class Interpolator(Predictor):
     """`_columns` has a row for each site: the mean of its sales on the transform's scale, and in their own unit."""
 
-    def __init__(self, job: Job) -> None:
-        super().__init__(Description(job.transform))
+    def __init__(self, job: Job, of_which_sales: str) -> None:
+        notes = [Note(f"Each prediction is a mean of {of_which_sales}. There is no variogram, and no interval.")]
+        if job.transform.name != IDENTITY.name:
+            notes.append(
+                Note("Only the median is worked out on the transform's scale. The mean is of the plain values.")
+            )
+        super().__init__(Description(job.transform, notes=tuple(notes)))
         self._observations = merge_by_site([job.samples])
         self._sites = self._observations.coordinates
         self._sale_columns = np.column_stack([job.samples.values, job.transform.back(job.samples.values)])

@@ -19,8 +19,8 @@ from .interpolator import Interpolator
 
 class InverseDistance(Interpolator):
     def __init__(self, job: Job) -> None:
-        super().__init__(job)
         neighbourhood, power = job.settings.neighbourhood, job.settings.power
+        super().__init__(job, f"the sales around it, weighted by 1 / distance^{power:g}")
         if not 0 < power <= 20:
             raise KrigError("`POWER` must be above 0 and at most 20; 2 is usual.")
         # Many sites are all used only if the user asks, since each costs as much for every target.
@@ -59,4 +59,5 @@ ENTRY = MethodEntry(
     uses_neighbours=True,
     searches_by_distance=True,
     takes_power=True,
+    gives_variance=False,
 )

@@ -141,7 +141,7 @@ def fit_predictor(
     if scale != method.scale:
         method = replace(method, transform=scale)
     transforms = _transforms(variables, method)
-    notes += notes_on_scales(variables, transforms)
+    notes += notes_on_scales(variables, transforms) if entry.gives_variance else []
     if method.model and lambdas_of(transforms) and not method.model.lambdas:
         text = (
             "The model gives no lambda, so λ is estimated. Its sills hold for one λ only: add that to the model file."

@@ -19,7 +19,7 @@ class Triangulation(Interpolator):
     threaded = False
 
     def __init__(self, job: Job) -> None:
-        super().__init__(job)
+        super().__init__(job, "the sales at the three corners of its triangle")
         self._triangles = _triangulated(self._sites)
         if self._triangles is None:
             raise KrigError("The sites lie on one line, so they can't be triangulated.")
@@ -55,4 +55,4 @@ def _interpolated(triangles: Delaunay, values: np.ndarray, targets: np.ndarray) 
     return np.where(found[:, None] >= 0, np.einsum("mk,mkc->mc", shares, values[triangles.simplices[found]]), np.nan)
 
 
-ENTRY = MethodEntry("triangulation", lambda job, _: Triangulation(job))
+ENTRY = MethodEntry("triangulation", lambda job, _: Triangulation(job), gives_variance=False)

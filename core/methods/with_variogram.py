@@ -80,7 +80,7 @@ class KrigingSteps:
         task = KrigingTask(
             variables, model, settings.neighbourhood, degree, mean, settings.exact, columns, most_for_all, observations
         )
-        return stabilized(replace(task, is_transformed=self._job.transform != IDENTITY.name), progress)
+        return stabilized(replace(task, is_transformed=self._job.transform.name != IDENTITY.name), progress)
 
     def description(self, engine: Kriging, notes: Sequence[Note]) -> Description:
         job = self._job

@@ -143,6 +143,9 @@ def _notes_on(term: Term, encoded: Encoded) -> list[Note]:
     if isinstance(term, NumberTerm) and term.excess(np.array([term.reference]))[0] > 0.5:
         text = f"The reference's {term.name}, {reference_text(term)}, is extrapolated well beyond the sales'."
         notes.append(Note(text, warning=True))
+    if isinstance(term, ClassTerm) and not term.others:
+        state = f"is '{term.reference}' for every sale" if term.reference else "is empty for every sale"
+        notes.append(Note(f"'{term.name}' {state}, and is left out of the regression.", warning=True))
     if encoded.guessed.any():
         lacking = counted(int(encoded.guessed.sum()), "sale")
         notes.append(Note(f"'{term.name}' is missing for {lacking}; they are kept, with an effect of their own."))

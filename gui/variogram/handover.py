@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsApplication, QgsProcessingFeatureSourceDefinition
-from qgis.PyQt.QtCore import QCoreApplication
 
 from ...algorithms.catalogue import ALGORITHMS
 from ...algorithms.parameters.data import TRANSFORM_CHOICES
@@ -16,8 +15,8 @@ from ...algorithms.running.map_algorithm import MapAlgorithm
 from ...core.covariance.model import Model
 from ...core.covariance.model_file import format_model, write_model
 from ...core.methods.table import METHODS
-from ...core.support.errors import KrigError
 from ...layers.text.numbers import DECIMAL_MARKS
+from ..forms import open_form
 from .study import Choice
 
 
@@ -56,14 +55,5 @@ def kriging_call(choice: Choice, model: Model) -> tuple[str, dict[str, Any]]:
 
 
 def open_algorithm(choice: Choice, model: Model) -> Any:
-    """Show the algorithm's own dialog, filled in, and return it."""
-    try:
-        # A plugin itself, which the user can switch off.
-        from processing import createAlgorithmDialog
-    except ImportError as error:
-        raise KrigError(QCoreApplication.translate("Handover", "Enable the Processing plugin first.")) from error
-    dialog = createAlgorithmDialog(*kriging_call(choice, model))
-    if not dialog:
-        raise KrigError(QCoreApplication.translate("Handover", "Krig's algorithms are not loaded: restart QGIS."))
-    dialog.show()
-    return dialog
+    """Show the algorithm's own form, filled in, and return it."""
+    return open_form(*kriging_call(choice, model))

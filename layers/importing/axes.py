@@ -15,6 +15,7 @@ from ..text.reading import LONGEST, Cell, cell_text, is_blank
 from .headings import AxisPair, axis_of, named_axes, named_order, names_a_place
 from .settings import ImportSettings
 from .table import Table
+from .unnamed_axes import pairs_by_content
 
 _PRECISE = re.compile(r"[.,]\d{4}|[°NSEW]")
 _SAMPLE_SIZE = 500
@@ -24,7 +25,8 @@ _SAMPLE_SIZE = 500
 class CoordinateColumns:
     """`x` and `y` are the same for a column with both. `system` is what the names say, as in `AxisPair`, if anything.
 
-    `ordered` is false where x and y may be the other way round: surveyors call the northing X.
+    `ordered` is false where x and y may be the other way round: surveyors call the northing X. `is_guess` says that
+    the columns were found by their values alone.
     """
 
     x: int
@@ -32,6 +34,7 @@ class CoordinateColumns:
     system: str
     ordered: bool
     y_first: bool = False
+    is_guess: bool = False
 
 
 def find_coordinates(table: Table, settings: ImportSettings) -> CoordinateColumns:
@@ -57,8 +60,12 @@ def find_coordinates(table: Table, settings: ImportSettings) -> CoordinateColumn
             names = " or ".join(f"'{table.names[number]}'" for number in paired)
             raise KrigError(f"The coordinates could be in {names}: set `X_FIELD`.")
         return _in_one_column(table, paired[0], settings)
+    if not usable and (found := _by_content(table)):
+        return found
     if not named:
-        raise KrigError(f"No columns are named as coordinates: set `X_FIELD` and `Y_FIELD` to two of {table.listed}.")
+        raise KrigError(
+            f"No columns are named as coordinates or look like them: set `X_FIELD` and `Y_FIELD` to two of {table.listed}."
+        )
     best, *others = sorted(usable or named, key=preference, reverse=True)
     if others and preference(others[0]) == preference(best):
         first, second = (f"'{table.names[axes.x]}' and '{table.names[axes.y]}'" for axes in (best, others[0]))
@@ -87,6 +94,22 @@ def sample(cells: Sequence[Cell]) -> list[Cell]:
     """A few hundred cells that aren't blank, from all parts of a column."""
     filled = [cell for cell in cells if cell != ""]
     return [cell for cell in filled[:: 1 + len(filled) // _SAMPLE_SIZE] if not is_blank(cell)]
+
+
+def _by_content(table: Table) -> CoordinateColumns | None:
+    pairs = pairs_by_content(table.headings, [sample(cells) for cells in table.columns])
+    if len(pairs) > 1:
+        options = ", or ".join(f"'{table.names[x]}' and '{table.names[y]}'" for x, y, _ in pairs[:3])
+        raise KrigError(f"The coordinates could be {options}: set `X_FIELD` and `Y_FIELD`.")
+    if not pairs:
+        return None
+    first, second, in_degrees = pairs[0]
+    # People write the latitude first, and the easting. Where only one of the two has a known name, that decides.
+    order = (second, first) if in_degrees else (first, second)
+    meanings = [axis_of(table.headings[column]) for column in order]
+    if any(meaning and meaning[1] != axis for axis, meaning in enumerate(meanings)):
+        order = order[::-1]
+    return CoordinateColumns(*order, "degrees" if in_degrees else "", ordered=False, is_guess=True)
 
 
 def _as_asked(table: Table, settings: ImportSettings) -> CoordinateColumns:

@@ -12,7 +12,7 @@ from ...core.support.errors import KrigError
 from ...core.support.progress import Progress, unwatched
 from ..text.dates import date_candidates, is_period, is_quarter
 from ..text.numbers import number_candidates
-from ..text.reading import Candidates, Cell, cell_text
+from ..text.reading import Candidates, Cell, cell_text, is_blank
 from ..text.timestamps import are_midnight_timestamps
 from .axes import sample
 from .headings import names_a_code, names_a_date, names_an_amount
@@ -26,6 +26,11 @@ _YEAR = re.compile(r"\d{4}(?:[.,]0+)?")
 _COMPACT_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])")
 # 111-2-16 is a date in Taiwan, but more often the number of a plot or a flat.
 _PLOT_NUMBER = re.compile(r"\d{3}[-.]")
+# A class such as B, R2, 41A or C+.
+_LETTERED_CLASS = re.compile(r"[^\W\d_][+-]?|(?=\d*[^\W\d_])[^\W_a-z]{2,4}[+-]?")
+_NUMBERED_CLASS = re.compile(r"\d{1,4}(?:\.0)?")
+# A column with more distinct numbers is a measurement, and its letters are marks for a missing value.
+_MOST_CLASSES = 60
 # Shares of readable cells among those that aren't blank. A sample with less isn't worth reading in full. A column
 # needs a majority to get a kind, and more to be dates if its name doesn't say so.
 _SHARE_TO_TRY = 0.25
@@ -94,10 +99,23 @@ def kind_of(cells: Sequence[Cell], name: str, asked: str | None, settings: Impor
     texts = [cell for cell in dict.fromkeys(cells) if isinstance(cell, str)]
     if code := next(filter(_CODE.fullmatch, texts), None):
         return Kind("text", reason=f"since it has codes such as {code}")
+    if not names_an_amount(name) and (letter := _lettered_class(cells)):
+        return Kind("text", reason=f"since it has classes such as {letter} beside the numbered ones")
     numbers = read("number", cells)
     if names_a_code(name) and not names_an_amount(name) and not _are_whole(cells, numbers):
         return Kind("text", reason="since it is named as a code")
     return Kind("number", numbers) if _share(numbers) > _MAJORITY else _text(name, cells, numbers)
+
+
+def _lettered_class(cells: Sequence[Cell]) -> str:
+    """Return a class with letters, if the column has one and all its other cells are classes too."""
+    classes = [cell_text(cell) for cell in dict.fromkeys(cells) if not is_blank(cell)]
+    numbered = [text for text in classes if _NUMBERED_CLASS.fullmatch(text)]
+    lettered = [text for text in classes if _LETTERED_CLASS.fullmatch(text)]
+    are_years = all(_YEAR.fullmatch(text) and text[:2] in ("18", "19", "20") for text in numbered)
+    if len(numbered) + len(lettered) < len(classes) or len(numbered) > _MOST_CLASSES or are_years:
+        return ""
+    return lettered[0] if lettered else ""
 
 
 def _text(name: str, cells: Sequence[Cell], numbers: Candidates) -> Kind:

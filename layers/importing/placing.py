@@ -70,7 +70,7 @@ def _axis_order(
         notes.append(
             Note(f"'{names[0]}' is taken to give the latitude first, as is usual. If not, set {remedy}.", warning=True)
         )
-    elif swapped and (columns.system or not is_one_column):
+    elif swapped and not columns.is_guess and (columns.system or not is_one_column):
         notes.append(
             Note(
                 f"The coordinates are swapped, as only then do they fit the CRS. To undo that, set {remedy}.",

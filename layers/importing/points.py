@@ -89,7 +89,10 @@ def read_points(table: Table, settings: ImportSettings, transform_context: Any, 
     how = next((f", {how}" for _, how in settled if how and not has_angles), "")
     # A geocoder writes points whatever the file's author does; in a file of commas, so did the author.
     marks = [each for each in shown if not has_angles and (each.convention == COMMA or table.separator == ",")]
-    notes = [Note(f"Coordinates: {_described(columns, names, placement)}{how}."), *placement.notes]
+    text = f"Coordinates: {_described(columns, names, placement)}{how}."
+    if columns.is_guess:
+        text += " They were found by their values: if the points are misplaced, set `X_FIELD` and `Y_FIELD`."
+    notes = [Note(text, warning=columns.is_guess), *placement.notes]
     return Points(values, placement.crs, reasons, numbers, marks, notes)
 
 

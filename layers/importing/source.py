@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gzip
 import io
 import zipfile
 import zlib
@@ -15,17 +16,19 @@ from ...core.support.notes import Note
 from ...core.support.progress import Progress
 from ..text.delimited import delimited_rows
 from ..text.encodings import decode, is_binary
-from .axes import holds_pairs
+from .axes import holds_pairs, sample
 from .header import names_coordinates
 from .ods import CONTENT, ods_sheets
 from .settings import ImportSettings
 from .table import Head, Table, read_head, read_table
+from .unnamed_axes import pairs_by_content
 from .workbook import Sheet
 from .xlsx import WORKBOOK, part_names, xlsx_sheets
 
 # The first bytes of a file: XLS and encrypted workbooks are OLE compound files, and XLSX and ODS are ZIP archives.
 _OLE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _ZIP_SIGNATURE = b"PK\x03\x04"
+_GZIP_SIGNATURE = b"\x1f\x8b"
 # What a broken archive, broken XML or a workbook that contradicts itself raises.
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -45,6 +48,11 @@ def read_file(path: Path, settings: ImportSettings, progress: Progress) -> Table
         data = path.read_bytes()
     except OSError as error:
         raise KrigError(f"Can't read {path}: {error.strerror or error}.") from error
+    if data.startswith(_GZIP_SIGNATURE):
+        try:
+            data = gzip.decompress(data)
+        except _DAMAGE as error:
+            raise KrigError(f"{path.name} is a damaged or incomplete gzip file: fetch it again.") from error
     if data.startswith(_OLE_SIGNATURE):
         raise KrigError(f"{path.name} is an old XLS workbook or has a password: save it as XLSX or CSV, without one.")
     read = _read_workbook if data.startswith(_ZIP_SIGNATURE) else _read_text
@@ -102,12 +110,12 @@ def _named_sheet(sheets: Iterator[Sheet], settings: ImportSettings) -> Table:
 
 def _sheet_of_sales(sheets: Iterator[Sheet], settings: ImportSettings) -> Table:
     """The sheet with coordinates, and of those the one that isn't hidden."""
-    scores: dict[str, tuple[bool, bool]] = {}
+    scores: dict[str, tuple[int, bool]] = {}
     table, chosen = Table([], [], ""), ""
     for sheet in sheets:
         head = read_head(sheet.rows, settings)
         if head.rows:
-            scores[sheet.name] = _has_coordinates(head, settings), not sheet.hidden
+            scores[sheet.name] = _evidence_of_coordinates(head, settings), not sheet.hidden
             if not chosen or scores[sheet.name] > scores[chosen]:
                 table, chosen = read_table(head), sheet.name
     rivals = [name for name, score in scores.items() if score == scores[chosen]]
@@ -121,9 +129,12 @@ def _sheet_of_sales(sheets: Iterator[Sheet], settings: ImportSettings) -> Table:
     return table
 
 
-def _has_coordinates(head: Head, settings: ImportSettings) -> bool:
-    columns = zip_longest(*(cells for _, cells in head.body), fillvalue="")
-    return bool(head.body) and (names_coordinates(head.names, settings) or any(map(holds_pairs, head.names, columns)))
+def _evidence_of_coordinates(head: Head, settings: ImportSettings) -> int:
+    """Return 2 if the sheet plainly has them, 1 if only its values suggest them, and else 0."""
+    columns = list(zip_longest(*(cells for _, cells in head.body), fillvalue=""))
+    if columns and (names_coordinates(head.names, settings) or any(map(holds_pairs, head.names, columns))):
+        return 2
+    return int(bool(pairs_by_content(head.names, [sample(cells) for cells in columns])))
 
 
 def _listed(names: list[str]) -> str:

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 import pytest
-from qgis.core import QgsApplication, QgsProject, QgsRasterLayer
-from qgis.gui import QgsBrowserGuiModel
+from qgis.core import QgsApplication, QgsProject, QgsRasterLayer, QgsVectorLayer
+from qgis.gui import QgsBrowserGuiModel, QgsMessageBar
 from qgis.PyQt import sip
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtTest import QTest
@@ -12,9 +12,11 @@ from qgis.PyQt.QtWidgets import QApplication, QDialogButtonBox, QMenu, QPushButt
 
 from krig import classFactory
 from krig.core import read_model
+from krig.gui.forms import open_form, watch_form_of
 from krig.gui.variogram.study import Study
 from krig_tests.arrays import SPHERICAL, model
 from krig_tests.gui.driving import LEFT, Key, User, wait_for_tasks, wait_until
+from krig_tests.in_qgis import layer
 
 
 class Desktop:
@@ -23,11 +25,14 @@ class Desktop:
     def __init__(self, interface):
         self._interface, self.menu, self.toolbar = interface, QMenu(), QToolBar()
         self.addToolBarIcon, self.removeToolBarIcon = self.toolbar.addAction, self.toolbar.removeAction
-        self.tabbed = []
+        self.tabbed, self.bar = [], QgsMessageBar()
         self.removeDockWidget = self.tabbed.remove
 
     def __getattr__(self, name):
         return getattr(self._interface, name)
+
+    def messageBar(self):
+        return self.bar
 
     def addPluginToMenu(self, name, action):
         self.menu.addAction(action)
@@ -50,14 +55,19 @@ def plugin(open_dialog, provider, qgis_iface):
     plugin.unload()
 
 
+def entry(plugin, text):
+    return next(action for action in plugin.iface.menu.actions() if action.text().replace("&", "").startswith(text))
+
+
 def test_the_menu_loads_the_sample_once_and_opens_the_dialog_on_it(plugin):
-    variogram, _, sample, *_ = plugin.iface.menu.actions()
+    variogram, sample = entry(plugin, "Variogram"), entry(plugin, "Load sample data")
     assert plugin.iface.toolbar.actions() == [variogram] and not variogram.icon().isNull()
     sample.trigger()
     sample.trigger()
     assert sorted(layer.name() for layer in QgsProject.instance().mapLayers().values()) == [
         "Athens districts",
         "Athens flats",
+        "Flat to value",
     ]
     variogram.trigger()
     user = User(plugin.dialog)
@@ -68,7 +78,7 @@ def test_the_menu_loads_the_sample_once_and_opens_the_dialog_on_it(plugin):
 
 
 def test_the_menu_opens_one_panel_as_a_tab_on_the_sample_houses(plugin):
-    _, value, _, houses, *_ = plugin.iface.menu.actions()
+    value, houses = entry(plugin, "Value a property"), entry(plugin, "Load sample houses")
     houses.trigger()
     value.trigger()
     plugin.panel.hide()
@@ -112,7 +122,7 @@ def test_the_menu_opens_a_copy_of_a_model_among_the_users_own(plugin, monkeypatc
 
 def test_unloading_mid_task_waits_for_the_worker_and_leaves_nothing(plugin, sales, gate):
     held = gate(Study, "fit", until_cancelled=True)
-    plugin.iface.menu.actions()[0].trigger()
+    entry(plugin, "Variogram").trigger()
     dialog = plugin.dialog
     wait_until(held.reached.is_set)
     plugin.unload()
@@ -127,6 +137,53 @@ def user(user, qgis_iface, layer_panel, monkeypatch):
     browser = QgsBrowserGuiModel(qgis_iface.mainWindow())
     monkeypatch.setattr(qgis_iface, "browserModel", lambda: browser, raising=False)
     return user
+
+
+def test_the_menu_opens_the_price_map_on_the_sample_and_it_follows_another_layer(user, plugin):
+    entry(plugin, "Load sample data").trigger()
+    other = layer([(0, 0)], id=[1], rooms=[3], sale_price=[9.0])
+    QgsProject.instance().addMapLayer(other)
+    entry(plugin, "Price map").trigger()
+    form = plugin.form
+    watch_form_of(form)
+    assert form.algorithm().name() == "pricemap" and form.createProcessingParameters()["FIELD"] == "price"
+    form.mainWidget().wrappers["INPUT"].setParameterValue(other.id(), form.processingContext())
+    assert form.createProcessingParameters()["FIELD"] == "sale_price"
+    form.close()
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("ratiostudy", {"FIELD": "price", "ESTIMATE_FIELD": "assessed"}),
+        ("priceindex", {"FIELD": "price", "DATE_FIELD": "date"}),
+    ],
+)
+def test_a_form_starts_on_every_field_that_it_needs(user, plugin, name, expected):
+    entry(plugin, "Load sample houses").trigger()
+    form = open_form(f"krig:{name}", {})
+    assert expected.items() <= form.createProcessingParameters().items()
+    form.close()
+
+
+def test_a_valuation_starts_on_the_sales_and_the_flat_to_value(user, plugin):
+    entry(plugin, "Load sample data").trigger()
+    form = open_form("krig:valueproperties", {})
+    values = form.createProcessingParameters()
+    names = [QgsProject.instance().mapLayer(values[name]).name() for name in ("INPUT", "TARGETS")]
+    assert names == ["Athens flats", "Flat to value"]
+    form.close()
+
+
+def test_a_csv_that_is_opened_without_geometry_points_to_the_importer(user, plugin, tmp_path):
+    for name, header in (("streets.csv", "name,length"), ("sales.csv", "a,price")):
+        assert not plugin.iface.bar.items()
+        (tmp_path / name).write_text(f"{header}\n1,2\n")
+        QgsProject.instance().addMapLayer(QgsVectorLayer(str(tmp_path / name), name, "ogr"))
+    (button,) = [each for each in plugin.iface.bar.currentItem().findChildren(QPushButton) if "Import" in each.text()]
+    button.click()
+    assert plugin.form.createProcessingParameters()["INPUT"] == str(tmp_path / "sales.csv")
+    plugin.form.close()
 
 
 def hand_over(user, given):

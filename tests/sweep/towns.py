@@ -67,7 +67,9 @@ def ordinary(random, count):
     size = np.round(random.lognormal(4.4, 0.3, count), 1)
     wall = random.choice(["brick", "wood", "stone"], count, p=[0.5, 0.3, 0.2])
     days = random.randint(0, 3 * 365, count)
-    worth = PRICE * np.exp(0.3 * waves(places, SIDE / 2, 0) + 0.1 * (wall == "brick") + days / 7000) * (size / 80) ** 0.7
+    worth = (
+        PRICE * np.exp(0.3 * waves(places, SIDE / 2, 0) + 0.1 * (wall == "brick") + days / 7000) * (size / 80) ** 0.7
+    )
     return {
         "east": places[:, 0],
         "north": places[:, 1],

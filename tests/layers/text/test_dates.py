@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from krig.core.data.dates import calendar_days
-from krig.layers.text.dates import DATE_ORDERS, has_time_of_day, is_period, read_dates
+from krig.layers.text.dates import DATE_PART_ORDERS, has_time_of_day, is_period, read_dates
 from krig.layers.text.reading import Ambiguous
 
-DAY_FIRST, MONTH_FIRST, YEAR_FIRST = DATE_ORDERS
+DAY_FIRST, MONTH_FIRST, YEAR_FIRST = DATE_PART_ORDERS
 
 
 def days(*texts, order=None):
@@ -70,7 +70,11 @@ def test_a_column_in_doubt_names_the_parameter_that_settles_it():
         days("01/01/2020", "03/04/2020")
     with pytest.raises(Ambiguous, match="day first or year first"):
         days("17/01/03", "17/02/21")
-    assert [days("03/04/05", order=order)[0] for order in DATE_ORDERS] == ["2005-04-03", "2005-03-04", "2003-04-05"]
+    assert [days("03/04/05", order=order)[0] for order in DATE_PART_ORDERS] == [
+        "2005-04-03",
+        "2005-03-04",
+        "2003-04-05",
+    ]
 
 
 def test_the_column_tells_what_its_digits_and_words_mean():
@@ -102,7 +106,7 @@ FORMS = {
 def test_fuzzed_columns_come_back_exactly_or_are_asked_about(seed):
     generator, asked = random.Random(seed), 0
     for _ in range(300):
-        order = generator.choice(DATE_ORDERS)
+        order = generator.choice(DATE_PART_ORDERS)
         form = generator.choice(FORMS[order])
         dates = [datetime.date(1960, 1, 1) + datetime.timedelta(generator.randrange(30_000)) for _ in range(3)]
         texts, expected = [date.strftime(form) for date in dates], list(map(str, dates))

@@ -8,6 +8,7 @@ import subprocess
 import sys
 
 import pytest
+from qgis.core import QgsApplication
 
 from krig.algorithms.running.command_line import CommandLine
 from krig_tests.arrays import ATHENS
@@ -93,6 +94,11 @@ def test_cmd_gets_one_line_with_quotes_only_where_needed():
     assert line == r'qgis_process run INPUT=C:\data\a.shp "REFERENCE=a=1; b=2"'
 
 
+def test_powershell_gets_the_line_of_cmd_as_a_literal_with_every_kind_of_quote_doubled():
+    line = CommandLine(("qgis_process",), True, True).text(["run"], ["FIELD=l'été’s$x"])
+    assert line.startswith("$env:KRIG_RUN = 'qgis_process run ") and "l''été’’s$x" in line
+
+
 def test_a_posix_shell_hands_over_every_parameter_unchanged():
     echo = (sys.executable, "-c", "import json, sys; print(json.dumps(sys.argv[1:]))")
     parameters = [*PARAMETERS, "X=two\nlines", *random_parameters()]
@@ -120,17 +126,19 @@ def test_the_launcher_is_that_of_the_running_installation(tmp_path, platform, pr
 def test_the_launcher_on_linux_starts_qgis_process(tmp_path, monkeypatch):
     line = CommandLine.here().text(["--version"], [])
     monkeypatch.setenv("QGIS_CUSTOM_CONFIG_PATH", str(tmp_path))
-    monkeypatch.setenv("PATH", "/usr/bin", prepend=":")
+    monkeypatch.setenv("PATH", f"{QgsApplication.prefixPath()}/bin", prepend=":")
     assert "Qt version" in subprocess.check_output(line, shell=True, text=True)
     monkeypatch.setenv("FLATPAK_ID", "org.qgis.qgis")
     assert CommandLine.here().text(["list"], []) == "flatpak run --command=qgis_process org.qgis.qgis list"
 
 
-def test_a_report_made_on_windows_has_the_command_for_cmd(tmp_path, monkeypatch):
+def test_a_report_made_on_windows_has_the_command_for_both_shells(tmp_path, monkeypatch):
     monkeypatch.setattr(CommandLine, "here", lambda: CommandLine((BATCH,), True))
     report = tmp_path / "R&D %OS%.html"
     run("semivariogram", INPUT=ATHENS, FIELD="price_m2", OUTPUT_REPORT=report)
     page = report.read_text(encoding="utf-8")
-    words = received_on_windows(html.unescape(re.search("<pre>(.*)</pre>", page, re.DOTALL)[1]))
+    for_cmd, for_powershell = map(html.unescape, re.findall("<pre>(.*?)</pre>", page, re.DOTALL))
+    assert for_powershell == f"$env:KRIG_RUN = '{for_cmd}'; cmd /c '%KRIG_RUN%'" and "PowerShell" in page
+    words = received_on_windows(for_cmd)
     assert words[:4] == [BATCH, "run", "krig:semivariogram", "--"] and "Command Prompt" in page
     assert {f"INPUT={ATHENS}", "FIELD=price_m2", f"OUTPUT_REPORT={report}"} <= set(words)

@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 from qgis.core import (
     QgsApplication,
+    QgsMapRendererParallelJob,
+    QgsMapSettings,
     QgsPointXY,
     QgsProcessingAlgRunnerTask,
     QgsProcessingContext,
@@ -18,6 +20,7 @@ from qgis.core import (
     QgsRasterLayer,
     QgsVectorLayer,
 )
+from qgis.PyQt.QtCore import QSize
 
 from krig.core import KrigError, write_model
 from krig_tests.arrays import ATHENS, SPHERICAL
@@ -191,3 +194,21 @@ def test_unsaved_edits_are_never_replaced(qgis_new_project, tmp_path):
         run("crossvalidate", **settings)
     assert edited.featureCount() == 999
     edited.rollBack()
+
+
+@pytest.mark.parametrize("name", ["errors.gpkg", "errors.shp"])
+def test_a_rerun_replaces_a_layer_that_has_been_drawn(windows, tmp_path, name):
+    parameters = {"INPUT": ATHENS, "METHODS": [6], "OUTPUT": tmp_path / name}
+    run("crossvalidate", FIELD="price_m2", **parameters)
+    shown = QgsProject.instance().addMapLayer(QgsVectorLayer(str(tmp_path / name), "errors", "ogr"))
+    settings = QgsMapSettings()
+    settings.setLayers([shown])
+    settings.setExtent(shown.extent())
+    settings.setOutputSize(QSize(200, 200))
+    drawing = QgsMapRendererParallelJob(settings)
+    drawing.start()
+    drawing.waitForFinished()
+    del drawing
+    run("crossvalidate", FIELD="price", **parameters)
+    assert fields_of(shown)["observed"].mean() > 50_000
+    QgsProject.instance().removeMapLayer(shown)
