@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from qgis.core import QgsProcessingUtils
+from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingUtils, QgsProject
 from qgis.PyQt.QtCore import QCoreApplication
 
 from ..algorithms.parameters.first_guess import likely_fields
@@ -33,25 +33,27 @@ def watch_form_of(widget: Any) -> None:
 
     QGIS has no interface for this. Where its forms are built otherwise, they simply keep their first guess.
     """
-    form = None if widget is None else widget.window()
+    form: Any = None if widget is None else widget.window()
     if not (hasattr(form, "algorithm") and hasattr(form, "mainWidget")) or form.property(_IS_WATCHED):
         return
     form.setProperty(_IS_WATCHED, True)
     algorithm = form.algorithm()
     wrappers = getattr(form.mainWidget(), "wrappers", None)
     if algorithm and algorithm.id().startswith("krig:") and isinstance(wrappers, dict) and "FIELD" in wrappers:
-        wrappers["INPUT"].widgetValueHasChanged.connect(partial(_guess_again, form, wrappers))
+        wrappers["INPUT"].widgetValueHasChanged.connect(partial(_guess_again, algorithm.id(), wrappers))
 
 
-def _guess_again(form: Any, wrappers: dict[str, Any], sales: Any) -> None:
-    context = form.processingContext()
+def _guess_again(identifier: str, wrappers: dict[str, Any], sales: Any) -> None:
+    context = QgsProcessingContext()
+    context.setProject(QgsProject.instance())
     source = sales.parameterValue()
     if hasattr(source, "selectedFeaturesOnly"):
         source = source.source.staticValue()
     layer = QgsProcessingUtils.mapLayerFromString(source, context) if isinstance(source, str) else None
     if layer is None or not hasattr(layer, "fields"):
         return
-    for name, field in likely_fields(form.algorithm(), layer).items():
+    algorithm = QgsApplication.processingRegistry().algorithmById(identifier)
+    for name, field in likely_fields(algorithm, layer).items():
         # QGIS keeps a field that the new layer has too, and else falls back on the layer's first.
         if field and wrappers[name].parameterValue() in (None, "", *layer.fields().names()[:1]):
             wrappers[name].setParameterValue(field, context)

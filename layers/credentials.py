@@ -11,14 +11,14 @@ import re
 HIDDEN = "***"
 
 # A bare `key` is not among them: in a database's address that is the primary key.
-_SECRET_WORDS = (
+_TELLING_WORDS = (
     "password|passwd|passphrase|pwd|secret|token|signature|credential|authorization|cookie|http-header"
     "|(?:api|access|account|auth|subscription|private)[_-]?key"
 )
 _QUOTED = r"""'(?:\\.|[^'\\])*'?|"(?:\\.|[^"\\])*"?|\{(?:\}\}|[^}])*\}?"""
 _ALREADY_HIDDEN = rf"{re.escape(HIDDEN)}(?:$|[\s&|'\":.,)])"
 _SETTING = re.compile(
-    rf"((?:{_SECRET_WORDS})[\w.:-]*\s*=\s*)(?!\s|{_ALREADY_HIDDEN})({_QUOTED}|(?:(?:Bearer|Basic) )?(?:(?!\|layer)\S)+)",
+    rf"((?:{_TELLING_WORDS})[\w.:-]*\s*=\s*)(?!\s|{_ALREADY_HIDDEN})({_QUOTED}|(?:(?:Bearer|Basic) )?(?:(?!\|layer)\S)+)",
     re.IGNORECASE,
 )
 # The user's name goes too, since some services take a token in its place.

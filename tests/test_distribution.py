@@ -7,6 +7,7 @@ import sys
 import zipfile
 
 import numpy as np
+import pytest
 
 from krig_tests.arrays import ATHENS, ROOT, athens, points
 from krig_tests.in_qgis import Raster, qgis_process
@@ -18,6 +19,7 @@ def python(code, **options):
     return result.stdout
 
 
+@pytest.mark.slow
 def test_the_zip_maps_the_sample_through_qgis_process(tmp_path):
     outputs = [f"OUTPUT={tmp_path}/price.tif", f"OUTPUT_VARIANCE={tmp_path}/variance.tif"]
     result = qgis_process("run", "krig:universalkriging", "--", f"INPUT={ATHENS}", "FIELD=price_m2", *outputs)
@@ -26,6 +28,7 @@ def test_the_zip_maps_the_sample_through_qgis_process(tmp_path):
     assert Raster(tmp_path / "variance.tif").values.min() > 0
 
 
+@pytest.mark.slow
 def test_qgis_process_fails_in_one_sentence(tmp_path):
     result = qgis_process("run", "krig:ordinarykriging", "--", f"INPUT={ATHENS}", "FIELD=x", f"OUTPUT={tmp_path}/a.tif")
     assert result.returncode != 0
@@ -40,6 +43,7 @@ def test_the_zip_holds_the_plugin_alone(tmp_path):
     assert f'version = "{path[:-4].rsplit("-", 1)[1]}"' in (ROOT / "pyproject.toml").read_text()
 
 
+@pytest.mark.slow
 def test_pip_installs_a_core_that_needs_no_qgis(tmp_path):
     source = shutil.copytree(ROOT, tmp_path / "checkout", ignore=shutil.ignore_patterns(".*", "build", "dist", "tests"))
     pip = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--no-build-isolation", "--no-index"]

@@ -23,6 +23,7 @@ def pages_with(language):
     )
 
 
+@pytest.mark.slow
 @pages_with("sh")
 def test_the_commands_run(page, tmp_path):
     for folder in ("scripts", "resources", "tests"):
@@ -33,6 +34,7 @@ def test_the_commands_run(page, tmp_path):
     assert all((tmp_path / output).stat().st_size for output in re.findall(r"OUTPUT\w*=(\S+)", script))
 
 
+@pytest.mark.slow
 @pages_with("python")
 def test_the_python_examples_run(page, monkeypatch, capsys):
     monkeypatch.chdir(ROOT)

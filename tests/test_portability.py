@@ -17,6 +17,7 @@ def oldest():
     return OldestNames(json.loads((DATA / "oldest_names.json").read_text("utf-8")))
 
 
+@pytest.mark.slow
 def test_no_source_needs_more_than_the_oldest_libraries(oldest):
     found = {str(path.relative_to(ROOT)): oldest.too_new(path.read_text("utf-8")) for path in SOURCES}
     assert len(found) > 50 and not {path: names for path, names in found.items() if names}
@@ -89,6 +90,7 @@ def test_the_imitation_leaves_indices_and_named_types_their_64_bits(ones):
     assert on_windows(f"x = {ones} * np.arange(1, 2) << 40").tolist() == [2**40]
 
 
+@pytest.mark.slow
 def test_the_core_works_where_the_default_integer_has_32_bits():
     tests = ["tests/core/search", "tests/core/test_large_counts.py"]
     command = [sys.executable, "-m", "pytest", "-q", "--small-integers", *tests]

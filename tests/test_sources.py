@@ -6,6 +6,8 @@ import subprocess
 import sys
 import zipfile
 
+import pytest
+
 from krig_tests.arrays import ROOT, SOURCES
 from krig_tests.library_names import imported
 
@@ -56,6 +58,7 @@ def test_no_source_is_spelled_for_qt5_alone():
     assert len(found) > 50 and not {name: spellings for name, spellings in found.items() if spellings}
 
 
+@pytest.mark.slow
 def test_bandit_finds_nothing_in_the_zip(tmp_path):
     path = subprocess.check_output([sys.executable, ROOT / "scripts" / "package.py", tmp_path], text=True).strip()
     zipfile.ZipFile(path).extractall(tmp_path)

@@ -42,7 +42,7 @@ class Outputs:
         # The outputs that are tables of one GeoPackage share a draft. The key is the file's identity.
         self._packages: dict[Any, DraftFile] = {}
         # What writes to a database or appends to a layer can't be taken back, so it waits for the end of the run.
-        self.last_writes: list[Callable[[], None]] = []
+        self.last_writes: list[Callable[[], object]] = []
         # What was asked for: a path, or a layer in memory or in a database.
         self.destinations: dict[str, str] = {}
         self.results: dict[str, Any] = {}

@@ -19,8 +19,8 @@ from .system import Problem, Solution, gaps_up_to
 
 # A trend may double the standard deviation of ordinary kriging from the same neighbours.
 _MOST_INFLATION = 4.0
-# With this many, a trend is followed wherever it leads, as from all sites. The comparisons with gstat have 6.7 and 8.
-_AMPLE_SITES_PER_TERM = 6
+# With this many, a trend is followed wherever it leads, as in the textbook and in gstat.
+_AMPLE_SITES_PER_TERM = 4
 _MULTIPLIERS = np.random.RandomState(0).randint(1, 2**62, 1024, dtype=np.int64)
 
 

@@ -21,6 +21,8 @@ from .headings import names_a_code, names_a_date, names_an_amount
 _LEAST_READABLE = 0.6
 # The spread is that of the middle 80% of the values. A country spans up to this many degrees.
 _WIDEST_IN_DEGREES = 25
+# Numbers between -1 and 1 that spread further than London does are shares or scores.
+_WIDEST_BESIDE_ZERO = 0.6
 # Projections put their origin well outside their area, so eastings and northings start at about this.
 _LEAST_PROJECTED = 10_000
 _GREATEST_PROJECTED = 100_000_000
@@ -60,7 +62,8 @@ def _as_axis(column: int, cells: Sequence[Cell]) -> _Axis | None:
         return None
     if abs(centre) <= 180:
         has_four_decimals = np.abs(values * 1000 - np.round(values * 1000)) > 1e-6
-        is_axis = has_four_decimals.mean() > 0.5 and spread < _WIDEST_IN_DEGREES
+        is_share = np.abs(values).max() <= 1 and spread > _WIDEST_BESIDE_ZERO
+        is_axis = has_four_decimals.mean() > 0.5 and spread < _WIDEST_IN_DEGREES and not is_share
     else:
         is_round = (values % 100 == 0).mean() > 0.5
         is_running = len(values) > 2 and (np.diff(np.unique(values)) == 1).mean() > 0.9

@@ -206,7 +206,9 @@ def _explanation(
         row = _disputed_row([readings[each] for each in (chosen, *others)])
         how = "the numbers are read as dates that have lost a leading zero"
     else:
-        changed = [in_calendar(day, chosen) != day for day in days] & np.isfinite(readings[chosen][:, 0])
+        changed = np.array([in_calendar(day, chosen) != day for day in days], bool) & np.isfinite(
+            readings[chosen][:, 0]
+        )
         row = int(np.argmax(changed)) if changed.any() else None
         how = f"the dates are read as {chosen}"
     if row is None:

@@ -38,6 +38,7 @@ def error_of(predicted):
     return np.sqrt(np.mean(np.log(predicted / true_price(NEAR)) ** 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "shapes"),
     [
@@ -58,6 +59,7 @@ def test_the_price_map_has_a_sharp_edge(settings, kind, shapes):
     assert "into 2 regions" in log and "close no region" not in log
 
 
+@pytest.mark.slow
 def test_a_fitted_model_keeps_its_regional_part_for_features_in_another_crs(settings, tmp_path):
     import processing
 
@@ -71,6 +73,7 @@ def test_a_fitted_model_keeps_its_regional_part_for_features_in_another_crs(sett
     assert error_of(fields_of(found["OUTPUT"])["predicted"]) < 0.06
 
 
+@pytest.mark.slow
 def test_a_valuation_adjusts_comparables_from_across_the_edge_and_saves_the_boundaries(settings, tmp_path):
     common = {**settings, "FIELD": "whole", "ATTRIBUTES": ["size"], "TARGETS": layer(NEAR, size=[80.0] * len(NEAR))}
     blurred = fields_of(run("valueproperties", OUTPUT="memory:", **common)["OUTPUT"])
@@ -93,6 +96,7 @@ def test_a_property_in_a_region_without_sales_gets_a_middle_value_and_a_wider_in
     assert empty == pytest.approx((west + east) / 2, abs=0.1) and widths[1] > 2 * max(widths[0], widths[2])
 
 
+@pytest.mark.slow
 def test_cross_validation_uses_them_in_every_fold(settings):
     errors = []
     for each in (None, layer([EAST], kind="Polygon")):
@@ -117,6 +121,7 @@ def test_boundaries_that_part_nothing_are_refused_clearly(settings, kind, shapes
         run("ordinarykriging", BOUNDARIES=layer(shapes, kind=kind), **settings)
 
 
+@pytest.mark.slow
 def test_a_loose_line_beside_a_closed_one_is_named(settings):
     log, shapes = Log(), [line((2500, -10), (2500, 5010)), line((2500, 1000), (3500, 1000))]
     run("predictfeatures", log, METHOD=0, TARGETS=layer(NEAR), BOUNDARIES=layer(shapes, kind="LineString"), **settings)

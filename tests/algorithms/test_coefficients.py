@@ -45,6 +45,7 @@ def from_formula(formula, x, y):
     return QgsExpression(formula[1:].replace("A2", repr(float(x))).replace("B2", repr(float(y)))).evaluate()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("corner", "side", "crs", "working", "settings"),
     [

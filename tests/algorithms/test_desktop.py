@@ -65,6 +65,7 @@ def legend_of(name):
     return [node.data(Qt.ItemDataRole.DisplayRole) for node in nodes]
 
 
+@pytest.mark.slow
 def test_a_runs_outputs_arrive_as_one_group_under_the_sales_with_the_main_one_shown(flats):
     outputs = ("OUTPUT_VARIANCE", "OUTPUT_SUSPECTS", "OUTPUT", "OUTPUT_COEFFICIENTS", "OUTPUT_UPPER")
     run_and_load("regressionkriging", outputs, INPUT=flats.id(), FIELD="price", ATTRIBUTES=["size"], PIXEL_SIZE=500)

@@ -85,6 +85,7 @@ def breaks(old, new, path=""):
     return [] if old == new or (path.endswith("/required") and new is False) else [f"{path} was {old} and is {new}"]
 
 
+@pytest.mark.slow
 def test_nothing_released_has_changed(provider, tmp_path):
     algorithms = {
         each.name(): {

@@ -121,6 +121,7 @@ FAULTY = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTY)
 def test_a_faulty_polygon_is_the_ground_that_it_covers(tmp_path, sales, fault):
     targets = layer(FAULTY[fault], kind="MultiPolygon", id=[1, 2])
@@ -178,6 +179,7 @@ def stored_code(path):
     return (dataset.GetLayer(0) if dataset.GetLayerCount() else dataset).GetSpatialRef().GetAuthorityCode(None)
 
 
+@pytest.mark.slow
 def test_outputs_have_the_crs_of_a_layer_whose_crs_was_made_by_a_thread_that_has_ended(tmp_path):
     with Worker(lambda: QgsCoordinateReferenceSystem("EPSG:32634")):
         source = layer(ORIGIN + METRES, "EPSG:32634", price=PRICES)
@@ -187,6 +189,7 @@ def test_outputs_have_the_crs_of_a_layer_whose_crs_was_made_by_a_thread_that_has
     assert [stored_code(path) for path in [*outputs.values(), tmp_path / "map.tif"]] == ["32634"] * 3
 
 
+@pytest.mark.slow
 def test_a_run_on_a_thread_that_ends_leaves_its_crs_whole_for_everyone(tmp_path):
     path = tmp_path / "sales.csv"
     rows = np.column_stack([[15, 45] + METRES / 1e5, PRICES])

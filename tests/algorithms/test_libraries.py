@@ -58,6 +58,7 @@ def test_without_scipy_the_plugin_loads_and_says_how_to_get_it(tmp_path):
     assert text.startswith("Krig needs the Python package scipy, which this QGIS lacks") and "python3-scipy" in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("module", "kind", "cause"),
     [("__init__", "ImportError", "DLL load failed"), ("linalg", "ValueError", MISMATCH)],
@@ -80,6 +81,7 @@ def test_a_broken_numpy_is_not_blamed_on_scipy(tmp_path):
     assert "no DLL" in text and "PLEASE" not in text
 
 
+@pytest.mark.slow
 def test_qgis_process_says_once_why_there_are_no_algorithms(tmp_path, monkeypatch):
     write_package(tmp_path / "scipy", linalg=f"raise ValueError({MISMATCH!r})")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
@@ -95,6 +97,7 @@ def test_each_platform_gets_its_own_advice(monkeypatch):
     assert [[mark for mark in marks if mark in text] for text in advice] == [[mark] for mark in marks]
 
 
+@pytest.mark.slow
 def test_every_part_of_scipy_that_the_source_imports_is_tried():
     names = {name for path in SOURCES for name in imported(ast.parse(path.read_text("utf-8"))).values()}
     used = {name.split(".")[1] for name in names if name.startswith("scipy.")}

@@ -28,6 +28,7 @@ def krige(tmp_path):
     return run_it
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["ordinarykriging", "universalkriging"])
 def test_the_layer_and_the_field_alone_give_a_sensible_map(tmp_path, algorithm):
     outputs = {"OUTPUT": tmp_path / "a.tif", "OUTPUT_VARIANCE": tmp_path / "b.tif", "OUTPUT_MODEL": tmp_path / "m.json"}
@@ -56,6 +57,7 @@ def test_a_plane_lands_on_the_cell_centres(krige, axis):
     np.testing.assert_allclose(plane.values, (plane.east, plane.north)[axis] - PLACES[0, axis], atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", [0, 1])
 def test_the_further_rasters_describe_one_distribution(krige, tmp_path, transform):
     names = ("VARIANCE", "STDDEV", "LOWER", "UPPER", "PROBABILITY")
@@ -182,6 +184,7 @@ def test_bad_input_gets_one_sentence_and_leaves_no_file(krige, tmp_path, source,
     assert {path.name for path in tmp_path.iterdir()} <= {"model.json"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("when", [1, 20, 60, 95])
 def test_progress_moves_and_cancel_keeps_the_old_file(tmp_path, when):
     log, seen, output = Log(), [], tmp_path / "price.tif"

@@ -77,6 +77,7 @@ AWKWARD = {
 }
 
 
+@pytest.mark.slow
 @every_map
 @pytest.mark.parametrize("case", AWKWARD)
 def test_awkward_layouts_give_sane_maps(tmp_path, name, case):
@@ -85,6 +86,7 @@ def test_awkward_layouts_give_sane_maps(tmp_path, name, case):
     assert prices.min() / 2 < values.min() and values.max() < prices.max() * 1.5 and values.std() > 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", AWKWARD)
 def test_awkward_layouts_are_validated_by_every_method(case):
     source = sales(*AWKWARD[case])
@@ -110,6 +112,7 @@ def test_hopeless_data_get_one_sentence(name, places, prices, words):
         run(name, INPUT=source, FIELD="price", TARGETS=source, **for_method(name, source))
 
 
+@pytest.mark.slow
 @every_map
 def test_pure_noise_gets_a_warning(tmp_path, name):
     log = Log()
@@ -117,6 +120,7 @@ def test_pure_noise_gets_a_warning(tmp_path, name):
     assert any("No spatial structure" in warning for warning in log.warnings)
 
 
+@pytest.mark.slow
 @every_map
 @pytest.mark.parametrize("count", [0, 16])
 def test_a_gaussian_model_without_a_nugget_is_stabilized_and_says_so(tmp_path, name, count):
@@ -126,6 +130,7 @@ def test_a_gaussian_model_without_a_nugget_is_stabilized_and_says_so(tmp_path, n
     assert "added to its nugget" in log and values.min() > 0 and values.max() < 1.3 * prices.max()
 
 
+@pytest.mark.slow
 @every_map
 def test_prices_without_a_logarithm_are_left_out_and_counted(tmp_path, name):
     log = Log()
@@ -157,6 +162,7 @@ def test_drift_is_evaluated_on_true_coordinates_under_anisotropy(tmp_path, name)
     np.testing.assert_allclose(plane.values, 2 * (plane.east - CORNER[0]) - (plane.north - CORNER[1]), atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:3857"])
 def test_degrees_and_web_mercator_give_the_map_of_the_same_sales_in_metres(tmp_path, crs):
     log, expected = Log(), mapped(tmp_path, sales()).values
@@ -209,6 +215,7 @@ def test_sales_across_the_180th_meridian_stay_together(tmp_path):
     assert found.epsg in (32701, 32760) and max(found.values.shape) < 30 and found.values.std() > 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("crs", [UTM, "EPSG:4326"])
 def test_points_at_the_origin_are_left_out_and_a_stray_is_named(tmp_path, crs):
     log, places = Log(), reprojected(np.vstack([PLACES, CORNER + 90_000]), crs)
@@ -250,6 +257,7 @@ def test_a_geopackage_without_a_crs_is_in_metres_and_its_outputs_have_no_crs_eit
         assert "has no CRS" in log
 
 
+@pytest.mark.slow
 def test_a_comma_locale_text_fields_and_greek_names_change_nothing(tmp_path):
     dates = np.datetime64("2019-01-01") + np.arange(90) * np.timedelta64(7, "D")
     plain = layer(PLACES, UTM, price=PRICES, size=SIZES, date=dates.astype(str))

@@ -17,6 +17,7 @@ def flats(**columns):
     return layer(points(FLATS), price=FLATS["price_m2"], **columns)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", [0, 1])
 def test_trend_and_residual_add_up_to_the_prediction(tmp_path, transform):
     outputs = {name: tmp_path / f"{name}.tif" for name in ("OUTPUT", "OUTPUT_TREND", "OUTPUT_RESIDUAL")}
@@ -115,6 +116,7 @@ def test_points_get_what_gstat_gives_and_keep_their_fields(tmp_path):
     assert set(found["Predicted_1"]) == {"mine"}
 
 
+@pytest.mark.slow
 def test_polygons_get_the_block_mean_and_variance_of_gstat(tmp_path):
     expected = case("gstat_predictions.csv", "block")
     targets = layer([box(x - 300, y - 200, x + 300, y + 200) for x, y in points(expected)], kind="Polygon")
@@ -124,6 +126,7 @@ def test_polygons_get_the_block_mean_and_variance_of_gstat(tmp_path):
     np.testing.assert_allclose(found["variance"], expected["variance"], rtol=5e-3)
 
 
+@pytest.mark.slow
 def test_a_district_gets_the_mean_of_its_map_in_a_moving_neighbourhood(tmp_path):
     settings = {"INPUT": ATHENS, "FIELD": "price_m2", "NEIGHBOURS": 12, "TRANSFORM": 1}
     found = fields_of(run("predictfeatures", TARGETS=DISTRICTS, OUTPUT="memory:", **settings)["OUTPUT"])
@@ -131,6 +134,7 @@ def test_a_district_gets_the_mean_of_its_map_in_a_moving_neighbourhood(tmp_path)
     assert found["predicted"][0] == pytest.approx(np.nanmean(Raster(tmp_path / "a.tif").values), rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", range(6))
 def test_every_method_is_validated_on_the_same_sales(tmp_path, scheme):
     lucas = table("lucas_sample.csv")
@@ -191,6 +195,7 @@ def test_a_missing_setting_is_named(algorithm, settings, words):
         run(algorithm, INPUT=ATHENS, FIELD="price_m2", OUTPUT="TEMPORARY_OUTPUT", **settings)
 
 
+@pytest.mark.slow
 def test_cokriging_is_validated_as_a_map_with_the_other_figure_and_the_secondary_beside_it(tmp_path):
     lucas = table("lucas_sample.csv")
     source = layer(points(lucas), "EPSG:2834", price=lucas["price"], assessed=lucas["assessed"])

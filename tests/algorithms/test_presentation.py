@@ -79,6 +79,7 @@ def test_every_algorithm_and_parameter_has_help(provider):
             assert all(len(parameter.help()) > 10 for parameter in algorithm.parameterDefinitions())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "settings", "count"),
     [
@@ -107,6 +108,7 @@ def test_a_report_is_one_file_with_its_pictures_and_escaped_text(tmp_path, name,
     assert not re.search(r'(src|href)="(?!data:)', page) and "Left out 1 row" in page
 
 
+@pytest.mark.slow
 def test_the_command_in_a_report_repeats_the_run(tmp_path):
     output, report = tmp_path / "a map.tif", tmp_path / "report.html"
     settings = {"ATTRIBUTES": ["size", "age"], "TRANSFORM": 0, "NEIGHBOURS": 12, "PIXEL_SIZE": 200, "EXACT": True}
@@ -122,6 +124,7 @@ def test_the_command_in_a_report_repeats_the_run(tmp_path):
     assert pictures(report.read_text(encoding="utf-8")) == 6
 
 
+@pytest.mark.slow
 def test_rasters_load_named_and_stretched_between_robust_percentiles(qgis_new_project):
     outputs = dict.fromkeys(("OUTPUT", "OUTPUT_VARIANCE", "OUTPUT_RESIDUAL"), "")
     layers = load("hybridkriging", outputs, INPUT=str(ATHENS), FIELD="price_m2", MASK=str(DISTRICTS), PIXEL_SIZE=100)
@@ -139,6 +142,7 @@ def test_errors_load_in_diverging_classes_that_hold_every_sale(qgis_new_project)
     assert ranges[3].lowerValue() == pytest.approx(-ranges[3].upperValue())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_a_model_passes_its_model_file_on_and_loads_styled_layers(qgis_new_project, tmp_path, name):
     inputs, last, own = MODELS[name]
@@ -152,6 +156,7 @@ def test_a_model_passes_its_model_file_on_and_loads_styled_layers(qgis_new_proje
         assert list(fields_of(tmp_path / "summary.gpkg")["method"]) == ["cokriging", "ordinary kriging"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_a_model_runs_in_qgis_process(tmp_path, name):
     inputs, last, _ = MODELS[name]

@@ -54,6 +54,7 @@ def with_a_deed(**more):
     return layer(np.vstack([PLACES, row]), UTM, date=DATES + ["2021-12-01"] * 6, **columns, **more)
 
 
+@pytest.mark.slow
 def test_a_raw_file_gives_the_true_map_and_its_suspects(tmp_path):
     prices, places = PRICES * AREAS, PLACES.copy()
     prices[:4] = 1, 0, 1000 * prices[2], prices[3] / 10
@@ -82,6 +83,7 @@ def test_the_uncertainty_is_half_the_interval_in_per_cent(tmp_path):
     assert 19 < np.nanmedian(uncertainty) < 25
 
 
+@pytest.mark.slow
 def test_token_prices_leave_the_map_and_its_uncertainty_as_without_them(tmp_path):
     settings = {"EXTENT": "500000,505000,5800000,5805000", "FOOTPRINT": False}
     dirty = layer(PLACES, UTM, price=np.where(np.arange(300) < 16, 1, PRICES))
@@ -90,6 +92,7 @@ def test_token_prices_leave_the_map_and_its_uncertainty_as_without_them(tmp_path
         assert np.std(np.log(mapped(tmp_path, dirty, output=output, **settings).values / clean)) < tolerance
 
 
+@pytest.mark.slow
 def test_the_other_algorithms_run_it_as_a_method(tmp_path):
     source = layer(PLACES, UTM, price=PRICES * AREAS, area=AREAS)
     settings = {"INPUT": source, "FIELD": "price", "AREA_FIELD": "area", "OUTPUT": "memory:"}
@@ -134,6 +137,7 @@ def test_bad_settings_are_refused(tmp_path, columns, settings, words):
         mapped(tmp_path, layer(PLACES, UTM, price=PRICES, **columns), **settings)
 
 
+@pytest.mark.slow
 def test_a_safeguard_that_is_off_and_needed_is_named(tmp_path):
     uneven, surface = town(1500, 2, noise=0)
     level = surface(uneven.coordinates)
@@ -155,6 +159,7 @@ def test_a_safeguard_that_is_off_and_needed_is_named(tmp_path):
     assert not log.warnings and "The log transform is chosen" in log
 
 
+@pytest.mark.slow
 def test_zeros_are_kept_and_bounds_stop_negative_cells(tmp_path):
     rain, log = np.maximum(10 * waves(SALES.coordinates, 1200, 0), 0)[:100], Log()
     source = layer(PLACES[:100], UTM, price=rain)
@@ -166,6 +171,7 @@ def test_zeros_are_kept_and_bounds_stop_negative_cells(tmp_path):
     assert mapped(tmp_path, source, "ordinarykriging", output="OUTPUT_LOWER", MINIMUM=0).values.min() == 0
 
 
+@pytest.mark.slow
 def test_the_model_of_fitmodel_is_that_of_the_map(tmp_path):
     prices = np.where(np.arange(300) < 3, 100, 1) * PRICES
     settings = {
@@ -180,6 +186,7 @@ def test_the_model_of_fitmodel_is_that_of_the_map(tmp_path):
     assert str(expected) in log and expected.nugget[0, 0] == pytest.approx(0.12**2, rel=0.25)
 
 
+@pytest.mark.slow
 def test_one_deed_counts_once_in_maps_screening_valuation_and_the_index(tmp_path):
     source, clean = with_a_deed(), layer(PLACES, UTM, price=PRICES * AREAS, area=AREAS, date=DATES)
     assert error_of(mapped(tmp_path, source, AREA_FIELD="area")) < 0.07
@@ -214,6 +221,7 @@ def test_one_price_on_most_rows_does_not_pass_for_certainty(tmp_path):
     assert sorted(kept)[-5:] == [10_000, 20_000, 102_000, 249_000, 329_500]
 
 
+@pytest.mark.slow
 def test_strays_in_degrees_set_neither_the_crs_nor_the_cells(tmp_path):
     degrees = [-46.63, -23.55] + np.random.RandomState(0).normal(0, 0.03, (300, 2))
     faults = np.vstack([[[-47.06, -22.9], [-49.06, -26.92], [-49.0601, -26.9201]], degrees[:30, ::-1]])
@@ -226,6 +234,7 @@ def test_strays_in_degrees_set_neither_the_crs_nor_the_cells(tmp_path):
     assert reasons[-33:] == ["far from all other sales"] * 3 + ["swapped coordinates"] * 30
 
 
+@pytest.mark.slow
 def test_far_towns_get_fine_cells_and_overviews_and_blank_land_between(tmp_path):
     places = np.where(np.arange(300)[:, None] < 150, PLACES, PLACES + [150_000, 20_000])
     found = mapped(tmp_path, layer(places, UTM, price=PRICES), PIXEL_SIZE=None, OUTPUT_REPORT=tmp_path / "report.html")
@@ -235,6 +244,7 @@ def test_far_towns_get_fine_cells_and_overviews_and_blank_land_between(tmp_path)
     assert "area 2" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("box_in_degrees", "warns"),
     [

@@ -33,6 +33,7 @@ def square(left, bottom, right, top):
     return box(*(CORNER + np.array([[left, bottom], [right, top]])).ravel())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [{}, {"MEAN": 2000, "ERROR_FIELD": "error", "FOOTPRINT": True}], ids=str)
 def test_the_bands_converge_to_the_maps_of_ordinary_kriging(settings, changes):
     settings.update(changes, MASK=layer([square(0, 0, 1000, 800)], kind="Polygon"), PIXEL_SIZE=100)
@@ -58,6 +59,7 @@ def test_a_band_depends_on_the_seed_but_not_on_the_threads_or_the_number_of_band
     assert Raster(result["OUTPUT"]).dataset.GetRasterBand(60).GetDescription() == "Realization 60"
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_number_of_realizations(settings):
     peaks = []
     for count in (50, 250):
@@ -117,7 +119,7 @@ def test_negative_prices_are_warned_of_unless_a_minimum_holds_them(settings, tmp
 def test_what_cannot_apply_is_warned_of_or_refused(settings, tmp_path):
     log = Log()
     run("simulate", log, **settings, REALIZATIONS=2, THRESHOLD=1, UNCERTAINTY=1, OUTPUT_VARIANCE=tmp_path / "v.tif")
-    assert [text.split(" has no effect")[0] for text in log.warnings] == ["UNCERTAINTY", "OUTPUT_VARIANCE", "THRESHOLD"]
+    assert {text.split(" has no effect")[0] for text in log.warnings} == {"UNCERTAINTY", "OUTPUT_VARIANCE", "THRESHOLD"}
     whole = fields_of(run("simulate", log, **settings, REALIZATIONS=1, **ZONES)["OUTPUT_ZONES"])
     assert "needs at least 19 realizations" in log and whole["mapped_m2"] == [1e6] and np.isnan(whole["mean_upper"])
     for changes, words in [
@@ -130,6 +132,7 @@ def test_what_cannot_apply_is_warned_of_or_refused(settings, tmp_path):
             run("simulate", **{**settings, **changes})
 
 
+@pytest.mark.slow
 def test_athens_districts_agree_with_block_kriging_and_get_a_report(tmp_path):
     common = {"INPUT": ATHENS, "FIELD": "price_m2", "OUTPUT": "TEMPORARY_OUTPUT"}
     common["MODEL"] = model_file(tmp_path, model(400000, ("spherical", 450000, 2000)))

@@ -16,6 +16,7 @@ def houses():
     return layer([points(LUCAS)[5], *points(LUCAS)], "EPSG:2834", **columns)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "settings"),
     [
@@ -56,7 +57,7 @@ def test_neighbours_of_the_errors_are_said_to_be_ignored_in_a_lag_model():
     log = Log()
     result = run("spatialregression", log, INPUT=houses(), **HEDONIC, ERROR_NEIGHBOURS=20)
     assert result["RHO"] == run("spatialregression", INPUT=houses(), **HEDONIC)["RHO"]
-    assert any("ERROR_NEIGHBOURS is ignored" in warning for warning in log.warnings)
+    assert any("ERROR_NEIGHBOURS has no effect" in warning for warning in log.warnings)
 
 
 def test_the_layer_and_the_field_are_enough(tmp_path):

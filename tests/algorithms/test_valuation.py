@@ -23,6 +23,7 @@ def pictures_in(report):
     return report.read_text(encoding="utf-8").count("<img")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", [None, 0])
 def test_the_comparables_reconcile_exactly_with_the_value(tmp_path, transform):
     outputs = {"OUTPUT": "memory:", "OUTPUT_COMPARABLES": tmp_path / "lines.gpkg", "OUTPUT_REPORT": tmp_path / "r.html"}
@@ -59,6 +60,7 @@ def test_doubtful_targets_get_a_value_a_flag_and_a_wider_interval():
     assert (found["predicted"] > 0).all() and (found["fsd"][1:] > 1.05 * found["fsd"][0]).all()
 
 
+@pytest.mark.slow
 def test_a_target_is_valued_at_the_given_date_else_its_own_else_the_latest():
     settings = {
         "INPUT": houses(),
@@ -105,6 +107,7 @@ def test_adjusted_prices_are_those_of_the_reference_and_the_factors_lead_back(tm
     assert pictures_in(tmp_path / "r.html") == 1
 
 
+@pytest.mark.slow
 def test_every_row_is_kept_or_rejected_with_its_reason(tmp_path):
     prices = LUCAS["price"].tolist()
     prices[:4], prices[300] = [None, 0.0, 1.0, 9e9], prices[300] * 20
@@ -124,6 +127,7 @@ def test_every_row_is_kept_or_rejected_with_its_reason(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_index_has_a_row_for_each_zone_and_period(tmp_path):
     boxes = [box(480000, 190000, 508000, 240000), box(508000, 190000, 540000, 240000), box(0, 0, 5, 5)]
     zones, log = layer(boxes, "EPSG:2834", "Polygon", code=[1.0, 2.0, 3.0], name=["west", "east", "empty"]), Log()
@@ -142,6 +146,7 @@ def test_the_index_has_a_row_for_each_zone_and_period(tmp_path):
     assert pictures_in(tmp_path / "r.html") == 1
 
 
+@pytest.mark.slow
 def test_the_shipped_model_screens_adjusts_and_kriges(tmp_path):
     outputs = {"ordinarykriging:Prediction": tmp_path / "a.tif", "screensales:Rejected": tmp_path / "rejected.gpkg"}
     run(

@@ -28,6 +28,7 @@ def test_the_defaults_give_a_class_at_zero_and_a_symmetric_map(tmp_path):
     np.testing.assert_array_equal(surface.values, surface.values[::-1, ::-1])
 
 
+@pytest.mark.slow
 def test_a_fitted_model_carries_its_transform_and_trend_to_kriging(tmp_path):
     sales, path = {"INPUT": ATHENS, "FIELD": "price_m2"}, tmp_path / "model.json"
     found = fields_of(

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from qgis.core import QgsApplication, QgsProject, QgsRasterLayer, QgsVectorLayer
+from qgis.core import QgsApplication, QgsProcessingContext, QgsProject, QgsRasterLayer, QgsVectorLayer
 from qgis.gui import QgsBrowserGuiModel, QgsMessageBar
 from qgis.PyQt import sip
 from qgis.PyQt.QtGui import QDesktopServices
@@ -146,8 +146,10 @@ def test_the_menu_opens_the_price_map_on_the_sample_and_it_follows_another_layer
     entry(plugin, "Price map").trigger()
     form = plugin.form
     watch_form_of(form)
+    context = QgsProcessingContext()
+    context.setProject(QgsProject.instance())
     assert form.algorithm().name() == "pricemap" and form.createProcessingParameters()["FIELD"] == "price"
-    form.mainWidget().wrappers["INPUT"].setParameterValue(other.id(), form.processingContext())
+    form.mainWidget().wrappers["INPUT"].setParameterValue(other.id(), context)
     assert form.createProcessingParameters()["FIELD"] == "sale_price"
     form.close()
 
@@ -207,6 +209,7 @@ def test_krige_opens_universal_kriging_or_cokriging_filled_in(user, sales):
     window.close()
 
 
+@pytest.mark.slow
 def test_krige_runs_on_the_studied_selection_even_after_a_click_on_an_outlier(user, sales):
     sales.selectByIds(list(range(1, 61)))
     user.tick(user.dialog.data.selected_only)

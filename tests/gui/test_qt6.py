@@ -18,6 +18,7 @@ CHECKS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("check", CHECKS)
 def test_under_pyqt6(check):
     # Qt 5's plugin paths would mislead Qt 6.

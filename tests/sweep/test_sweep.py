@@ -70,7 +70,9 @@ def test_a_run_is_sound_or_refused(provider, tmp_path_factory, watchdog, name, s
     random = random_for(name, seed, "view")
     changes = {"shuffled": True, "shift": -100_000.0}
     changes["price"] = float(random.choice([0.001, 1000]))
-    changes["length"] = float(random.choice([0.1, 10]))
+    # A range that differs in its fifth digit gives the quickest waves other phases, and so another random draw.
+    if name != "simulate":
+        changes["length"] = float(random.choice([0.1, 10]))
     view = View(**changes)
     if found := differences(outcome, checked_run(view)[1], view):
         views = {change: View(**{change: value}) for change, value in changes.items()}

@@ -104,7 +104,8 @@ class _Objective:
 
     def __init__(self, sales: Features, groups: np.ndarray, values: np.ndarray, scales: tuple[float, float]) -> None:
         self._sales, self._columns = sales, np.column_stack([sales.columns, values])
-        self._spread = values.var()
+        # Prices that are all alike, as a fold of a few may be, still need a variance to take the logarithm of.
+        self._spread = max(values.var(), 1e-12)
         residuals = values - sales.columns @ least_squares(sales.columns, values).coefficients
         unexplained = max(residuals.var(), 1e-4 * self._spread)
         # The prior of a coefficient is one more row of the regression, which says that it is 0.

@@ -25,6 +25,7 @@ def bands(path):
     return {raster.GetRasterBand(number).GetDescription(): band for number, band in enumerate(cells, 1)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "count"), [("indicator", None), ("indicator_local", 16)])
 def test_it_agrees_with_gstat(name, count):
     method = Method("indicator", INDICATOR, neighbourhood=Neighbourhood(count), thresholds=(2000, 1000))
@@ -39,6 +40,7 @@ def test_estimates_are_put_in_order_by_the_mean_of_two_passes():
     np.testing.assert_allclose(in_order(np.array([[1.2, 0.5, 0.7, 0.2, -0.1]])), [[1, 0.6, 0.6, 0.2, 0]])
 
 
+@pytest.mark.slow
 def test_the_probabilities_are_reliable_for_new_sales():
     probabilities, exceeded, best = [], [], []
     truth = model(0.2, ("exponential", 0.8, 500))

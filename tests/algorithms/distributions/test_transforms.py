@@ -15,6 +15,7 @@ def flats(rows):
     return layer(points(athens())[rows], price=athens()["price"][rows], size=athens()["size"][rows])
 
 
+@pytest.mark.slow
 def test_a_saved_model_gives_the_same_map(transform, tmp_path):
     settings = {"INPUT": flats(slice(150)), "FIELD": "price", "PIXEL_SIZE": 400}
     run("ordinarykriging", **settings, TRANSFORM=transform, OUTPUT=tmp_path / "a.tif", OUTPUT_MODEL=tmp_path / "m.json")

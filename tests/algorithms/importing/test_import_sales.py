@@ -127,7 +127,7 @@ def test_degrees_need_nothing_but_the_file(imported, header, row):
 def test_columns_can_be_named_or_numbered(imported):
     text = "a,b,price\n" + "".join(f"{x},{y},5\n" for x, y in POINTS)
     with pytest.raises(QgsProcessingException, match="set X_FIELD and Y_FIELD to two of a, b, price"):
-        imported(text)
+        imported("a,b,price\n1,2,5\n3,4,5\n")
     with pytest.raises(QgsProcessingException, match="Y_FIELD names 'c', but the columns are: a, b, price"):
         imported(text, X_FIELD="a", Y_FIELD="c")
     assert imported(text, X_FIELD=" A", Y_FIELD="2").points == POINTS
@@ -346,6 +346,7 @@ def test_a_damaged_file_is_refused_in_one_sentence(imported, content, words):
     assert ". " not in str(error.value) and "\n" not in str(error.value)
 
 
+@pytest.mark.slow
 def test_fuzzed_files_are_imported_or_refused_but_never_crash(imported):
     generator, outcomes = random.Random(0), []
     whole = with_columns(

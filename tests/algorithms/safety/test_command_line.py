@@ -123,6 +123,7 @@ def test_the_launcher_is_that_of_the_running_installation(tmp_path, platform, pr
     assert CommandLine.of(*installation) == CommandLine((str(tmp_path / launcher),), platform == "win32")
 
 
+@pytest.mark.slow
 def test_the_launcher_on_linux_starts_qgis_process(tmp_path, monkeypatch):
     line = CommandLine.here().text(["--version"], [])
     monkeypatch.setenv("QGIS_CUSTOM_CONFIG_PATH", str(tmp_path))

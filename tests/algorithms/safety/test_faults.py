@@ -32,6 +32,7 @@ def contents(folder):
     return {path.name: path.is_file() and path.read_bytes() for path in folder.iterdir()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", [0.2, 0.99])
 @pytest.mark.parametrize(
     ("name", "output", "file"),
@@ -65,6 +66,7 @@ def test_one_output_that_cannot_be_written_stops_all_before_any_work(tmp_path):
         assert contents(tmp_path) == before and "Read " not in log
 
 
+@pytest.mark.slow
 def test_a_killed_process_leaves_the_old_file(tmp_path):
     output = tmp_path / "a.tif"
     output.write_text("the old map")

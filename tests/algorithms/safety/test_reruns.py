@@ -69,6 +69,7 @@ def shown_at_centre(raster):
     return raster.dataProvider().sample(QgsPointXY(*CENTRE[0]), 1)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("held", ["variance.tif", "suspects.shp", "suspects.dbf", "report.html"])
 def test_an_output_that_another_program_holds_stops_the_run_before_any_work(windows, tmp_path, held):
     names = {"OUTPUT": "price.tif", "OUTPUT_VARIANCE": "variance.tif", "OUTPUT_SUSPECTS": "suspects.shp"}
@@ -80,6 +81,7 @@ def test_an_output_that_another_program_holds_stops_the_run_before_any_work(wind
     assert contents(tmp_path) == before and "Read " not in log
 
 
+@pytest.mark.slow
 def test_a_file_that_is_opened_during_the_run_leaves_every_older_output_as_it_was(windows, tmp_path):
     outputs = {"OUTPUT": tmp_path / "a.shp", "OUTPUT_SUMMARY": tmp_path / "b.csv"}
     run("crossvalidate", FIELD="price_m2", METHODS=[6], **SALES, **outputs)
@@ -145,6 +147,7 @@ def test_a_folder_that_cannot_be_written_is_tried_once(monkeypatch, tmp_path):
     assert len(tries) == 1
 
 
+@pytest.mark.slow
 def test_a_rerun_onto_a_loaded_raster_shows_the_new_values_in_a_new_style(windows, qgis_new_project, tmp_path):
     for field in ("price", "price_m2"):
         run_and_load("krig:ordinarykriging", {**SALES, "FIELD": field, "OUTPUT": str(tmp_path / "a.tif")})
@@ -157,6 +160,7 @@ def test_a_rerun_onto_a_loaded_raster_shows_the_new_values_in_a_new_style(window
     assert group.name() == "Ordinary kriging: price_m2" and shown_at_centre(raster) < 10_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["a.gpkg", "a.shp", "a.geojson"])
 def test_a_rerun_onto_loaded_features_shows_the_new_ones(windows, qgis_new_project, tmp_path, file):
     for field, methods in (("price", [6]), ("price_m2", [6, 7])):
@@ -169,6 +173,7 @@ def test_a_rerun_onto_loaded_features_shows_the_new_ones(windows, qgis_new_proje
         assert loaded.renderer().ranges()[-1].upperValue() == pytest.approx(np.nanmax(shown["error"]))
 
 
+@pytest.mark.slow
 def test_a_background_run_reloads_a_layer_of_the_users_own_and_keeps_its_look(windows, qgis_new_project, tmp_path):
     path = run("ordinarykriging", FIELD="price", OUTPUT=tmp_path / "a.tif", **SALES)["OUTPUT"]
     raster = QgsProject.instance().addMapLayer(QgsRasterLayer(path, "mine"))

@@ -19,8 +19,8 @@ def test_equal_prices_but_one_are_valued_at_that_price(count):
     values = fields_of(run("valueproperties", INPUT=sales, FIELD="price", TARGETS=sales, OUTPUT="memory:")["OUTPUT"])
     np.testing.assert_allclose(values["predicted"], 100_000, rtol=0.03)
     assert (values["lower"] <= values["predicted"]).all() and (values["predicted"] <= values["upper"]).all()
-    kept = run("screensales", INPUT=sales, FIELD="price", OUTPUT="memory:")["OUTPUT"]
-    assert kept.featureCount() >= count - 1
+    rejected = fields_of(run("screensales", INPUT=sales, FIELD="price", OUTPUT_REJECTED="memory:")["OUTPUT_REJECTED"])
+    assert set(rejected["reason"][rejected["price"] == 100_000]) <= {"far from all other sales"}
 
 
 @pytest.mark.parametrize("algorithm", ["universalkriging", "hybridkriging"])

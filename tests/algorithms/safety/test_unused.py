@@ -43,7 +43,7 @@ def sales():
 )
 def test_a_parameter_is_either_used_or_warned_of(sales, algorithm, others, name, value, is_used):
     def predicted(log=None, **further):
-        targets = {} if algorithm == "crossvalidate" else {"TARGETS": sales}
+        targets = {} if algorithm == "crossvalidate" else {"TARGETS": layer(town(20, 1)[0].coordinates)}
         result = run(algorithm, log, INPUT=sales, FIELD="price", OUTPUT="memory:", **targets, **others, **further)
         return fields_of(result["OUTPUT"])["predicted"]
 

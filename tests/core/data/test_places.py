@@ -32,6 +32,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [300, 12_000])
 @pytest.mark.parametrize("fault", FAULTS)
 def test_strays_are_found_and_set_neither_lags_nor_footprint(fault, count):

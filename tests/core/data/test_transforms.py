@@ -69,6 +69,7 @@ def test_lambda_is_found_despite_slips(shape, lambda_):
     assert np.mean(found) == pytest.approx(lambda_, abs=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["box-cox", "normal-score"])
 def test_the_unit_changes_nothing(name):
     sales, targets, answers = market("inverse", 150, 1), lattice(0, 5000, 4), []
@@ -81,6 +82,7 @@ def test_the_unit_changes_nothing(name):
     np.testing.assert_allclose(answers[1:], [answers[0]] * 2, rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "shape"),
     [("box-cox", "root"), ("box-cox", "inverse"), ("normal-score", "two peaks"), ("normal-score", "zeros")],
@@ -157,6 +159,7 @@ def test_each_fold_fits_its_own(name):
     assert "transform" in validation.outcomes[0].refitted
 
 
+@pytest.mark.slow
 def test_a_model_keeps_the_lambda_of_each_variable():
     lucas = table("lucas_sample.csv")
     prices, assessed = (

@@ -80,6 +80,7 @@ def test_a_joint_fit_of_variables_that_are_nearly_alike_is_as_likely_as_the_trut
     assert likelihood.deviance(fitted) < likelihood.deviance(truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["automatic", "least squares"])
 @pytest.mark.parametrize("azimuth", [30, 125])
 def test_a_simulated_field_gives_back_its_parameters(azimuth, method):
@@ -96,6 +97,7 @@ def test_the_default_fit_finds_anisotropy():
     assert fitted.spatial[0].azimuth == pytest.approx(60, abs=12) and fitted.spatial[0].ratio < 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_the_default_fit_invents_no_anisotropy(seed):
     fit = fit_model(simulated(ROUND, 400, seed))
@@ -103,6 +105,7 @@ def test_the_default_fit_invents_no_anisotropy(seed):
     assert not any(note.warning for note in fit.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_pure_noise_gets_a_warning(seed):
     assert said(fit_model(simulated(model(1.0), 300, seed)), "No spatial structure")
@@ -117,6 +120,7 @@ def test_short_ranges_are_resolved_in_clustered_data():
         np.testing.assert_allclose(fitted.semivariance([20, 60, 200]), ROUND.semivariance([20, 60, 200]), rtol=0.2)
 
 
+@pytest.mark.slow
 def test_the_fit_depends_on_no_unit_position_or_order():
     sales = samples(athens(), "price_m2")
     order = np.random.RandomState(0).permutation(len(sales))
@@ -162,6 +166,7 @@ def test_a_few_dear_sales_do_not_pass_for_anisotropy():
     assert all(structure.ratio > 0.4 for structure in fitted.spatial)
 
 
+@pytest.mark.slow
 def test_a_nested_form_is_found_where_least_squares_gives_two_structures_one_range():
     """The raw prices of Athens, less the effect of size. Such a start is a saddle, and the map would come out flat."""
     short, long = fit_predictor(samples(athens(), "price", "size"), Method("regression")).model.spatial

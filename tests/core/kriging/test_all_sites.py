@@ -93,12 +93,14 @@ MODELS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_every_family_agrees_with_the_dense_solver(name):
     fast, dense = both_solvers(county(), Method("ordinary", MODELS[name]))
     assert_close(fast.predict(targets_for(county())), dense.predict(targets_for(county())))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "given"),
     [
@@ -116,6 +118,7 @@ def test_awkward_layouts_agree_with_the_dense_solver(make, given):
     assert_close(fast.predict(targets_for(sales)), dense.predict(targets_for(sales)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method",
     [
@@ -159,6 +162,7 @@ def test_a_steep_trend_costs_no_accuracy():
     assert np.abs(found - targets @ [0.5, -0.2] - level).max() < 0.01 * level.std()
 
 
+@pytest.mark.slow
 def test_a_hundred_thousand_gridded_points_with_holes_agree_with_the_sites_around_each_place():
     """The dense solver can't hold them, but under this model the nearest 2,500 sites tell all that there is to tell."""
     sales, given = with_holes(352, 1e-3), model(1e-6, ("matern", 0.36, 150, 0, 1, 2.5))

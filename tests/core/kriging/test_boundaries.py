@@ -78,6 +78,7 @@ def test_kriging_with_a_regional_structure_is_the_textbooks(neighbours):
         np.testing.assert_allclose([found.mean[number], found.variance[number]], np.ravel(expected), rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("regions", "regional"),
     [
@@ -101,6 +102,7 @@ def test_the_iterative_solver_agrees_with_the_dense_one(regions, regional):
         assert np.abs(found.mean - exact.mean).max() < (0.01 if len(found.mean) == 2000 else 0.1) * exact.mean.std()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "count"), [("ordinary", 600), ("universal", 600), ("price_map", 3000)])
 def test_the_error_beside_a_step_falls_by_more_than_60_per_cent(kind, count):
     sales, surface, near = riverside(count, 3, 0.6)
@@ -127,6 +129,7 @@ def test_a_given_model_keeps_its_structures_and_gains_a_regional_one():
     assert said(fit_predictor(replace(sales, regions=None), Method(model=fitted.model)), "it acts everywhere")
 
 
+@pytest.mark.slow
 def test_boundaries_that_mean_nothing_do_no_harm():
     ratios, kept = [], 0
     for seed in range(8):
@@ -139,6 +142,7 @@ def test_boundaries_that_mean_nothing_do_no_harm():
     assert kept <= 1 and np.mean(ratios) < 1.02
 
 
+@pytest.mark.slow
 def test_a_region_without_sales_gets_the_shared_part_and_a_wider_interval():
     random, regions = np.random.RandomState(5), chessboard(5)
     points = random.uniform(0, SIDE, (900, 2))
@@ -152,6 +156,7 @@ def test_a_region_without_sales_gets_the_shared_part_and_a_wider_interval():
     assert np.abs(found.mean[1:] - 8).max() < 0.25
 
 
+@pytest.mark.slow
 def test_cokriging_takes_boundaries_too():
     sales, surface, near = riverside(700, 6, 0.6)
     secondary = [replace(sales.take(slice(150, None)), name="assessed", regions=None)]

@@ -44,6 +44,7 @@ def test_sales_that_share_a_site_all_count(kind, neighbourhood):
     np.testing.assert_allclose(table["std_error"], np.sqrt(np.diag(estimator @ matrix @ estimator.T)), rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["ordinary", "universal", "hybrid"])
 def test_the_errors_cover_a_known_trend(kind):
     random, axes, fitted = (

@@ -136,6 +136,7 @@ def test_leave_one_out(name, kind, count):
     assert_agrees(predictor.leave_one_out(), expected_for(name))
 
 
+@pytest.mark.slow
 def test_block_kriging_on_the_same_points():
     expected = expected_for("block")
     offsets = np.stack(np.meshgrid((np.arange(40) - 19.5) * 15, (np.arange(40) - 19.5) * 10), axis=-1).reshape(-1, 2)

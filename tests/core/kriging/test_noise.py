@@ -65,6 +65,7 @@ def test_errors_in_prices_become_relative_errors_under_the_log():
     assert_same(fit_predictor(prices, Method("ordinary", FIELD, "log")).predict(TARGETS), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["likelihood", "least squares"])
 def test_a_fit_keeps_known_errors_out_of_the_nugget(method):
     sales, options = measured(2000, 1500), FitOptions(("exponential",), method=method, anisotropy="none")

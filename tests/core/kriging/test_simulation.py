@@ -90,6 +90,7 @@ def textbook_distribution(fitted, points, values, errors, targets, mean=None):
     return (mean or 0.0) + (values - (mean or 0.0)) @ weights, error.T @ matrix @ error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fitted", "mean"),
     [
@@ -113,6 +114,7 @@ def test_realizations_have_the_textbooks_means_and_covariances(fitted, mean):
     assert abs(np.mean(whitened**4) - 3) < 0.25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("neighbourhood", [Neighbourhood(), Neighbourhood(4, radius=300)], ids=["all", "moving"])
 def test_prices_converge_to_the_maps_mean_variance_and_limits(neighbourhood):
     fitted = model(0.02, ("exponential", 0.1, 400))
@@ -146,6 +148,7 @@ def test_exact_honours_the_sales_and_bounds_hold():
     np.testing.assert_array_equal(held, np.clip(drawn, low, high))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fitted", [model(0.01, ("exponential", 1.0, 500)), model(0.1, ("linear", 1.0, 500))], ids=str)
 def test_the_iterative_solver_gives_the_dense_ones_realizations_on_any_number_of_threads(fitted):
     random = np.random.RandomState(5)
@@ -162,6 +165,7 @@ def test_the_iterative_solver_gives_the_dense_ones_realizations_on_any_number_of
     assert np.sqrt(np.mean(errors**2)) < 0.02 and np.abs(errors).max() < 0.15
 
 
+@pytest.mark.slow
 def test_the_zones_intervals_and_probabilities_hold_for_truths_that_are_drawn_apart():
     fitted, cells = model(0.03, ("spherical", 0.2, 350)), lattice(25, 975, 12)
     zone = (cells[:, 0] // 340 * 3 + cells[:, 1] // 340).astype(int)

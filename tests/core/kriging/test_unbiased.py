@@ -80,6 +80,7 @@ methods = pytest.mark.parametrize(
 )
 
 
+@pytest.mark.slow
 @methods
 def test_the_mean_is_the_median_times_the_variance_that_the_weights_lack(method):
     """exp(m + (C₀₀ − λᵀCλ) / 2). Without a sill C is a constant less γ, and the constant drops out."""
@@ -114,6 +115,7 @@ def draws(count, seed):
     return np.hsplit(np.vstack([logs, -logs]), [45])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method",
     [Method("ordinary", FIELD), Method("ordinary", FIELD, None, Neighbourhood(8)), Method("inverse_distance")],
@@ -132,6 +134,7 @@ def test_maps_and_a_town_s_mean_are_unbiased_on_clustered_sales(method):
     assert abs(np.mean(uncorrected) / truth - 1) > 0.06
 
 
+@pytest.mark.slow
 def test_the_interval_of_a_town_s_mean_holds_it():
     covered = []
     for logs, at_targets in zip(*draws(200, 2)):
@@ -157,6 +160,7 @@ def test_a_tiny_parcel_has_the_value_of_its_centre(kind, median):
     np.testing.assert_allclose(parcels.values(median), predictor.predict(TARGETS).values(median), rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["universal", "hybrid"])
 def test_intervals_hold_beyond_the_sales_on_a_true_plane(kind):
     given, random = model(0.1, ("exponential", 0.3, 600)), np.random.RandomState(0)
@@ -172,6 +176,7 @@ def test_intervals_hold_beyond_the_sales_on_a_true_plane(kind):
     assert np.mean(covered) == pytest.approx(0.9, abs=0.025)
 
 
+@pytest.mark.slow
 def test_regression_intervals_hold_with_many_classes_and_few_sales():
     given, covered = model(0.3, ("exponential", 0.5, 400)), []
     for seed in range(16):

@@ -70,6 +70,7 @@ def test_trees_find_a_product_that_no_sum_of_effects_can():
     assert np.corrcoef(credits[:, 2], np.isnan(inputs[3000:, 2]))[0, 1] > 0.98
 
 
+@pytest.mark.slow
 def test_interactions_are_learnt_and_the_comparables_still_reconcile():
     test, sales = market(1500, 1, True), market(1500, 0, True)
     error, coverage = score(large(), test)
@@ -89,6 +90,7 @@ def test_interactions_are_learnt_and_the_comparables_still_reconcile():
     )
 
 
+@pytest.mark.slow
 def test_a_rare_kind_of_sale_gets_most_of_its_large_effect():
     def with_bare_plots(count, seed):
         sales = market(count, seed)
@@ -129,6 +131,7 @@ def test_a_missing_size_is_estimated_from_the_rooms():
     assert score(small(), test)[0] < 0.19
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("blocks", [14, 60], ids=["two sales to a class", "a class for nearly every sale"])
 def test_a_class_for_every_street_does_no_harm(blocks):
     def with_streets(sales):

@@ -105,6 +105,7 @@ def test_moving_averages_agree_with_spatialreg(name, kind, of_errors):
     assert result.fit.log_likelihood == pytest.approx(expected["value"][-1], abs=1e-5)
 
 
+@pytest.mark.slow
 def test_the_errors_of_impacts_cover_a_known_truth():
     random, count = np.random.RandomState(5), 150
     coordinates, size = random.uniform(0, 1000, (count, 2)), random.normal(size=count)

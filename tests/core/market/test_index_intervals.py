@@ -30,6 +30,7 @@ def standardized_errors(seed, sill, reach, zones):
     return ((index.changes - truth + truth[:, :1])[:, 1:] / np.sqrt(index.variances[:, 1:])).ravel()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sill", "reach"), [(0.0, 1000), (0.01, 2500), (0.03, 800)])
 def test_nine_intervals_in_ten_hold_the_true_index(sill, reach):
     errors = np.concatenate([standardized_errors(seed, sill, reach, 4) for seed in range(30)])

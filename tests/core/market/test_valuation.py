@@ -40,6 +40,7 @@ def valuer():
     return fit_predictor(town(1200, 0), Method("valuation"))
 
 
+@pytest.mark.slow
 def test_values_beat_regression_kriging_and_their_intervals_hold():
     test = town(2000, 1)
     found = valuer().predict(test.coordinates, test.attributes)
@@ -51,6 +52,7 @@ def test_values_beat_regression_kriging_and_their_intervals_hold():
         assert np.mean((lower < test.values) & (test.values < upper)) == pytest.approx(confidence / 100, abs=0.035)
 
 
+@pytest.mark.slow
 def test_intervals_hold_for_few_sales_with_many_idle_attributes():
     def with_idle_attributes(count, seed):
         sales, random = town(count, seed), np.random.RandomState(seed)
@@ -65,6 +67,7 @@ def test_intervals_hold_for_few_sales_with_many_idle_attributes():
     assert np.mean(covered) == pytest.approx(0.9, abs=0.04)
 
 
+@pytest.mark.slow
 def test_intervals_hold_for_two_dozen_sales():
     test, covered = town(500, 99), []
     for seed in range(6):
@@ -154,6 +157,7 @@ def test_a_boom_and_bust_is_adjusted_to_the_valuation_date():
     assert hedonic.table()["factor"][1] == pytest.approx(np.exp(0.3 * (np.cos(2) - 1)), rel=0.02)
 
 
+@pytest.mark.slow
 def test_screening_finds_what_was_planted_and_little_else():
     sales = town(600, 4).take(np.append(np.arange(600), 17))
     sales.values[[0, 1, 2, 3, 4, 5]] *= [1e-5, 1e4, 3, 1 / 3, 10, 0.1]
@@ -181,6 +185,7 @@ def index_of(sales, zone, zones):
     return price_index(sales, Periods.of(sales.attributes.dates, "year"), zone, zones, stock, 3, 0, unwatched)
 
 
+@pytest.mark.slow
 def test_the_index_recovers_zone_trends_where_the_median_fails():
     scores = []
     for seed in range(3):
@@ -193,6 +198,7 @@ def test_the_index_recovers_zone_trends_where_the_median_fails():
     assert 0.4 < np.sqrt(np.mean(np.square(scores))) < 1.7
 
 
+@pytest.mark.slow
 def test_the_index_follows_the_stock_when_growth_varies_within_the_zone():
     sales = shifting_market(0, lambda places: 0.1 * np.sin(places[:, 0] / 700))
     periods, zone = Periods.of(sales.attributes.dates, "year"), np.zeros(1500, int)

@@ -55,6 +55,7 @@ def two_variables(primary, secondary, seed, shared):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("whole_site", [False, True])
 @pytest.mark.parametrize(
     "method",
@@ -193,6 +194,7 @@ def test_an_uncorrelated_secondary_changes_nothing_however_abundant():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shared", [False, True])
 def test_the_joint_fit_recovers_the_correlation_in_any_units(shared):
     primary, secondary = two_variables(150, 900, 0, shared)
@@ -203,6 +205,7 @@ def test_the_joint_fit_recovers_the_correlation_in_any_units(shared):
     assert np.sqrt(total[1, 1] / total[0, 0]) == pytest.approx(500, rel=0.25)
 
 
+@pytest.mark.slow
 def test_the_cross_covariance_stands_in_for_the_cross_variogram():
     primary, secondary = two_variables(700, 900, 1, shared=False)
     found = empirical_variogram(primary, secondary=[secondary])
@@ -210,6 +213,7 @@ def test_the_cross_covariance_stands_in_for_the_cross_variogram():
     np.testing.assert_allclose(cross[1:6] / -500, (direct - direct[0])[1:6], atol=0.15)
 
 
+@pytest.mark.slow
 def test_several_secondary_variables_are_fitted_together():
     lucas = table("lucas_sample.csv")
     sales, secondary = (
@@ -227,6 +231,7 @@ def test_several_secondary_variables_are_fitted_together():
     assert errors[1] < 0.7 * errors[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [0, 12])
 @pytest.mark.parametrize("given", [False, True])
 def test_a_secondary_that_is_an_exact_multiple_works(count, given):

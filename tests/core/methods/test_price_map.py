@@ -32,6 +32,7 @@ def clean():
     return sales, surface, logs(sales, PRICE_MAP)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [10, 100, 0.1, 0.001])
 def test_slips_in_one_price_of_a_hundred_hardly_move_the_map(clean, factor):
     sales, surface, before = clean
@@ -50,11 +51,13 @@ def test_clean_data_lose_next_to_nothing(clean):
     assert errors[0] < 1.003 * errors[1]
 
 
+@pytest.mark.slow
 def test_a_slip_that_was_entered_twice_is_still_found(clean):
     sales = slipped(clean[0], 10, 4).take(np.append(np.arange(4), np.arange(800)))
     assert fit_predictor(sales, PRICE_MAP).description.outliers.suspect[:8].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "factor"), [(5, 3), (12, 10)])
 def test_a_small_district_that_really_is_dear_stays(clean, count, factor):
     sales, surface, _ = clean
@@ -82,6 +85,7 @@ def test_slips_among_ordinary_sales_do_not_bear_each_other_out(clean):
     assert outliers.suspect[near].tolist() == [True] * 3 + [False] * 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["ordinary", "universal", "hybrid", "regression", "cokriging"])
 def test_every_kriging_method_can_down_weight(kind):
     sales, surface = town(250, 1)
@@ -93,6 +97,7 @@ def test_every_kriging_method_can_down_weight(kind):
     assert rms(after - before) < 0.03
 
 
+@pytest.mark.slow
 def test_a_blunder_among_smooth_heights_leaves_them_smooth():
     points = np.random.RandomState(0).uniform(0, 5000, (200, 2))
     heights = 36 + 0.2 * waves(points, 6000, 1)
@@ -102,6 +107,7 @@ def test_a_blunder_among_smooth_heights_leaves_them_smooth():
     assert rms(predictor.predict(CELLS).values() - 36 - 0.2 * waves(CELLS, 6000, 1)) < 0.001
 
 
+@pytest.mark.slow
 def test_intervals_hold_where_the_scatter_is_uneven_and_the_tails_are_heavy():
     random = np.random.RandomState(3)
     points = random.uniform(0, 5000, (14_000, 2))
@@ -128,6 +134,7 @@ def test_intervals_hold_where_the_scatter_is_uneven_and_the_tails_are_heavy():
     assert found.probability_above(found.quantile(0.9)[0])[0] == pytest.approx(0.1)
 
 
+@pytest.mark.slow
 def test_intervals_hold_with_few_sales():
     covered = []
     for seed in range(30):

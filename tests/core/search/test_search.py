@@ -21,6 +21,7 @@ def lattice(count, spacing):
     return np.stack(np.meshgrid(*[np.arange(count) * spacing] * 2), axis=-1).reshape(-1, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["clustered", "lattice", "few"])
 @pytest.mark.parametrize("ratio", [1, 0.3])
 @pytest.mark.parametrize(

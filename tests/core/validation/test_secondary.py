@@ -33,6 +33,7 @@ def rmse(prediction, observed):
     return np.sqrt(np.mean((prediction.mean - observed) ** 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("count", "neighbours", "solver"), [(900, None, DenseSystem), (1100, None, IterativeSystem), (900, 16, LocalSystem)]
 )
@@ -51,6 +52,7 @@ def test_leave_one_out_gives_the_error_of_the_map_at_new_flats(count, neighbours
     assert rmse(known, price.values) < 0.55 * of_the_map
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", [Scheme(), Scheme("k-fold"), Scheme("test layer")], ids=lambda scheme: scheme.kind)
 def test_every_scheme_gives_both_figures(scheme):
     price, size = flats(900)

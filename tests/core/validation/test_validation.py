@@ -42,6 +42,7 @@ def test_forward_in_time_never_sees_the_future():
         Scheme("forward in time").split(samples(athens(), "price_m2"))
 
 
+@pytest.mark.slow
 def test_a_fold_is_predicted_by_a_fit_that_never_saw_it():
     sales, scheme = simulated(FIELD, 150, 0), Scheme("k-fold", 3)
     validation = cross_validate(sales, [Method(), Method("inverse_distance")], scheme)

@@ -64,6 +64,7 @@ def value_a_house(panel):
     return after(panel, lambda: QTest.keyClicks(panel.form.classes["wall"], "wood"))
 
 
+@pytest.mark.slow
 def test_the_panel_gives_the_numbers_of_the_algorithm_under_the_same_controls(panel, houses):
     first = value_a_house(panel)
     struck_out = panel.table.item(0, 0).text()
@@ -137,6 +138,7 @@ def test_the_project_remembers_the_sales(panel, tmp_path):
     assert panel.market.choice == choice == panel.sales_form.choice()
 
 
+@pytest.mark.slow
 def test_an_edit_refits_and_keeps_the_property_and_a_removed_layer_clears_it(panel, houses):
     before = value_a_house(panel)
     houses.startEditing()

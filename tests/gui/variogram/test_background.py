@@ -1,5 +1,6 @@
 """Work in the background: stale results, stopping, and things that vanish mid-task."""
 
+import pytest
 from qgis.core import QgsApplication, QgsProject
 from qgis.PyQt import sip
 from qgis.PyQt.QtWidgets import QApplication
@@ -20,6 +21,7 @@ def test_a_stale_fit_never_replaces_an_edit(user, gate):
     assert user.model.spatial[0].range == 111 and user.bench.preview.predictor.model.spatial[0].range == 111
 
 
+@pytest.mark.slow
 def test_a_stale_variogram_or_validation_is_never_shown(user, gate):
     held, shown = gate(workbench, "errors_of", after=True), []
     user.enter("nugget", "1")

@@ -20,6 +20,7 @@ def joint_model(count):
     return model(10_000 * sills, ("spherical", 90_000 * sills, 300))
 
 
+@pytest.mark.slow
 def test_ticking_a_secondary_field_fits_a_joint_model(user):
     user.add_secondary("assessed").settle()
     assert user.model.variables == ("price", "assessed") and not user.dialog.data.trend.isEnabled()
@@ -79,6 +80,7 @@ def test_variables_at_different_sites_and_losing_the_secondary_layer(open_dialog
     assert user.model.variable_count == 1 and user.plot.couple == (0, 0) and not user.dialog.tabs.variograms.thumbnails
 
 
+@pytest.mark.slow
 def test_the_statistics_are_the_maps_with_the_other_figure_beside_them(user, sales, tmp_path):
     trial = user.settle().dialog.trial
     alone = float(trial.statistics["rmse"].text())
@@ -92,6 +94,7 @@ def test_the_statistics_are_the_maps_with_the_other_figure_beside_them(user, sal
     assert trial.if_known.isVisible() and readable(known) in trial.if_known.text()
 
 
+@pytest.mark.slow
 def test_one_pair_is_large_on_a_small_screen_and_the_others_scroll(open_dialog, sales, tmp_path):
     user = open_dialog(sales).add_secondary("id", "assessed", "rent")
     dialog, pairs = user.dialog, user.dialog.tabs.variograms

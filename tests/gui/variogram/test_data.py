@@ -12,6 +12,7 @@ from krig_tests.gui.driving import add_town, town, wait_until
 from krig_tests.in_qgis import box, fields_of, layer, run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "name"), [(0, "Either method"), (2, "Likelihood")])
 def test_with_no_click_it_shows_the_fit_that_the_algorithm_makes(open_dialog, sales, tmp_path, method, name):
     QgsProject.instance().addMapLayer(layer(town()[0][:9], value=np.arange(9.0))).setName("another")
@@ -41,6 +42,7 @@ def test_the_classes_are_those_of_the_semivariogram_algorithm(user, sales):
     assert (user.model.transform, user.model.trend_degree) == ("log", 1)
 
 
+@pytest.mark.slow
 def test_a_model_that_was_worked_on_comes_back_with_its_field(user):
     user.enter("range1", "123")
     worked = user.model
@@ -69,6 +71,7 @@ def test_ambiguous_text_asks_for_the_decimal_mark_and_passes_it_on(open_dialog):
     assert kriging_call(user.bench.choice, user.model)[1]["DECIMAL_MARK"] == 1
 
 
+@pytest.mark.slow
 def test_it_follows_the_selection_edits_and_filters(user, sales):
     user.enter("range1", "300")
     user.tick(user.dialog.data.selected_only)

@@ -3,6 +3,7 @@
 from xml.etree import ElementTree
 
 import numpy as np
+import pytest
 from qgis.core import QgsVectorFileWriter
 from qgis.PyQt.QtGui import QImage
 
@@ -11,6 +12,7 @@ from krig_tests.arrays import model
 from krig_tests.in_qgis import Raster, model_file, qgis_process
 
 
+@pytest.mark.slow
 def test_a_model_saved_in_the_dialog_gives_its_map_headless(user, sales, tmp_path):
     user.pick(user.dialog.data.transform, "Log")
     user.begin_with(model(0.005, ("spherical", 0.02, 300))).drag(user.plot, 1, 220, 0.02)
@@ -67,6 +69,7 @@ def test_the_plot_in_view_is_exported_as_png_or_svg(user, tmp_path):
     assert "East (m)" in texts("map.svg")
 
 
+@pytest.mark.slow
 def test_a_box_cox_model_keeps_the_lambda_that_it_was_made_with(user, sales, tmp_path):
     data = user.dialog.data
     user.pick(data.transform, "Box–Cox")

@@ -119,6 +119,7 @@ def test_fit_keeps_the_chosen_family(user):
     assert user.model.spatial[0].family == "power" and "without a limit" in user.dialog.meaning.text()
 
 
+@pytest.mark.slow
 def test_candidates_are_ranked_and_a_click_or_an_arrow_adopts_one(open_dialog, sales):
     user = open_dialog(sales).settle()
     listing, first = user.dialog.candidates, user.model
@@ -185,6 +186,7 @@ def test_the_ellipse_sets_the_anisotropy_and_each_direction_gets_its_curve(user)
     assert len(curves) == 2
 
 
+@pytest.mark.slow
 def test_an_edited_model_keeps_its_candidates_or_gets_them_anew(open_dialog, sales):
     user = open_dialog(sales).settle()
     data, candidates = user.dialog.data, user.dialog.candidates
