@@ -192,7 +192,8 @@ def _value_columns(run: Run, targets: Targets, appraised: Appraised) -> dict[str
     count, rows = len(targets.ids), targets.placed
     prediction, distance = assembled(count, [(rows, appraised.valuation.prediction)]), np.full(count, np.nan)
     distance[rows] = appraised.valuation.distance
-    values, (lower, upper) = prediction.values(read_median(run)), prediction.interval(read_confidence(run))
+    values = prediction.values(read_median(run))
+    lower, upper = prediction.limits(read_confidence(run), read_median(run))
     per_share = appraised.valuer.transform.per_share(values)
     relative_deviation = np.sqrt(prediction.variance) / np.where(per_share > 0, per_share, np.nan)
     dates = np.full(count, np.nan) if targets.attributes.dates is None else targets.attributes.dates

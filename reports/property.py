@@ -47,7 +47,10 @@ class Quote:
     def of(cls, appraised: Appraised, confidence: float, median: bool = True) -> Quote | None:
         """Of the first target."""
         prediction = appraised.valuation.prediction
-        value, (lower, upper) = prediction.values(median)[0], (limit[0] for limit in prediction.interval(confidence))
+        value, (lower, upper) = (
+            prediction.values(median)[0],
+            (limit[0] for limit in prediction.limits(confidence, median)),
+        )
         if not (np.isfinite([value, lower, upper]).all() and lower < upper):
             return None
         step = 10.0 ** math.floor(math.log10(min((upper - lower) / 20, abs(value) / 30 or math.inf)))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from ...core.data.transform_choice import are_like_prices
 from ...core.data.transforms import Transform
-from ...core.fitting.no_structure import ONLY_COVARIATES
 from ...core.kriging.predictor import Predictor
 from ...core.methods.method import Method
 from ...core.methods.needs import needs_of
@@ -45,7 +44,8 @@ def advise(run: Run, data: TrainingData, method: Method, transform: Transform, g
 
 def warn_if_flat(run: Run, predictor: Predictor) -> None:
     """A map holds a property's attributes fixed, so of the covariates only rasters can give it a shape."""
-    if ONLY_COVARIATES in predictor.notes and not (run.has("RASTERS") or run.has("CLASS_RASTERS")):
+    has_no_structure = any(note.code == "only_covariates" for note in predictor.notes)
+    if has_no_structure and not (run.has("RASTERS") or run.has("CLASS_RASTERS")):
         run.note(
             "No spatial structure was found beyond the attributes, so the map of one reference property is nearly "
             "flat. An attribute that stands for location, such as a district, can take it all: leave that out.",

@@ -15,7 +15,7 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QIcon
 
 from ...core.support.errors import Cancelled, KrigError
-from ...core.support.settings import worded
+from ...core.support.notes import worded
 from ...core.support.threads import thread_limit
 from ...layers.credentials import without_secrets
 from ...layers.crs import empty_crs_cache

@@ -6,7 +6,7 @@ from typing import Any
 
 from qgis.core import QgsProcessingMultiStepFeedback
 
-from ...core.support.settings import Labels
+from ...core.support.notes import Labels
 from ...layers.main_thread import is_main_thread
 from ..parameters.declare import plain_label
 

@@ -11,9 +11,8 @@ from qgis.core import QgsProcessingParameterNumber, QgsProcessingParameters, Qgs
 from qgis.PyQt.QtCore import QDate, QDateTime
 
 from ...core.support.errors import Cancelled, KrigError
-from ...core.support.notes import Note
+from ...core.support.notes import Note, worded
 from ...core.support.progress import Progress, stage
-from ...core.support.settings import worded
 from ...layers.compatibility import is_null
 from ...layers.credentials import without_secrets
 from ...layers.crs import empty_crs_cache, lasting

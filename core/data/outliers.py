@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from ..support.notes import Note, counted
+from ..support.notes import Note
 from .samples import Samples
 
 # c above, and the z from which a sale is named. Normal errors pass them once in 370 and once in 16,000.
@@ -60,11 +60,7 @@ class Outliers:
 
     def note(self, name: str) -> Note:
         count = int(self.suspect.sum())
-        if not count:
-            return Note(f"No value of '{name}' is far from what its neighbours predict.")
-        return Note(
-            f"Far from what their neighbours predict, and given little weight: {counted(count, 'value')} of '{name}'."
-        )
+        return Note.of("outliers" if count else "no_outliers", name=name, count=count)
 
     def with_stand_ins(self, values: np.ndarray) -> np.ndarray:
         """Each suspect's value gives way to one with an ordinary error, for whatever can't weigh it, such as OLS.

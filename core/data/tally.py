@@ -6,20 +6,19 @@ from collections import Counter
 
 import numpy as np
 
-from ..support.notes import Note, counted
+from ..support.notes import Note
 from .distribution import Flag, Prediction
 from .samples import Samples
 
-_FLAG_TEXTS = {
-    Flag.LOWER_DEGREE: "Fell back to a trend of lower degree, which is all that the sites support",
-    Flag.REDUNDANT_SITE: "Needed a trace of nugget, as the model can't tell some neighbours apart",
-    Flag.ROUGH_VARIANCE: "Got a variance that may be somewhat too high, as the model is very smooth for such dense sites",
-    Flag.MISSING_ATTRIBUTE: "Lacked an attribute, for which a typical value stood in",
-    Flag.UNSEEN_CLASS: "Had a class that no sale has, for which the commonest stood in",
-    Flag.IMPOSSIBLE_ATTRIBUTE: "Had an attribute that can't be real, which was taken as missing",
-    Flag.BEYOND_RANGE: "Had an attribute beyond the range of the sales",
+_NOTE_CODES = {
+    Flag.LOWER_DEGREE: "lower_degree",
+    Flag.REDUNDANT_SITE: "redundant_site",
+    Flag.ROUGH_VARIANCE: "rough_variance",
+    Flag.MISSING_ATTRIBUTE: "guessed_attribute",
+    Flag.UNSEEN_CLASS: "unseen_class",
+    Flag.IMPOSSIBLE_ATTRIBUTE: "impossible_attribute",
+    Flag.BEYOND_RANGE: "beyond_range",
 }
-
 # A prediction that is beyond the observed values by this share of their range is warned of.
 _OVERSHOOT = 0.5
 
@@ -47,7 +46,7 @@ class Tally:
             found = np.append(both[is_absurd], self._farthest) if self._absurd else both[is_absurd]
             self._farthest = float(found[np.argmax(np.abs(found - np.mean(self._range)))])
             self._absurd += int(is_absurd.any(axis=0).sum())
-        for flag in _FLAG_TEXTS:
+        for flag in _NOTE_CODES:
             self._flags[flag] += int(np.count_nonzero(prediction.flags & np.uint16(flag)))
 
     def _plausible(self, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
@@ -61,29 +60,13 @@ class Tally:
         )
 
     def notes(self) -> list[Note]:
-        notes = [
-            Note(f"{_FLAG_TEXTS[flag]}: {counted(count, self._noun)}.") for flag, count in self._flags.items() if count
-        ]
-        if self._unpredicted:
-            text = f"No prediction, for want of neighbours or of data there: {counted(self._unpredicted, self._noun)}."
-            notes.append(Note(text, warning=True))
-        if self._negative:
-            text = (
-                f"Negative predictions, although every value is positive: {counted(self._negative, self._noun)}. "
-                "The log transform prevents that, and so does a `MINIMUM` of 0."
-            )
-            if self._range[0] == 0:
-                text = f"Negative predictions, although no value is below 0: {counted(self._negative, self._noun)}."
-                text += " Set `MINIMUM` to 0."
-            notes.append(Note(text, warning=True))
-        if self._absurd:
-            text = (
-                f"Far beyond the observed values, which run from {self._range[0]:.4g} to {self._range[1]:.4g}: "
-                f"{counted(self._absurd, self._noun)}, the farthest at {self._farthest:.4g}. The trend or the model is "
-                "extrapolated there. Unless that is meant, use a `MASK`, a lower degree, or `MINIMUM` and `MAXIMUM`."
-            )
-            notes.append(Note(text, warning=True))
-        return notes
+        low, high = self._range
+        counts = {_NOTE_CODES[flag]: count for flag, count in self._flags.items()}
+        counts["unpredicted"] = self._unpredicted
+        counts["negative_from_zeros" if low == 0 else "negative_from_positive"] = self._negative
+        counts["far_beyond_values"] = self._absurd
+        figures = {"noun": self._noun, "low": low, "high": high, "farthest": self._farthest}
+        return [Note.of(code, count=count, **figures) for code, count in counts.items() if count]
 
 
 def flag_texts(flags: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from ..support.notes import Note, counted
+from ..support.notes import Note
 from ..support.ordering import shuffled_order
 from .nearby import median_nearby, usual_size
 from .observations import FEWEST_SITES
@@ -60,23 +60,19 @@ def settled_scale(scale: str, variables: Sequence[Samples]) -> tuple[str, list[N
         return scale, []
     for samples in variables:
         if impossible := int((samples.values <= 0).sum()):
-            text = f"No transform is used, because '{samples.name}' has {counted(impossible, 'value')} at or below 0."
-            if not are_placeholders(samples).any():
-                return IDENTITY.name, [Note(text)]
-            advice = "If those mean unknown, set `TRANSFORM` to the log, which leaves them out."
-            return IDENTITY.name, [Note(f"{text} {advice}", warning=True)]
+            code = "zeros_among_prices" if are_placeholders(samples).any() else "values_without_log"
+            return IDENTITY.name, [Note.of(code, name=samples.name, count=impossible)]
     if better := clearly_better_scale(variables[0]):
-        label = transform_named(better).label
-        return better, [Note(f"The transform '{label}' is chosen, as it predicts clearly better than the log or none.")]
+        return better, [Note.of("fitted_transform_chosen", label=transform_named(better).label)]
     if are_like_prices(variables[0]):
-        return LOG.name, [Note("The log transform is chosen, as the values differ by ratios, like prices.")]
-    return IDENTITY.name, [Note("No transform is used, as the values differ by amounts, like heights.")]
+        return LOG.name, [Note.of("log_chosen")]
+    return IDENTITY.name, [Note.of("identity_chosen")]
 
 
 def notes_on_scales(variables: Sequence[Samples], transforms: Sequence[Transform]) -> list[Note]:
     """What was fitted, if anything."""
     return [
-        Note(f"The work on '{samples.name}' is done on {transform.description}.")
+        Note.of("fitted_scale", name=samples.name, scale=transform.description)
         for samples, transform in zip(variables, transforms)
         if transform.is_fitted
     ]

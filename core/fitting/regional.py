@@ -28,8 +28,6 @@ from .parameter_vector import LEVEL_RANGE, ParameterVector
 # In deviance. Boundaries that mean nothing gain this much about once in twenty.
 LEAST_GAIN = 4.0
 
-NO_JUMP = Note("The values don't jump at the boundaries by more than chance, so those leave the result as it is.")
-
 
 def fit_with_regional(
     likelihood: Likelihood, parameters: ParameterVector, plain: Model, progress: Progress
@@ -75,10 +73,10 @@ def added_to_given(model: Model, residuals: Sequence[Samples], degree: int, seed
 
 def note_on_jumps(model: Model) -> Note:
     if not model.regional:
-        return NO_JUMP
+        return Note.of("no_jumps")
     within = sum(part.sills[0, 0] for part in model.regional)
     share = within / sum(part.sills[0, 0] for part in model.spatial)
-    return Note(f"The values jump at the boundaries: {share:.0%} of the spatial covariance acts only within a region.")
+    return Note.of("jumps", share=share)
 
 
 def _regional_like(model: Model, longest: float) -> Structure:

@@ -30,13 +30,14 @@ from ..variogram.lags import distance_scales
 from .anisotropy import WEAKEST_ANISOTROPY, best_direction, with_short_tails
 from .curve_fit import CurveFit
 from .likelihood import Likelihood
-from .no_structure import NO_STRUCTURE, ONLY_COVARIATES, note_without_structure
 from .options import FitOptions, is_smooth
 from .parameter_vector import SMALLEST_SILL, ParameterVector, pairs_apart, uncorrelated_basis
 from .regional import LEAST_GAIN, fit_with_regional, note_on_jumps
 
 _VALIDATED_SITES = 2_000
 _ADVISABLE_SITES = 30
+# A trend that explains less of the variance than this gives a map no shape to speak of.
+_LEAST_TREND_SHARE = 0.1
 # The least nugget of a smooth family, as a share of the variance. Least squares can't see the shortest distances.
 _CURVE_NUGGET, _LIKELIHOOD_NUGGET = 1e-4, 1e-6
 
@@ -106,8 +107,7 @@ def fit_residuals(
     """
     if regressors is not None:
         options, regressors = replace(options, method="likelihood"), regressors[residuals.for_variogram()[1]]
-    fit = _fit([residuals], options, IDENTITY.name, (), 0, regressors, seed, progress)
-    return _reworded(fit, ONLY_COVARIATES)
+    return _fit([residuals], options, IDENTITY.name, (), 0, regressors, seed, progress, "only_covariates")
 
 
 def _fit(
@@ -119,7 +119,9 @@ def _fit(
     regressors: np.ndarray | None,
     seed: int,
     progress: Progress,
+    without_structure: str = "no_structure",
 ) -> ModelFit:
+    """`without_structure` is the code of the note to give if nearby sites say nothing of each other."""
     variables = residuals_for_variogram(given, transform, trend_degree, lambdas)
     transforms = fitted_transforms(given, transform, lambdas)
     names = tuple(variable.name for variable in variables)
@@ -128,17 +130,13 @@ def _fit(
     fitter = _Fitter(variables, options, label, regressors, seed, stage(progress, 0, 0.1))
     if variables[0].values.var() <= 1e-20 * spread:
         model = replace(label, structures=(Structure(NUGGET, 1e-20 * spread * np.eye(len(variables))),))
-        note = Note("The trend explains the values exactly, and leaves no variation to model.")
+        note = Note.of("exact_trend")
         return ModelFit(
             model, (Candidate(model, "least squares", 1, 0.0, math.nan),), fitter.squares.variogram, (note,)
         )
-    share_of_trend = 1 - variables[0].values.var() / spread if trend_degree else 0.0
-    return _reworded(fitter.fit(stage(progress, 0.1, 1)), note_without_structure(share_of_trend))
-
-
-def _reworded(fit: ModelFit, without_structure: Note) -> ModelFit:
-    """The fitter sees only residuals, and so can't know what else shapes the map."""
-    return replace(fit, notes=tuple(without_structure if note == NO_STRUCTURE else note for note in fit.notes))
+    if trend_degree and 1 - variables[0].values.var() / spread >= _LEAST_TREND_SHARE:
+        without_structure = "only_trend"
+    return fitter.fit(without_structure, stage(progress, 0.1, 1))
 
 
 class _Fitter:
@@ -172,7 +170,7 @@ class _Fitter:
             self._likelihood = Likelihood(self.variables, self.label.trend_degree or 0, self.seed, self.regressors)
         return self._likelihood
 
-    def fit(self, progress: Progress) -> ModelFit:
+    def fit(self, without_structure: str, progress: Progress) -> ModelFit:
         candidates, best = self._compete(self.squares, self.anisotropic, stage(progress, 0, 0.6))
         may_turn = self.options.anisotropy == "automatic" and self.options.fixed.get("ratio") != 1
         if may_turn and not self.anisotropic and best.model.spatial and len(self.sites) >= 2 * _ADVISABLE_SITES:
@@ -184,22 +182,21 @@ class _Fitter:
                 turned, turned_best = self._compete(directional, True, stage(progress, 0.7, 1))
                 if turned_best.validation_rmse < best.validation_rmse:
                     candidates, best, self.squares = turned, turned_best, directional
-                    self.notes.append(Note("The data show anisotropy, and a model with it validates better."))
+                    self.notes.append(Note.of("anisotropy"))
         if self.observations.is_divided and (divided := self._with_regions(best, stage(progress, 1, 1))):
             candidates, best = [*candidates, divided], divided
-        notes = [*self.squares.variogram.notes, *self.notes, Note(f"Fitted by {best.method}: {best.model}.")]
+        notes = [*self.squares.variogram.notes, *self.notes, Note.of("fitted", method=best.method, model=best.model)]
         if self.observations.is_divided:
             notes.append(note_on_jumps(best.model))
         if self._likelihood is not None and self._likelihood.sampled:
-            notes.append(Note(f"The likelihood is that of {self._likelihood.terms:,} sites (seed {self.seed})."))
+            notes.append(Note.of("sampled_likelihood", count=self._likelihood.terms, seed=self.seed))
         if len(self.sites) < _ADVISABLE_SITES:
-            text = f"With only {len(self.sites)} sites the model is a rough guess; {_ADVISABLE_SITES} or more are advisable."
-            notes.append(Note(text, warning=True))
+            notes.append(Note.of("few_sites", count=len(self.sites), advisable=_ADVISABLE_SITES))
         of_the_map = best.validation_rmse
         if len(self.variables) > 1:
             of_the_map = self._rmse(best.model, stage(progress, 1, 1), secondary_known=False)
         if not best.model.spatial or of_the_map > 0.99 * self._rmse(None, stage(progress, 1, 1)):
-            notes.append(NO_STRUCTURE)
+            notes.append(Note.of(without_structure))
         ranked = tuple(sorted(candidates, key=lambda candidate: candidate.aic))
         return ModelFit(best.model, ranked, self.squares.variogram, tuple(notes))
 

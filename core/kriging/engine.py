@@ -193,11 +193,8 @@ def _system(
     except NoConvergence as failure:
         reason = str(failure)
     if total <= MOST_DENSE_SITES:
-        note = Note(f"The slower, dense solver is used for all sites, because {reason}.")
+        note = Note.of("dense_solver", reason=reason)
         return DenseSystem(problem, progress), neighbourhood, (note,)
     nearest = asked.settled(site_counts, most_for_all=0)
-    text = (
-        f"All sites can't be used, because {reason}. Each prediction uses {nearest} instead, so the map may show "
-        "steps. A larger nugget, or a rougher family such as the exponential, is easier to solve."
-    )
-    return LocalSystem(problem, nearest, collocated=True), nearest, (Note(text, warning=True),)
+    note = Note.of("nearest_instead", reason=reason, neighbourhood=nearest)
+    return LocalSystem(problem, nearest, collocated=True), nearest, (note,)

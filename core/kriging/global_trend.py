@@ -19,7 +19,7 @@ from ..data.observations import Places
 from ..data.samples import Samples
 from ..regression.drift import Drift, exponents
 from ..regression.least_squares import Estimate, least_squares
-from ..regression.polynomial import Polynomial
+from ..regression.polynomial import Polynomial, notes_on_degree
 from ..support.notes import Note
 from ..support.progress import Progress, unwatched
 from .engine import Kriging
@@ -102,21 +102,15 @@ def global_trend(predictor: PlainKriging | TrendKriging, seed: int = 0, progress
         return _implied_trend(engine, seed, progress)
     if not isinstance(predictor.trend, Polynomial):
         raise TypeError("A regression on covariates is no function of the coordinates.")
-    notes = () if engine.model.bounded else (_WITHOUT_SILL,)
+    notes = () if engine.model.bounded else (Note.of("mean_without_sill"),)
     return GlobalTrend(predictor.samples, predictor.trend.drift, predictor.estimate, engine.model.bounded, notes)
-
-
-_WITHOUT_SILL = Note(
-    "A model without a sill has no mean to estimate. The constant only sets the trend at the level of the values, and "
-    "has no standard error."
-)
 
 
 def _implied_trend(engine: Kriging, seed: int, progress: Progress) -> GlobalTrend:
     samples, problem = engine.samples, engine.problem
     if problem.degree < 0:
         given = Estimate(np.array([engine.centre]), np.zeros((1, 1)))
-        note = Note("The mean was given as `MEAN`, so it has no standard error.")
+        note = Note.of("given_mean")
         return GlobalTrend(samples, TrendAxes(0.0, 0.0, 1.0).drift(0), given, False, (note,))
     notes: list[Note] = []
     if isinstance(engine.system, GlobalSystem):
@@ -127,10 +121,9 @@ def _implied_trend(engine: Kriging, seed: int, progress: Progress) -> GlobalTren
         columns = np.column_stack([problem.columns[:, 0], polynomial.columns(sites)])
         whitened, notes = whitened_sites(engine, columns, seed, progress)
         drift, estimate = polynomial.drift, least_squares(whitened[:, 1:], whitened[:, 0])
-        notes.append(Note("The coefficients are those of all sites; in the map, each neighbourhood has its own."))
-    if drift.degree < problem.degree:
-        text = f"The sites can't support a trend of degree {problem.degree}: the coefficients are for {drift.degree}."
-        notes.append(Note(text, warning=True))
+        notes.append(Note.of("local_trends"))
+    notes += notes_on_degree(problem.degree, drift.degree)
+
     east, north = problem.observations.origin
     drift = replace(drift, east=drift.east + east, north=drift.north + north)
     coefficients = estimate.coefficients.copy()
@@ -139,7 +132,7 @@ def _implied_trend(engine: Kriging, seed: int, progress: Progress) -> GlobalTren
     else:
         # The constant of GLS would depend on the arbitrary origin of the covariances. The other terms don't.
         coefficients[0] += np.mean(samples.values - coefficients @ drift.columns(Places(*samples.coordinates.T)))
-        notes.append(_WITHOUT_SILL)
+        notes.append(Note.of("mean_without_sill"))
     estimate = replace(estimate, coefficients=coefficients)
     return GlobalTrend(samples, drift, estimate, engine.model.bounded, tuple(notes))
 

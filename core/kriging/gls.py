@@ -83,7 +83,7 @@ def whitened_sites(
         except SingularSystem:
             # A model can be sound in every neighbourhood, and still too smooth for all sites at once.
             reason = "Under so smooth a model"
-    note = Note(f"{reason}, GLS conditions each site on its neighbours (Vecchia's approximation).")
+    note = Note.of("approximate_gls", reason=reason)
     return _vecchia_factor(engine, seed, progress) @ columns, [note]
 
 
@@ -114,7 +114,7 @@ def ordinary_fit(engine: Kriging, ordinary: Estimate, seed: int, progress: Progr
     else:
         # As under generalized least squares, which this is close to.
         covariance = through_trend = of_noise + _sampled_covariance(engine, columns, seed, progress)
-        notes.append(Note(f"The trend's uncertainty is estimated from {EXACT_SITES:,} of the sites."))
+        notes.append(Note.of("sampled_trend_error", count=EXACT_SITES))
     of_origin = np.zeros(count) if engine.model.bounded else estimator.T @ engine.problem.sale_columns[:, -1]
     estimate = Estimate(ordinary.coefficients, covariance)
     return TrendFit(engine, ordinary, estimate, False, through_trend, of_origin, tuple(notes), bool(with_surface.size))

@@ -39,11 +39,7 @@ def stabilized(task: KrigingTask, progress: Progress) -> tuple[Kriging, list[Not
     for share, trial in zip(_NUGGETS[first:], trials[first:]):
         engine = _if_sane(trial, progress)
         if engine is not None:
-            text = (
-                f"The model was unstable on these data, so {share * scale[0, 0]:.3g} was added to its nugget "
-                f"({share:g} of its sill). Give the model a nugget of its own to choose the amount."
-            )
-            return engine, [Note(text, warning=True), *engine.notes]
+            return engine, [Note.of("nugget_added", amount=share * scale[0, 0], share=share), *engine.notes]
     raise KrigError("The model is unstable on these data even with a large nugget: choose another family.")
 
 

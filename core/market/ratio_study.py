@@ -22,7 +22,7 @@ from scipy import special
 
 from ..regression.terms import MISSING
 from ..support.errors import KrigError
-from ..support.notes import Note, counted
+from ..support.notes import Note
 from ..support.progress import Progress, unwatched
 
 OVERALL = "(all)"
@@ -92,10 +92,10 @@ def ratio_study(
             found[number] = list(ratio_statistics(prices[rows], estimates[rows], confidence).values())
     if not enough[0]:
         found[0, :, 1:] = np.nan
-        notes.append(Note(f"With only {counted(int(counts[0]), 'sale')} there is no interval and no verdict.", True))
+        notes.append(Note.of("few_ratios", count=counts[0]))
     if not enough[1:].all():
-        tiny = counted(int((~enough[1:]).sum()), "group")
-        notes.append(Note(f"No statistics for {tiny} of under {fewest:,} sales; those count in the overall row.", True))
+        notes.append(Note.of("small_groups", count=(~enough[1:]).sum(), fewest=fewest))
+
     table: dict[str, Any] = {
         "group": np.array([name for name, _ in members], object),
         "sales": counts,
@@ -220,8 +220,7 @@ def _usable(prices: np.ndarray, estimates: np.ndarray) -> tuple[np.ndarray, list
                 used &= ~bad
     if not used.any():
         raise KrigError(f"No row has both a price and an estimate above 0: {'; '.join(reasons) or 'there are none'}.")
-    text = f"Left out {counted(int((~used).sum()), 'row')}: {'; '.join(reasons)}."
-    return used, [Note(text, warning=True)] if reasons else []
+    return used, [Note.of("no_ratio", count=(~used).sum(), reasons="; ".join(reasons))] if reasons else []
 
 
 def _members(groups: np.ndarray) -> list[tuple[str, np.ndarray]]:

@@ -21,7 +21,7 @@ from ..data.transforms import IDENTITY
 from ..fitting.options import FitOptions
 from ..kriging.predictor import Demand, Description, Predictor
 from ..support.errors import KrigError
-from ..support.notes import Note, counted
+from ..support.notes import Note
 from ..support.progress import Progress, step, unwatched
 from .entry import Job, MethodEntry
 from .with_variogram import plain_kriging
@@ -109,8 +109,7 @@ def _build(job: Job, progress: Progress) -> Predictor:
         model, name = settings.model, f"{samples.name} > {threshold:.10g}"
         is_rare = fewer[threshold] < _FEWEST_ON_A_SIDE
         if is_rare:
-            text = f"One side of {threshold:.10g} has only {counted(fewer[threshold], 'sale')}, so its probabilities are rough."
-            notes.append(Note(text, warning=True))
+            notes.append(Note.of("rare_threshold", threshold=threshold, count=fewer[threshold]))
         if is_rare and model is None and predictors:
             model = predictors[inside[0]].model
         indicator = replace(samples, values=samples.values > threshold, name=name, standard_errors=None)
@@ -120,7 +119,9 @@ def _build(job: Job, progress: Progress) -> Predictor:
         )
     by_threshold = dict(sorted(predictors.items()))
     for threshold, predictor in by_threshold.items():
-        notes += [Note(f"Above {threshold:.10g}: {note.message}", note.warning) for note in predictor.description.notes]
+        notes += [
+            replace(note, wording=f"Above {threshold:.10g}: {note.wording}") for note in predictor.description.notes
+        ]
     description = replace(predictors[inside[0]].description, notes=tuple(notes))
     return KrigedIndicators(samples, settings.thresholds, by_threshold, description)
 
@@ -136,9 +137,9 @@ def _for_indicator(model: Model, indicator: Samples) -> Model:
 def _notes_on_model(model: Model | None) -> list[Note]:
     if model is None:
         return []
-    notes = [Note("The given model serves every threshold. Only its shape counts, and not the size of its sills.")]
+    notes = [Note.of("one_model_for_thresholds")]
     if model.transform not in (None, IDENTITY.name):
-        notes.append(Note(f"The model's transform, '{model.transform}', has no effect on indicators.", warning=True))
+        notes.append(Note.of("transform_of_indicators", transform=model.transform))
     return notes
 
 

@@ -26,11 +26,9 @@ class Interpolator(Predictor):
     """`_columns` has a row for each site: the mean of its sales on the transform's scale, and in their own unit."""
 
     def __init__(self, job: Job, of_which_sales: str) -> None:
-        notes = [Note(f"Each prediction is a mean of {of_which_sales}. There is no variogram, and no interval.")]
+        notes = [Note.of("weighted_mean", sales=of_which_sales)]
         if job.transform.name != IDENTITY.name:
-            notes.append(
-                Note("Only the median is worked out on the transform's scale. The mean is of the plain values.")
-            )
+            notes.append(Note.of("transformed_median"))
         super().__init__(Description(job.transform, notes=tuple(notes)))
         self._observations = merge_by_site([job.samples])
         self._sites = self._observations.coordinates

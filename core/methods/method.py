@@ -143,10 +143,7 @@ def fit_predictor(
     transforms = _transforms(variables, method)
     notes += notes_on_scales(variables, transforms) if entry.gives_variance else []
     if method.model and lambdas_of(transforms) and not method.model.lambdas:
-        text = (
-            "The model gives no lambda, so λ is estimated. Its sills hold for one λ only: add that to the model file."
-        )
-        notes.append(Note(text, warning=True))
+        notes.append(Note.of("no_lambda"))
     scaled = tuple(variable.transformed(transform) for variable, transform in zip(variables, transforms))
     degree = method.degree
     # A given model states the scatter, so the trend need leave no residuals to estimate it from.

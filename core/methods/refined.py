@@ -60,9 +60,8 @@ def local_uncertainty(
         # The milder suspects are the tails of real prices, but a few errors can't tell a tail from a slip.
         rows &= ~(outliers.certain if rows.sum() >= FEWEST_FOR_TAILS else outliers.suspect)
     if len(distinct_sites(samples.coordinates[rows])[0]) < FEWEST_FOR_SCATTER:
-        return None, [Note("There are too few errors to learn from, so the uncertainty is the model's own everywhere.")]
-    note = Note("The uncertainty follows the errors of left-out sales in each part of the area.")
-    return LocalUncertainty(samples, left_out, rows), [note]
+        return None, [Note.of("too_few_errors")]
+    return LocalUncertainty(samples, left_out, rows), [Note.of("local_uncertainty")]
 
 
 class Refined(Predictor):

@@ -17,7 +17,7 @@ from ..regression.least_squares import Estimate, least_squares
 from ..regression.terms import Term
 from ..search.neighbourhood import FEW_SITES
 from ..support.errors import KrigError
-from ..support.notes import Note, counted
+from ..support.notes import Note
 from ..support.progress import Progress, stage
 from .entry import Job, MethodEntry
 from .with_variogram import KrigingSteps
@@ -77,7 +77,7 @@ def regression_kriging(job: Job, terms: list[Term], most_rounds: int, progress: 
         outcome = "had not quite settled" if most_rounds == _MOST_ROUNDS else "were taken"
         if found.has_settled:
             outcome = "settled"
-        rounds = Note(f"The coefficients {outcome} after {counted(found.rounds, 'round')} of GLS.")
+        rounds = Note.of("gls_rounds", outcome=outcome, count=found.rounds)
         last, model_notes = found.gls, [*found.variogram.notes, rounds]
         if last.fit.engine.neighbourhood != steps.neighbourhood:
             last = solve(found.variogram.model, math.inf, solving)

@@ -44,8 +44,7 @@ class KrigingSteps:
             model, notes = _given_model(job.settings.model, [variable.name for variable in job.variables], job.degree)
             notes += _notes_on_pure_nugget(model, job.degree, residuals is not None)
             if model.regional and job.samples.regions is None:
-                text = "The model has a part that acts within regions, but without `BOUNDARIES` it acts everywhere."
-                notes.append(Note(text, warning=True))
+                notes.append(Note.of("no_boundaries"))
             elif self.observations.is_divided and not model.regional:
                 primary = job.samples if residuals is None else replace(job.samples, values=residuals)
                 described = residuals_for_variogram([primary, *job.variables[1:]], IDENTITY.name, job.degree)
@@ -84,7 +83,6 @@ class KrigingSteps:
 
     def description(self, engine: Kriging, notes: Sequence[Note]) -> Description:
         job = self._job
-        sales, sites = counted(len(job.samples), "value"), counted(self._site_counts[0], "site")
         used = str(engine.neighbourhood)
         if len(job.variables) > 1:
             used += " of each variable"
@@ -92,7 +90,7 @@ class KrigingSteps:
                 used += ", and the secondary values at the primary's"
         lambdas = lambdas_of([job.transform, *job.secondary_transforms])
         model = replace(engine.model, transform=job.transform.name, lambdas=lambdas)
-        searching = Note(f"The {sales} lie at {sites}; each prediction uses {used}.")
+        searching = Note.of("neighbourhood", count=len(job.samples), sites=self._site_counts[0], neighbourhood=used)
         return Description(job.transform, model, tuple(notes), (searching,))
 
 
@@ -111,18 +109,17 @@ def _given_model(model: Model, names: list[str], degree: int) -> tuple[Model, li
     notes = []
     if len(names) == 1 and model.variable_count > 1:
         model = model.primary()
-        notes.append(Note("The model is for several variables; only its first is used."))
+        notes.append(Note.of("first_variable_only"))
     if model.variable_count != len(names):
         raise KrigError(
             f"The model is for {counted(model.variable_count, 'variable')}, but there are {len(names)}: "
             "fit it with the same secondary fields, or leave `MODEL` empty."
         )
-    notes.append(Note(f"Using the given model: {model}."))
+    notes.append(Note.of("given_model", model=model))
     if model.variables and list(model.variables) != names:
-        notes.append(Note(f"The model was made for {', '.join(model.variables)}, not {', '.join(names)}.", True))
+        notes.append(Note.of("other_variables", fitted=", ".join(model.variables), given=", ".join(names)))
     if model.trend_degree is not None and model.trend_degree > degree:
-        text = f"The model describes what is left after a trend of degree {model.trend_degree}, but {degree} is used."
-        notes.append(Note(text, warning=True))
+        notes.append(Note.of("other_degree", fitted=model.trend_degree, used=degree))
     return model, notes
 
 
@@ -132,4 +129,4 @@ def _notes_on_pure_nugget(model: Model, degree: int, has_covariates: bool) -> li
     outcome = "the map is flat"
     if has_covariates or degree:
         outcome = f"predictions follow the {'covariates' if has_covariates else 'trend'} alone"
-    return [Note(f"The model is a pure nugget, with no spatial structure, so {outcome}.", warning=True)]
+    return [Note.of("pure_nugget", outcome=outcome)]

@@ -66,9 +66,12 @@ class Design:
         kept, causes = independent_columns(np.column_stack([np.ones(count), *(part.columns for part in encoded)]))
         notes = []
         for column, others in causes.items():
-            reason = f"is collinear with {', '.join(map(name, others))}" if others else "is the same for every sale"
-            if columns[column].kind is not ColumnKind.BEND:
-                notes.append(Note(f"{name(column)} {reason}, and is left out of the regression.", warning=True))
+            if columns[column].kind is ColumnKind.BEND:
+                continue
+            if others:
+                notes.append(Note.of("collinear", column=name(column), others=", ".join(map(name, others))))
+            else:
+                notes.append(Note.of("constant_attribute", column=name(column), state="the same"))
         for term, part in zip(terms, encoded):
             notes += _notes_on(term, part)
         return cls(tuple(terms), kept, term_of[kept], tuple(columns[column] for column in kept), tuple(notes))
@@ -141,14 +144,12 @@ def reference_text(term: Term) -> str:
 def _notes_on(term: Term, encoded: Encoded) -> list[Note]:
     notes = []
     if isinstance(term, NumberTerm) and term.excess(np.array([term.reference]))[0] > 0.5:
-        text = f"The reference's {term.name}, {reference_text(term)}, is extrapolated well beyond the sales'."
-        notes.append(Note(text, warning=True))
+        notes.append(Note.of("extrapolated_reference", name=term.name, value=reference_text(term)))
     if isinstance(term, ClassTerm) and not term.others:
-        state = f"is '{term.reference}' for every sale" if term.reference else "is empty for every sale"
-        notes.append(Note(f"'{term.name}' {state}, and is left out of the regression.", warning=True))
+        state = "the same" if term.reference else "empty"
+        notes.append(Note.of("constant_attribute", column=f"'{term.name}'", state=state))
     if encoded.guessed.any():
-        lacking = counted(int(encoded.guessed.sum()), "sale")
-        notes.append(Note(f"'{term.name}' is missing for {lacking}; they are kept, with an effect of their own."))
+        notes.append(Note.of("missing_attribute", name=term.name, count=encoded.guessed.sum()))
     return notes
 
 

@@ -52,14 +52,8 @@ def estimable_degree(coordinates: np.ndarray, degree: int) -> int:
 
 def notes_on_degree(asked: int, used: int) -> list[Note]:
     """Return a warning if the trend has a lower degree than was asked for."""
-    if used == asked:
-        return []
     needed = _SITES_PER_TERM * len(exponents(asked))
-    text = (
-        f"The sites can't support a trend of degree {asked}, so degree {used} is used. "
-        f"Degree {asked} needs {needed} or more sites, spread over an area."
-    )
-    return [Note(text, warning=True)]
+    return [] if used == asked else [Note.of("degree_lowered", asked=asked, used=used, needed=needed)]
 
 
 def trend_residuals(samples: Samples, degree: int) -> Samples:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .settings import worded
+from .notes import worded
 
 
 class KrigError(Exception):

@@ -110,7 +110,7 @@ class _Experiment:
             except KrigError as error:
                 # One method that can't be fitted shouldn't cost the user the comparison of the others.
                 self.failures.append(error)
-                notes.append(Note(f"Can't be fitted. {error.message}", warning=True))
+                notes.append(Note.of("fit_failed", error=error.message))
                 continue
             parts.append((np.searchsorted(self.rows, predicted), prediction))
             known_parts.append((np.searchsorted(self.rows, predicted), known or prediction))
@@ -183,8 +183,4 @@ def _notes_on_repeats(samples: Samples) -> list[Note]:
     repeats = int(samples.repeats().sum())
     if repeats <= _HARMLESS_REPEATS * len(samples):
         return []
-    text = (
-        f"{repeats:,} sales repeat another's place and price, which flatters the errors: "
-        "set `WHOLE_SITES`, or screen them."
-    )
-    return [Note(text, warning=True)]
+    return [Note.of("flattering_repeats", count=repeats)]

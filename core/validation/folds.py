@@ -52,7 +52,7 @@ class Scheme:
             core = points[~strays(points)]
             size = self.block_size or round_up(float(np.ptp(core, axis=0).max()) / np.sqrt(8 * self.folds))
             points, unit = np.floor((points - core.min(axis=0)) / size), "block"
-            notes.append(Note(f"The blocks are squares of {size:g} m, dealt at random to the folds."))
+            notes.append(Note.of("blocks", size=size))
         if self.kind == "spatial blocks" or self.whole_sites:
             points, group = distinct_sites(points)
             order = shuffled_order(points, self.seed)
@@ -83,7 +83,7 @@ class Scheme:
             (np.flatnonzero(dates < start), np.flatnonzero((dates >= start) & (dates < end)))
             for start, end in zip(starts, [*starts[1:], np.inf])
         ]
-        notes = [Note(f"Only fitted on, not predicted: the earliest {counted(len(folds[0][0]), 'sale')}.")]
+        notes = [Note.of("earliest_untested", count=len(folds[0][0]))]
         if len(known) < len(dates):
-            notes.append(Note(f"Left out for want of a date: {counted(len(dates) - len(known), 'sale')}.", True))
+            notes.append(Note.of("undated", count=len(dates) - len(known)))
         return folds, notes

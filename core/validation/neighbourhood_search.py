@@ -54,11 +54,12 @@ def best_neighbourhood(
         predictor = fit_predictor(samples, tried, secondary=secondary, progress=stage(part, 0, 0.3))
         errors = predictor.leave_one_out(whole_sites, stage(part, 0.3, 1)).mean - values
         rmse = float(np.sqrt(np.nanmean(errors**2))) if np.isfinite(errors).any() else np.inf
-        if rmse < least:
+        # Of neighbourhoods that hold the same sites, the first must win, whatever the rounding.
+        if rmse < least * (1 - 1e-6):
             best, least = (predictor, neighbourhood), rmse
         trials.append(NeighbourhoodTrial(neighbourhood, rmse))
     if best is None:
         return SearchedFit(first, first.notes, tuple(trials))
     predictor, winner = best
-    notes = (*first.description.notes, Note(f"The best neighbourhood is {winner}."))
+    notes = (*first.description.notes, Note.of("best_neighbourhood", neighbourhood=winner))
     return SearchedFit(predictor, notes, tuple(replace(each, chosen=each.neighbourhood == winner) for each in trials))

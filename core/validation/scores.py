@@ -29,7 +29,7 @@ class Errors:
 
     @classmethod
     def of(cls, prediction: Prediction, observed: np.ndarray, median: bool, confidence: float) -> Errors:
-        lower, upper = prediction.interval(confidence)
+        lower, upper = prediction.limits(confidence, median)
         standardized = prediction.standardized_errors(observed)
         return cls(observed, prediction.values(median), prediction.variances(), lower, upper, standardized)
 

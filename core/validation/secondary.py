@@ -49,7 +49,7 @@ def validate_secondary(
         except Cancelled:
             raise
         except KrigError as error:
-            notes.append(Note(f"'{variable.name}' can't be validated. {error.message}", warning=True))
+            notes.append(Note.of("validation_failed", name=variable.name, error=error.message))
         else:
             outcomes.append(SecondaryOutcome(variable, alone, known))
     return outcomes, notes

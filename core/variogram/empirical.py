@@ -126,22 +126,14 @@ def variogram_of(
             sums, gamma = summing.cross(*shared, part)
         else:
             sums, gamma, covariance = summing.cross_covariance(_site_values(observations, a, b), part)
-            text = (
-                f"'{variables[a].name}' and '{variables[b].name}' share few sites, so their cross-covariance is used."
-            )
-            notes.append(Note(text))
+            notes.append(Note.of("cross_covariance", first=variables[a].name, second=variables[b].name))
         with np.errstate(invalid="ignore"):
             table = np.broadcast_arrays(direction, sums[1] / sums[0], sums[0], gamma, covariance, a, b)
         tables.append([column[sums[0] > 0] for column in table])
     if not len(tables[0][0]):
         raise KrigError(f"No two sales are within {edges[-1]:g} m in these directions: raise `MAX_DISTANCE`.")
     if max(map(len, variables)) > most_sales:
-        notes.append(
-            Note(
-                f"The variogram uses the pairs among {most_sales:,} sales drawn at random (seed {seed}), "
-                "and among more where a short lag needed them."
-            )
-        )
+        notes.append(Note.of("sampled_pairs", count=most_sales, seed=seed))
     direction, distance, pairs, gamma, covariance, first, second = map(np.concatenate, zip(*tables))
     names = tuple(samples.name for samples in variables)
     return Variogram(

@@ -24,7 +24,7 @@ from qgis.PyQt.QtWidgets import (
 )
 
 from ...core.support.errors import KrigError
-from ...core.support.settings import worded
+from ...core.support.notes import worded
 from ...layers.appraising import Appraised, Controls, appraise
 from ...layers.readable import readable_distance
 from ...layers.reading.targets import Targets

@@ -15,7 +15,6 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
-from ...core.fitting.selection import NO_STRUCTURE
 from ...core.support.errors import KrigError
 from ...reports.plots.chart_grid import ChartGrid
 from ..shared import settings
@@ -140,7 +139,7 @@ class VariogramDialog(QDialog):
         model = self.bench.model
         if self.bench.is_guess:
             self.meaning.say(self.tr("This curve is only a first guess, until the candidates have been compared."))
-        elif NO_STRUCTURE in self.bench.notes:
+        elif any(note.code == "no_structure" for note in self.bench.notes):
             self.meaning.say(self.tr("Nearby sales predict no better than the average, so the curve says little."))
         else:
             self.meaning.say(meaning(model, self.bench.fitted_by) if model else "")

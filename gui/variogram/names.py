@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from qgis.PyQt.QtCore import QCoreApplication
 
-from ...core.support.settings import Labels
+from ...core.support.notes import Labels
 from .editing import Couple
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Callable
 
@@ -14,8 +15,7 @@ from ...core.covariance.model import Model
 from ...core.fitting.options import FitOptions
 from ...core.fitting.selection import ModelFit
 from ...core.support.errors import KrigError
-from ...core.support.notes import Note
-from ...core.support.settings import worded
+from ...core.support.notes import Note, worded
 from ...core.validation.scores import Errors
 from ...layers.readable import readable
 from ..shared.snapshot import Snapshot
@@ -111,7 +111,7 @@ class Workbench(QObject):
         predictor = self.preview.predictor if self.preview else None
         sources = [self.study, self.last_fit if is_fitted else None, predictor]
         notes = dict.fromkeys(note for source in sources if source for note in source.notes)
-        return [Note(worded(note.message, setting_labels()), note.warning) for note in notes]
+        return [replace(note, wording=worded(note.wording, setting_labels())) for note in notes]
 
     def choose(self, choice: Choice | None, given: Model | None = None) -> None:
         """Read the data anew. A model that the user has worked on stays with its subject, and comes back with it."""

@@ -21,6 +21,8 @@ from .bounded import REACH, Bounded
 
 # What a model may give, and what is estimated.
 LAMBDA_LIMITS, _ESTIMATED = (-2.0, 2.0), (-1.0, 1.5)
+# Fewer values fit every λ about equally well, and get the log.
+_FEWEST_VALUES = 8
 # Where z^λ is smaller than this, subtracting 1 would cost it too many digits.
 _SMALLEST_POWER = 1e-3
 # Errors beyond this many usual ones are slips, and have no say in λ. Which they are depends on λ, hence the rounds.
@@ -93,6 +95,8 @@ class BoxCox(Bounded):
 
 def likeliest_lambda(values: np.ndarray, nearby: np.ndarray) -> float:
     """To two decimals. `nearby` is the median of the other sites around each value."""
+    if len(values) < _FEWEST_VALUES:
+        return 0.0
     unit = np.median(values)
     values, nearby, lambda_ = values / unit, nearby / unit, 0.0
     for _ in range(_ROUNDS):

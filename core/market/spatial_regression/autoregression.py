@@ -201,12 +201,6 @@ def _impacts(design: Design, best: Maximum) -> dict[str, np.ndarray]:
 
 
 def _warnings(best: Maximum) -> list[Note]:
-    texts = [
-        f"The estimate of {name} is at its limit of {value:.3g}, so its standard error means little: try other "
-        "neighbours, or another kind of model."
-        for name, value in best.spatial.items()
-        if name in best.at_limit
-    ]
-    if np.isnan(best.covariance).any():
-        texts.append("The sales can't tell the parameters apart, so there are no standard errors: try a simpler model.")
-    return [Note(text, warning=True) for text in texts]
+    at_limit = {name: value for name, value in best.spatial.items() if name in best.at_limit}
+    notes = [Note.of("estimate_at_limit", name=name, value=value) for name, value in at_limit.items()]
+    return [*notes, Note.of("no_standard_errors")] if np.isnan(best.covariance).any() else notes

@@ -9,7 +9,7 @@ Processes: Models and Applications.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -91,13 +91,11 @@ def nearest_weights(
     tree, site, sales = _sites(coordinates)
     _require_sparse(len(sales) * min(count, len(sales)), setting)
     links = _nearest_links(tree, sales, np.arange(len(sales)), count, progress)
-    notes = [Note(f"A sale's neighbours are the {count:,} nearest; sales tied for the last place share it.")]
+    notes = [Note.of("nearest_neighbours", count=count)]
     crowded = int(sales[sales > count].sum())
     if crowded:
-        text = (
-            f"For {counted(crowded, 'sale')} all neighbours are at the same point: raise `{setting}` to reach further."
-        )
-        notes.append(Note(text, warning=crowded > len(site) / 2))
+        note = Note.of("neighbours_at_one_point", count=crowded, setting=setting)
+        notes.append(replace(note, warning=crowded > len(site) / 2))
     return _standardized(links, site, sales, notes)
 
 
@@ -123,12 +121,11 @@ def band_weights(
         links.append((np.repeat(np.arange(part.start, part.stop), sizes), targets, np.ones(len(targets))))
     if reached.min() == len(site) - 1:
         raise KrigError(f"Within {radius:,g} m every sale is a neighbour of every other: lower `{setting}`.")
-    notes = [Note(f"A sale's neighbours are those within {radius:,g} m: {reached[site].mean():,.1f} on average.")]
+    notes = [Note.of("neighbours_within", radius=radius, mean=reached[site].mean())]
     alone = np.flatnonzero(reached == 0)
     if len(alone):
         links += _nearest_links(tree, sales, alone, 1, lambda _: progress(1.0))
-        text = f"No neighbour within {radius:,g} m for {counted(len(alone), 'sale')}: each takes the nearest instead."
-        notes.append(Note(text, warning=True))
+        notes.append(Note.of("no_neighbour", radius=radius, count=len(alone)))
     return _standardized(links, site, sales, notes)
 
 
@@ -173,8 +170,7 @@ def _standardized(links: list[_Links], site: np.ndarray, sales: np.ndarray, note
     real = others > 0
     between = sparse.csr_matrix((weights[real], (origins[real], targets[real])), (len(sales), len(sales)))
     if sales.max() > 1:
-        shared = f"{counted(int(sales[sales > 1].sum()), 'sale')} share {counted(int((sales > 1).sum()), 'point')}"
-        notes = [*notes, Note(f"{shared}; all are kept, and those at one point are each other's neighbours.")]
+        notes = [*notes, Note.of("shared_points", count=sales[sales > 1].sum(), points=(sales > 1).sum())]
     return Weights(between, site, sales, tuple(notes))
 
 
