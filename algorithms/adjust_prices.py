@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..core.cleaning.register import CleaningRules, Reason
 from ..core.data.samples import Attributes
-from ..core.data.stray_values import without_stray_dates
 from ..core.data.tally import flag_texts
 from ..core.market.hedonic import Hedonic, fit_hedonic
 from ..core.regression.least_squares import FTest
@@ -15,6 +16,7 @@ from ..core.support.errors import KrigError
 from ..core.support.notes import counted
 from ..layers.ramps import PRICES
 from ..layers.reading.features import read_rows
+from ..layers.reading.sales import Sales
 from ..layers.styles import Style
 from ..reports.plots.figures import scatter_chart
 from ..reports.report import Report
@@ -27,10 +29,12 @@ from .parameters.attributes import (
     read_reference,
     reference_parameter,
 )
-from .parameters.data import column_reader, decimal_mark_parameter
+from .parameters.cleaning import overruling_parameters
+from .parameters.data import column_reader, read_input, row_parameters, sales_request
 from .running.base import PREPARATION, KrigAlgorithm
 from .running.run import Run
 from .running.sinks import write_features, write_table
+from .running.suspects import SUSPECTS_STYLE, show_cleaning, suspects_output
 
 _MEANING_OF_FACTORS = (
     "The intercept's factor is the reference property's price. "
@@ -42,7 +46,7 @@ class AdjustPrices(KrigAlgorithm):
     identifier = "adjustprices"
     title = "Adjust prices to a reference property"
     section = PREPARATION
-    styles = {"OUTPUT": Style(PRICES, "adjusted")}
+    styles = {"OUTPUT": Style(PRICES, "adjusted"), "OUTPUT_SUSPECTS": SUSPECTS_STYLE}
     redraws_sales = True
     numbers = (
         ("R_SQUARED", "Share of the variance of log prices that the attributes explain"),
@@ -72,11 +76,12 @@ class AdjustPrices(KrigAlgorithm):
             declare.source(
                 "TARGETS", "Properties to give factors", "With attributes of the same names.", [declare.TABLE]
             ),
-            decimal_mark_parameter(),
+            *row_parameters(),
+            *overruling_parameters(),
             declare.vector_output(
                 "OUTPUT",
                 "Adjusted sales",
-                "Every row, with factor, and adjusted: the price over it.",
+                "Every row, with factor, and adjusted: the price over it. That is NULL for a row that is no sale.",
                 declare.ANY_GEOMETRY,
                 usual=True,
             ),
@@ -89,22 +94,26 @@ class AdjustPrices(KrigAlgorithm):
             declare.vector_output(
                 "OUTPUT_TARGETS", "Properties with factors", "The targets, with factor and flag.", declare.ANY_GEOMETRY
             ),
+            suspects_output(usual=True),
         ]
 
     def execute(self, run: Run) -> None:
         if run.outputs.wants("OUTPUT_TARGETS") != run.has("TARGETS"):
             raise KrigError("`TARGETS` and `OUTPUT_TARGETS` go together: set both, or neither.")
         source = run.source("INPUT")
-        prices, weights, attributes = _read_sales(run, source)
-        count = len(prices)
-        priced = ~np.isnan(prices)
-        fitted = priced & (weights > 0)
-        _note_unfitted_rows(run, priced, fitted)
+        request = sales_request(run, CleaningRules(needs_places=False), read_attribute_fields(run))
+        sales = show_cleaning(run, read_input(run, replace(request, every_part=False), done_at=0.5))
+        samples = sales.samples
+        weights = np.ones(len(samples)) if sales.records.weights is None else sales.records.weights[sales.record]
+        fitted = weights > 0
         if not fitted.any():
             raise KrigError(f"No row of '{source.sourceName()}' has a price, an area and a weight above 0.")
-
+        if unweighted := int((~fitted).sum()):
+            text = f"Adjusted but not fitted on, for want of a weight above 0: {counted(unweighted, 'row')}."
+            run.note(text, warning=True)
+        used = samples.take(fitted)
         hedonic = fit_hedonic(
-            prices[fitted], attributes.take(fitted), weights[fitted], read_reference(run), run.progress(0.2, 0.6)
+            used.values, used.attributes, weights[fitted], read_reference(run), run.progress(0.5, 0.6)
         )
         run.pass_on(hedonic.design.notes)
         run.note(f"The reference property has {hedonic.design.describe_reference()}.")
@@ -113,37 +122,30 @@ class AdjustPrices(KrigAlgorithm):
         run.note(f_test_in_words(test))
         run.give_numbers(R_SQUARED=test.r_squared, F_STATISTIC=test.statistic, F_P_VALUE=test.p_value)
 
-        factors, _ = hedonic.factors(attributes, count)
+        count = len(sales.cleaning.sale)
+        factors, _ = hedonic.factors(sales.cleaning.attributes, count)
+        of_sales, _ = hedonic.factors(samples.attributes, len(samples))
         table = hedonic.table()
-        columns = {"factor": factors, "adjusted": prices / factors}
+        columns = {"factor": factors, "adjusted": _adjusted(sales, of_sales, factors)}
         write_features(run, "OUTPUT", source, np.arange(count), columns, run.progress(0.6, 0.9))
         write_table(run, "OUTPUT_COEFFICIENTS", table)
         if run.has("TARGETS"):
-            _write_targets(run, hedonic, attributes)
+            _write_targets(run, hedonic, samples.attributes)
         if run.report:
-            _add_to_report(run.report, test, table, prices[priced], factors[priced])
+            _add_to_report(run.report, test, table, samples.values, of_sales)
 
 
-def _read_sales(run: Run, source: Any) -> tuple[np.ndarray, np.ndarray, Attributes]:
-    """Each row's price per area, weight and attributes. The price is NaN unless it and the area are above 0."""
-    fields = read_attribute_fields(run)
-    reader = column_reader(run)
-    names = [run.text(name) for name in ("FIELD", "AREA_FIELD", "WEIGHT_FIELD")]
-    rows = read_rows(source, [name for name in names if name] + fields.names, run.progress(0, 0.2))
-    count = len(rows.ids)
-    attributes, notes_on_dates = without_stray_dates(reader.attributes(rows.columns, fields))
-    prices, areas, weights = (reader.numbers(rows.columns[name], name) if name else np.ones(count) for name in names)
-    run.pass_on([*reader.notes, *notes_on_dates])
-    prices = np.divide(prices, areas, out=np.full(count, np.nan), where=(prices > 0) & (areas > 0))
-    return prices, weights, attributes
+def _adjusted(sales: Sales, of_sales: np.ndarray, of_rows: np.ndarray) -> np.ndarray:
+    """Return each row's adjusted price, from the factors. The rows of one deed share theirs.
 
-
-def _note_unfitted_rows(run: Run, priced: np.ndarray, fitted: np.ndarray) -> None:
-    if unpriced := int((~priced).sum()):
-        run.note(f"Left NULL, for want of a price or an area above 0: {counted(unpriced, 'row')}.", warning=True)
-    if unweighted := int((priced & ~fitted).sum()):
-        text = f"Adjusted but not fitted on, for want of a weight above 0: {counted(unweighted, 'row')}."
-        run.note(text, warning=True)
+    An outlier has no say in the factors, but may be a real sale, and so is adjusted too.
+    """
+    cleaning, register = sales.cleaning, sales.records.register
+    adjusted = np.append(sales.samples.values / of_sales, np.nan)[cleaning.sale]
+    outliers = cleaning.have(Reason.TOO_LOW | Reason.TOO_HIGH) & ~cleaning.have(Reason.SHARED_PRICE)
+    areas = 1.0 if register.areas is None else register.areas[outliers]
+    adjusted[outliers] = register.prices[outliers] / areas / of_rows[outliers]
+    return adjusted
 
 
 def _add_to_report(

@@ -10,14 +10,11 @@ import numpy as np
 from ..core.data.grid import round_up
 from ..core.data.samples import Samples
 from ..core.data.tally import Tally
-from ..core.data.transform_choice import AUTOMATIC, needs_positive_values
-from ..core.market.deeds import Deeds
 from ..core.methods.method import Method, fit_predictor
 from ..core.validation.cross_validation import Validation, cross_validate
 from ..core.validation.scores import ERROR_CLASSES, Errors
 from ..layers.ramps import ERRORS
 from ..layers.readable import readable
-from ..layers.reading.preparing import find_deeds, prepared
 from ..layers.reading.sales import Sales, read_sales
 from ..layers.styles import Style
 from ..reports.sections import add_table, add_validation
@@ -105,14 +102,10 @@ class CrossValidate(KrigAlgorithm):
         methods = read_methods(run, thresholds)
         scheme = read_scheme(run)
         confidence = read_confidence(run)
-        # All methods must get the same sales, so the transform that takes the fewest decides which are read.
-        scale = max(
-            (method.scale for method in methods), key=lambda name: (needs_positive_values(name), name == AUTOMATIC)
-        )
-        data = read_training_data(run, scale, any(method.weighs_outliers for method in methods))
+        data = read_training_data(run, *methods)
         check_thresholds(run, thresholds, data.samples)
         if run.has("TEST"):
-            tested, test = _read_test_layer(run, data, scale)
+            tested, test = _read_test_layer(run, data)
         else:
             tested, test = data.sales, None
         validation = cross_validate(
@@ -174,17 +167,20 @@ class CrossValidate(KrigAlgorithm):
         return errors, known
 
 
-def _read_test_layer(run: Run, data: TrainingData, scale: str) -> tuple[Sales, Samples]:
+def _read_test_layer(run: Run, data: TrainingData) -> tuple[Sales, Samples]:
     """The sales as read, and their samples with the raster covariates added."""
-    source, request = run.source("TEST"), sales_request(run, scale, read_attribute_fields(run))
+    source = run.source("TEST")
+    # Only what is plainly no sale is left out of a test.
+    request = sales_request(
+        run, replace(data.rules, guessed_deeds="none", finds_shares=False), read_attribute_fields(run)
+    )
     request = replace(
         request,
         error="",
         id=request.id if source.fields().lookupField(request.id) >= 0 else "",
         deed=request.deed if source.fields().lookupField(request.deed) >= 0 else "",
     )
-    rows = read_sales(source, request, column_reader(run), data.sales.frame, run.progress(0, 0))
-    sales = prepared(rows, find_deeds(rows) if request.deed else Deeds.none(len(rows.samples)), request.area)
+    sales = read_sales(source, request, column_reader(run), data.sales.frame, run.progress(0, 0))
     run.pass_on(sales.notes)
     attributes = data.covariates.added_to(sales.samples.attributes, sales.samples.coordinates)
     run.pass_on(data.covariates.notes())

@@ -15,12 +15,13 @@ from ..core.methods.method import fit_predictor
 from ..core.support.notes import counted
 from ..core.support.progress import Progress
 from ..layers.ramps import UNCERTAINTY
+from ..layers.reading.sales import rules_for
 from ..layers.styles import Style
 from ..layers.writing.maps import Band, TileWriter, write_maps
 from ..reports.exceedance import add_indicator_variograms, add_probability_maps
 from .parameters import declare
 from .parameters.boundaries import boundaries_parameter
-from .parameters.data import area_parameter, data_parameters, read_input, read_seed
+from .parameters.data import area_parameter, data_parameters, read_for_method, read_seed
 from .parameters.grid import canvas_of_output, grid_parameters, read_canvas
 from .parameters.method import model_output, model_parameters, read_method, search_parameters, write_model_output
 from .parameters.thresholds import brier_output, check_thresholds, read_thresholds, thresholds_parameter
@@ -62,7 +63,7 @@ class IndicatorKriging(KrigAlgorithm):
 
     def execute(self, run: Run) -> None:
         method = read_method(run, "indicator", read_thresholds(run))
-        sales = read_input(run, method.scale)
+        sales = read_for_method(run, method.scale, rules_for(method.scale))
         samples = sales.samples
         canvas = canvas_of_output(run, "OUTPUT", read_canvas(run, sales))
         if zeros := int(are_placeholders(samples).sum()):

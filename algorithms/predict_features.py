@@ -36,7 +36,7 @@ from .running.base import PREDICTION, KrigAlgorithm
 from .running.fit_report import report_fit
 from .running.run import Run
 from .running.sinks import write_features
-from .running.suspects import SUSPECTS_STYLE, suspects_output, write_suspects
+from .running.suspects import SUSPECTS_STYLE, show_cleaning, suspects_output
 
 
 class PredictFeatures(KrigAlgorithm):
@@ -75,7 +75,7 @@ class PredictFeatures(KrigAlgorithm):
 
     def execute(self, run: Run) -> None:
         (method,), confidence = read_methods(run), read_confidence(run)
-        data, source = read_training_data(run, method.scale, method.weighs_outliers), run.source("TARGETS")
+        data, source = read_training_data(run, method), run.source("TARGETS")
         fields = read_attribute_fields(run)
         targets = read_targets(
             source, target_request(run, fields), column_reader(run), data.sales, run.progress(0.05, 0.1)
@@ -87,7 +87,7 @@ class PredictFeatures(KrigAlgorithm):
         run.pass_on(predictor.notes)
         advise(run, data, method, predictor.transform)
         write_model_output(run, predictor.model)
-        write_suspects(run, data, predictor)
+        show_cleaning(run, data.sales, predictor, data.covariates)
         absent = [name for name in targets.absent if name != fields.date]
         if absent and method.entry.uses_attributes:
             run.note(f"`TARGETS` lacks {', '.join(absent)}: the reference property's values are used.", warning=True)

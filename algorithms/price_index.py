@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..core.cleaning.register import CleaningRules
+from ..core.data.dates import PERIODS, Periods
 from ..core.data.distribution import Prediction
 from ..core.data.observations import require_enough_sites
-from ..core.data.periods import PERIODS, Periods
 from ..core.data.samples import Samples
 from ..core.data.transforms import LOG
 from ..core.market.price_index import Index, Stock, price_index
@@ -26,11 +27,20 @@ from ..reports.report import Report
 from ..reports.sections import add_table
 from .parameters import declare
 from .parameters.attributes import attribute_parameters, read_attribute_fields, read_date
-from .parameters.data import column_reader, data_parameters, read_input, read_seed, seed_parameter
+from .parameters.cleaning import overruling_parameters
+from .parameters.data import (
+    column_reader,
+    data_parameters,
+    read_input,
+    read_seed,
+    sales_request,
+    seed_parameter,
+)
 from .parameters.method import confidence_parameter, read_confidence
 from .running.base import VALUATION, KrigAlgorithm
 from .running.run import Run
 from .running.sinks import write_table
+from .running.suspects import SUSPECTS_STYLE, show_cleaning, suspects_output
 
 # More bands would hide each other, and more charts would swamp the report. The table has every zone.
 _ZONES_PER_CHART = 4
@@ -43,6 +53,7 @@ class PriceIndex(KrigAlgorithm):
     identifier = "priceindex"
     title = "Price index"
     section = VALUATION
+    styles = {"OUTPUT_SUSPECTS": SUSPECTS_STYLE}
     manual_page = "valuation"
     help_text = """
         Measures how prices changed over time, for the whole area or by zone. Unlike a median of the sales, it isn't
@@ -79,6 +90,7 @@ class PriceIndex(KrigAlgorithm):
             ),
             declare.integer("MIN_SALES", "Fewest sales", "A zone with fewer in a period gets a gap.", 3, minValue=1),
             confidence_parameter("the true index"),
+            *overruling_parameters(),
             seed_parameter(),
             declare.vector_output(
                 "OUTPUT",
@@ -86,12 +98,13 @@ class PriceIndex(KrigAlgorithm):
                 "zone, period, index, lower, upper, sales, and start: the period's first day.",
                 usual=True,
             ),
+            suspects_output(usual=True),
         ]
 
     def execute(self, run: Run) -> None:
         fields = read_attribute_fields(run)
         confidence = read_confidence(run)
-        sales = read_input(run, LOG.name, fields, robust=True)
+        sales = show_cleaning(run, read_input(run, sales_request(run, CleaningRules(), fields), done_at=0.2))
         samples = _dated_samples(run, sales.samples, fields.date)
         require_enough_sites(samples)
         kind = run.choice("PERIOD", list(PERIODS)) or "year"
@@ -109,14 +122,14 @@ class PriceIndex(KrigAlgorithm):
             if outside := int((zone < 0).sum()):
                 run.note(f"In no zone, and used only for the whole area and the effects: {counted(outside, 'sale')}.")
             indexes.append(
-                price_index(samples, periods, zone, len(names), zoned, fewest, seed, run.progress(0.05, 0.5), base)
+                price_index(samples, periods, zone, len(names), zoned, fewest, seed, run.progress(0.2, 0.55), base)
             )
             if np.isnan(indexes[0].changes).all():
                 raise KrigError(
                     "No zone has both enough sales and properties to value: "
                     "check `ZONES`, `TARGETS`, `BASE_DATE` and `MIN_SALES`."
                 )
-        everywhere, progress = np.zeros(len(samples), int), run.progress(0.5 if indexes else 0.05, 0.95)
+        everywhere, progress = np.zeros(len(samples), int), run.progress(0.55 if indexes else 0.2, 0.95)
         indexes.append(price_index(samples, periods, everywhere, 1, stock, fewest, seed, progress, base))
         names = [*names, unused_name("all", names) if "all" in names else "all"]
         index = _joined(indexes)

@@ -6,10 +6,11 @@ from typing import Any
 
 from ..core.kriging.trend_kriging import TrendKriging
 from ..layers.writing.maps import Band
-from ..reports.price_map import add_price_maps, add_quality, add_set_aside, add_uncertainty_maps
+from ..reports.price_map import add_price_maps, add_quality, add_uncertainty_maps, add_worst_suspects
 from ..reports.report import Report
 from .parameters import declare
 from .parameters.attributes import attribute_parameters, raster_parameters, reference_in_words, reference_parameter
+from .parameters.cleaning import overruling_parameters
 from .parameters.data import area_parameter
 from .parameters.method import read_confidence
 from .running.base import FIRST_STEP
@@ -32,12 +33,18 @@ class PriceMap(MapAlgorithm):
         Give an area to map the price per area. Give attributes and dates to map the price of one reference property at
         the valuation date. Without either, the map also shows where the homes are large.
 
-        Mistyped prices lose their weight, a sale on many rows counts once, and stray points don't stretch the map.
-        Those rows come out as suspects. The map gives the median price, and ends where the sales do.
+        Nominal sums are set aside, mistyped prices lose their weight, and a sale on many rows counts once. Those rows
+        come out as suspects. The map gives the median price, and ends where the sales do.
     """
 
     def own_parameters(self) -> list[Any]:
-        return [declare.basic(area_parameter()), *attribute_parameters(), *raster_parameters(), reference_parameter()]
+        return [
+            declare.basic(area_parameter()),
+            *attribute_parameters(),
+            *raster_parameters(),
+            reference_parameter(),
+            *overruling_parameters(),
+        ]
 
     def own_results(self, run: Run, predictor: Any) -> dict[str, Band]:
         if reference := _reference(run, predictor):
@@ -51,13 +58,13 @@ class PriceMap(MapAlgorithm):
         reference = _reference(run, result.predictor.plain)
         add_price_maps(report, samples.name, result.median, reference, result.pictures)
         add_quality(report, samples, errors, confidence, result.predictor.transform, result.pictures)
-        rows, columns = suspects_of(data, result.predictor)
+        rows, columns = suspects_of(data.sales, False, result.predictor, data.covariates)
         listing = {
             records.names.field or "feature id": records.names.ids[rows].astype(str),
-            run.text("FIELD"): records.prices[rows],
+            run.text("FIELD"): records.register.prices[rows],
             **columns,
         }
-        add_set_aside(report, listing, data.sales.left_out[data.sales.doubts == ""])
+        add_worst_suspects(report, listing)
         add_uncertainty_maps(report, confidence, result.pictures, samples.coordinates)
         report.place_notes()
         report_fit(run, result.predictor, samples, "price map", run.progress(0.9, 1), errors)

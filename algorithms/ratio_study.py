@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsFeatureRequest
 
+from ..core.cleaning.register import CleaningRules
 from ..core.market.ratio_study import CUSTOMARY_LIMITS, FEWEST_IN_GROUP, RatioLimits, ratio_study
 from ..core.support.errors import KrigError
-from ..layers.reading.columns import as_text
-from ..layers.reading.features import features_of, field_index
+from ..layers.reading.columns import AttributeFields
+from ..layers.reading.features import field_index
 from ..reports.ratio_study import LABELS, add_ratio_study
 from .parameters import declare
-from .parameters.data import column_reader, decimal_mark_parameter
+from .parameters.cleaning import overruling_parameters
+from .parameters.data import date_order_parameter, read_input, row_parameters, sales_request
 from .running.base import VALUATION, KrigAlgorithm
 from .running.run import Run
 from .running.sinks import write_table
+from .running.suspects import SUSPECTS_STYLE, show_cleaning, suspects_output
 
 
 class RatioStudy(KrigAlgorithm):
@@ -30,17 +33,19 @@ class RatioStudy(KrigAlgorithm):
         ("PRD", "Price-related differential"),
         ("PRB", "Price-related bias"),
     )
+    styles = {"OUTPUT_SUSPECTS": SUSPECTS_STYLE}
     manual_page = "ratio-study"
     help_text = """
         Judges valuations or assessments against sale prices, overall and by group. It shows whether they are at the
-        right level (the median ratio of estimate to price), uniform (COD), and as fair to cheap properties as to
-        dear ones (PRD and PRB), each with a confidence interval.
+        right level (the median ratio of estimate to price), uniform (COD), and as fair to cheap properties as to dear
+        ones (PRD and PRB), each with a confidence interval.
 
-        Use estimates that were made without the sale's own price. The output of Cross-validate methods fits as it
-        is: the price is observed, the estimate is predicted, and the group is method.
+        Use estimates that were made without the sale's own price. The output of Cross-validate methods fits as it is:
+        the price is observed, the estimate is predicted, and the group is method.
 
-        A verdict only compares a statistic with the limits that you set, and certifies nothing. No outlier is
-        trimmed. The four numbers returned are those of all sales together.
+        A verdict only compares a statistic with the limits that you set, and certifies nothing. Nominal sums are set
+        aside and a deed counts once, but no outlier is trimmed. The four numbers returned are those of all sales
+        together.
     """
 
     def declare(self) -> list[Any]:
@@ -66,7 +71,10 @@ class RatioStudy(KrigAlgorithm):
                 minValue=3,
             ),
             *_limit_parameters(),
-            decimal_mark_parameter(),
+            declare.field("DATE_FIELD", "Date of sale", "Helps to tell which rows are one deed."),
+            date_order_parameter(),
+            *row_parameters(),
+            *overruling_parameters(),
             declare.vector_output(
                 "OUTPUT",
                 "Ratio statistics",
@@ -74,6 +82,7 @@ class RatioStudy(KrigAlgorithm):
                 "mdape, within_10 and within_20, each with its _lower and _upper, and the first four with a _verdict.",
                 usual=True,
             ),
+            suspects_output(usual=True),
         ]
 
     def execute(self, run: Run) -> None:
@@ -128,29 +137,32 @@ def _read_limits(run: Run) -> RatioLimits:
 
 
 def _read_sales(run: Run) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-    """Prices, estimates and groups. Geometry is not read: a sale counts wherever it is."""
-    source, reader = run.source("INPUT"), column_reader(run)
+    """Return each row's price, estimate and group. A deed's are in its first row, and a row that is no sale has NaN."""
+    source = run.source("INPUT")
     price, estimate, group = (run.text(name) for name in ("FIELD", "ESTIMATE_FIELD", "GROUP_FIELD"))
     if field_index(source, price) == field_index(source, estimate):
         raise KrigError(
             f"`FIELD` and `ESTIMATE_FIELD` are both '{price}': one must be the price, the other the estimate."
         )
-    is_from_cross_validation = {"method", "z_error"} <= set(source.fields().names())
-    method = "method" if is_from_cross_validation else ""
-    indexes = {name: field_index(source, name) for name in (price, estimate, group, method) if name}
-    request = QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry)
-    columns: dict[str, list[Any]] = {name: [] for name in indexes}
-    for feature in features_of(source, run.progress(0, 0.7), request.setSubsetOfAttributes(list(indexes.values()))):
-        for name, index in indexes.items():
-            columns[name].append(feature[index])
-    if not columns[price]:
-        raise KrigError(f"'{source.sourceName()}' has no features, or none is selected.")
-    if method and len(set(map(as_text, columns[method]))) > 1:
+    method = "method" if {"method", "z_error"} <= set(source.fields().names()) else ""
+    # A poor estimate must not pass for a faulty sale. A validation has cleaned its sales, and lists each once a method.
+    rules = CleaningRules(
+        needs_places=False, guessed_deeds="none" if method else "all", finds_shares=False, deviations=None
+    )
+    request = sales_request(run, rules, AttributeFields(date=run.text("DATE_FIELD")))
+    texts = tuple(filter(None, (group, method)))
+    request = replace(request, area=estimate, area_noun="estimate", texts=texts, every_part=False)
+    sales = show_cleaning(run, read_input(run, request, done_at=0.7))
+    records, sale = sales.records, sales.cleaning.sale
+    if method and len(set(records.texts[method].tolist())) > 1:
         advice = (
             "read each method's own row" if group.lower() == method else "set `GROUP_FIELD` to 'method' to part them"
         )
         run.note(f"The overall row mixes the estimates of several methods: {advice}.", warning=True)
-    prices, estimates = (reader.numbers(columns[name], name) for name in (price, estimate))
-    run.pass_on(reader.notes)
-    groups = np.array([as_text(value) for value in columns[group]], object) if group else None
-    return prices, estimates, groups
+    prices, estimates = np.full((2, len(sale)), np.nan)
+    prices[sales.record] = records.register.prices[sales.record]
+    estimates[sales.record] = np.asarray(records.register.areas)[sales.record]
+    # The cleaning gives a deed's price over the sum of its estimates.
+    deeds = np.bincount(sale[sale >= 0]) > 1
+    estimates[sales.record[deeds]] = prices[sales.record[deeds]] / sales.samples.values[deeds]
+    return prices, estimates, records.texts[group].astype(object) if group else None

@@ -9,9 +9,14 @@ import numpy as np
 from ..core.data.grid import Grid
 from ..core.data.samples import Samples
 from ..core.support.notes import counted
-from ..core.variogram.empirical import ALL_PAIRS_SALES, Variogram, empirical_variogram, residuals_for_variogram
+from ..core.variogram.empirical import (
+    ALL_PAIRS_SALES,
+    Variogram,
+    empirical_variogram,
+    residuals_for_variogram,
+    variogram_map,
+)
 from ..core.variogram.lags import USUAL_LAGS, Lags
-from ..core.variogram.variogram_map import variogram_map
 from ..layers.ramps import PRICES
 from ..layers.styles import Style
 from ..reports.plots.figures import variogram_map_chart

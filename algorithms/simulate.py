@@ -43,7 +43,7 @@ from .running.base import MAPS, KrigAlgorithm
 from .running.fit_report import report_fit
 from .running.run import Run
 from .running.sinks import write_features, write_table
-from .running.suspects import SUSPECTS_STYLE, suspects_output, write_suspects
+from .running.suspects import SUSPECTS_STYLE, show_cleaning, suspects_output
 
 _USUAL_REALIZATIONS = 100
 # A zone whose cells cover less of it than this is warned of.
@@ -110,7 +110,7 @@ class Simulate(KrigAlgorithm):
         # A format without bands is refused before the fit.
         raster_driver(run.outputs.destinations["OUTPUT"], count)
         _warn_of_few_realizations(run, count, confidence)
-        data = read_training_data(run, method.scale, method.weighs_outliers)
+        data = read_training_data(run, method)
         canvas = canvas_of_output(run, "OUTPUT", read_canvas(run, data.sales))
         zones = None
         if run.has("ZONES"):
@@ -121,7 +121,7 @@ class Simulate(KrigAlgorithm):
         run.pass_on(predictor.notes)
         advise(run, data, method, predictor.transform, gives_uncertainty=False)
         write_model_output(run, predictor.model)
-        write_suspects(run, data, predictor)
+        show_cleaning(run, data.sales, predictor, data.covariates)
 
         simulation = Simulation(cast(PlainKriging, predictor.plain), method.seed, method.bounds)
         pictures = canvas.pictures(SHOWN_REALIZATIONS) if run.report else []

@@ -12,12 +12,13 @@ from ..core.market.spatial_regression.information import LAMBDA, RHO
 from ..core.market.spatial_regression.weights import USUAL_NEAREST, Weights, band_weights, nearest_weights
 from ..core.support.errors import KrigError
 from ..layers.ramps import ERRORS
+from ..layers.reading.sales import rules_for
 from ..layers.styles import Style
 from ..reports.sections import f_test_in_words
 from ..reports.spatial_regression import add_spatial_regression
 from .parameters import declare
 from .parameters.attributes import attribute_parameters, read_attribute_fields
-from .parameters.data import data_parameters, read_input, read_scale, read_transform
+from .parameters.data import data_parameters, read_for_method, read_scale, read_transform
 from .running.base import VALUATION, KrigAlgorithm
 from .running.run import Run
 from .running.sinks import write_features, write_table
@@ -122,7 +123,7 @@ class SpatialRegression(KrigAlgorithm):
                 raise KrigError(f"`{count}` and `{radius}` are two ways to choose the neighbours: set only one.")
         scale = read_transform(run) or IDENTITY.name
         kind = run.choice("MODEL_KIND", list(MODEL_KINDS)) or "spatial lag"
-        sales = read_input(run, scale, read_attribute_fields(run))
+        sales = read_for_method(run, scale, rules_for(scale), read_attribute_fields(run))
         transform = sales.samples.fitted_transform(read_scale(run, scale, [sales.samples]))
         samples = sales.samples.transformed(transform)
         weights = _weights(run, samples.coordinates, *_OF_LAG)

@@ -11,15 +11,15 @@ from qgis.core import QgsGeometry, QgsPointXY, QgsWkbTypes
 from ..core.data.dates import calendar_days
 from ..core.data.distribution import Flag, assembled
 from ..core.data.tally import Tally, flag_texts
-from ..core.market.valuation.valuer import MOST_COMPARABLES, USUAL_COMPARABLES, Valuer, valuer_from
-from ..core.methods.method import Method, fit_predictor
-from ..core.search.neighbourhood import Neighbourhood
+from ..core.data.transforms import LOG
+from ..core.market.valuation.calibration import MOST_COMPARABLES, USUAL_COMPARABLES
+from ..core.market.valuation.valuer import Valuer
 from ..core.support.notes import counted
 from ..core.validation.scores import Errors
-from ..layers.appraising import Appraised, Controls, appraise, completed, struck_out
+from ..layers.appraising import Controls, ValuedTargets, appraise, completed, struck_out, valuer_of
 from ..layers.ramps import PRICES, UNCERTAINTY
 from ..layers.reading.columns import AttributeFields
-from ..layers.reading.sales import Sales
+from ..layers.reading.sales import Sales, rules_for
 from ..layers.reading.targets import Targets, read_targets
 from ..layers.styles import Style
 from ..layers.writing.vectors import Shape
@@ -30,7 +30,8 @@ from ..reports.valuation import add_effects, add_values
 from .parameters import declare
 from .parameters.attributes import at_valuation_date, attribute_parameters, read_attribute_fields
 from .parameters.boundaries import boundaries_parameter
-from .parameters.data import column_reader, data_parameters, read_input, read_seed, read_transform, seed_parameter
+from .parameters.cleaning import overruling_parameters
+from .parameters.data import column_reader, data_parameters, read_for_method, read_seed, read_transform, seed_parameter
 from .parameters.method import back_transform_parameter, confidence_parameter, read_confidence, read_median
 from .parameters.targets import target_id_parameter, target_request
 from .parameters.valuation import (
@@ -44,6 +45,7 @@ from .parameters.valuation import (
 from .running.base import VALUATION, KrigAlgorithm
 from .running.run import Run
 from .running.sinks import write_features, write_table
+from .running.suspects import SUSPECTS_STYLE, show_cleaning, suspects_output
 
 # Up to this many targets get a page of their own in the report.
 _MOST_PAGES = 5
@@ -53,7 +55,11 @@ class ValueProperties(KrigAlgorithm):
     identifier = "valueproperties"
     title = "Value properties"
     section = VALUATION
-    styles = {"OUTPUT": Style(PRICES, "predicted"), "OUTPUT_COMPARABLES": Style(UNCERTAINTY, "weight", unit="weight")}
+    styles = {
+        "OUTPUT": Style(PRICES, "predicted"),
+        "OUTPUT_COMPARABLES": Style(UNCERTAINTY, "weight", unit="weight"),
+        "OUTPUT_SUSPECTS": SUSPECTS_STYLE,
+    }
     manual_page = "valuation"
     help_text = """
         Values each property from comparable sales, with an interval. Use it whenever the properties have
@@ -84,6 +90,7 @@ class ValueProperties(KrigAlgorithm):
                 maxValue=MOST_COMPARABLES,
             ),
             *control_parameters(),
+            *overruling_parameters(),
             boundaries_parameter(),
             saved_model_parameter(),
             back_transform_parameter("The comparables reconcile with the median.", 1),
@@ -106,6 +113,7 @@ class ValueProperties(KrigAlgorithm):
                 declare.LINES,
                 usual=True,
             ),
+            suspects_output(usual=True),
             saved_model_output(),
             declare.file_output("OUTPUT_PDF", "Report as PDF", "The report's pages, to hand on.", "PDF files (*.pdf)"),
         ]
@@ -115,43 +123,35 @@ class ValueProperties(KrigAlgorithm):
         controls, comparables = read_controls(run), run.integer("NEIGHBOURS")
         saved, fields, frame = read_saved_model(run) if run.has("MODEL") else (None, read_attribute_fields(run), None)
         scale = saved.transform if saved else read_transform(run)
-        method = Method("valuation", None, scale, Neighbourhood(comparables), seed=read_seed(run))
-        sales = read_input(run, method.scale, fields, robust=True, frame=frame)
+        scale = scale or LOG.name
+        sales = read_for_method(run, scale, rules_for(scale, is_for_prices=True), fields, frame)
         # Before the fit, so that a mistyped id is refused at once.
         struck_out(sales, controls.excluded)
         targets = _read_targets(run, fields, sales)
-
-        valuer: Any
-        if saved:
-            saved.require_same_area(sales.samples)
-            transform = saved.fitted_transform or sales.samples.fitted_transform(saved.transform)
-            valuer = valuer_from(
-                saved.fit, sales.samples.transformed(transform), transform, comparables, run.progress(0.08, 0.75)
-            )
-        else:
-            valuer = fit_predictor(sales.samples, method, progress=run.progress(0.08, 0.75))
-            run.pass_on(valuer.notes)
-            valuer = valuer.plain
-        run.pass_on(valuer.notes)
+        valuer, notes = valuer_of(sales, scale, comparables, read_seed(run), run.progress(0.08, 0.75), saved)
+        run.pass_on(notes)
+        show_cleaning(run, sales, valuer)
         write_saved_model(run, sales, fields, valuer)
         with_comparables = run.outputs.wants("OUTPUT_COMPARABLES")
-        appraised = appraise(
+        valued = appraise(
             sales, valuer, targets.take(targets.placed), controls, with_comparables, run.progress(0.75, 0.85)
         )
-        _note_outcome(run, appraised)
+        _note_outcome(run, valued)
         if with_comparables:
-            _write_comparables(run, appraised)
-        columns = _value_columns(run, targets, appraised)
+            _write_comparables(run, valued)
+        columns = _value_columns(run, targets, valued)
         write_features(
             run, "OUTPUT", run.source("TARGETS"), np.arange(len(targets.ids)), columns, run.progress(0.9, 0.95)
         )
         if run.report:
-            _add_pages(run, run.report, appraised, controls)
+            _add_pages(run, run.report, valued, controls)
             if len(targets.ids) > _MOST_PAGES or len(targets.placed) < len(targets.ids):
                 add_values(run.report, targets.names, columns, read_confidence(run))
             run.report.end_pdf()
             run.report.place_notes()
-            add_effects(run.report, valuer.design, valuer.estimate, valuer.transform, sales.samples.values)
+            add_effects(
+                run.report, valuer.design, valuer.valuation_model.estimate, valuer.transform, sales.samples.values
+            )
             _add_check(run, run.report, sales, valuer)
 
 
@@ -168,9 +168,9 @@ def _read_targets(run: Run, fields: AttributeFields, sales: Sales) -> Targets:
     )
 
 
-def _note_outcome(run: Run, appraised: Appraised) -> None:
-    prediction, names = appraised.valuation.prediction, appraised.targets.names
-    if own := int((appraised.own_sale >= 0).sum()):
+def _note_outcome(run: Run, valued: ValuedTargets) -> None:
+    prediction, names = valued.valuation.prediction, valued.targets.names
+    if own := int((valued.own_sale >= 0).sum()):
         run.note(f"Among the sales, and so valued without their own sale: {counted(own, 'target')}.")
     lacking = (prediction.flags & Flag.NO_COMPARABLES.value) > 0
     if lacking.any():
@@ -179,22 +179,22 @@ def _note_outcome(run: Run, appraised: Appraised) -> None:
     if (far := (prediction.flags & Flag.FAR_FROM_SALES.value) > 0).any():
         text = f"Far from their nearest comparable, so the interval is wider: {counted(int(far.sum()), 'target')}"
         run.note(
-            f"{text} ({names.listed(far)}), by up to {appraised.valuation.distance[far].max() / 1000:,.1f} km.",
+            f"{text} ({names.listed(far)}), by up to {valued.valuation.distance[far].max() / 1000:,.1f} km.",
             warning=True,
         )
-    tally = Tally(appraised.sales.samples, "target", read_median(run))
+    tally = Tally(valued.sales.samples, "target", read_median(run))
     tally.add(prediction.take(~lacking))
     run.pass_on(tally.notes())
 
 
-def _value_columns(run: Run, targets: Targets, appraised: Appraised) -> dict[str, Any]:
+def _value_columns(run: Run, targets: Targets, valued: ValuedTargets) -> dict[str, Any]:
     """A row for every target, with or without a place."""
     count, rows = len(targets.ids), targets.placed
-    prediction, distance = assembled(count, [(rows, appraised.valuation.prediction)]), np.full(count, np.nan)
-    distance[rows] = appraised.valuation.distance
+    prediction, distance = assembled(count, [(rows, valued.valuation.prediction)]), np.full(count, np.nan)
+    distance[rows] = valued.valuation.distance
     values = prediction.values(read_median(run))
     lower, upper = prediction.limits(read_confidence(run), read_median(run))
-    per_share = appraised.valuer.transform.per_share(values)
+    per_share = valued.valuer.transform.per_share(values)
     relative_deviation = np.sqrt(prediction.variance) / np.where(per_share > 0, per_share, np.nan)
     dates = np.full(count, np.nan) if targets.attributes.dates is None else targets.attributes.dates
     return {
@@ -209,27 +209,27 @@ def _value_columns(run: Run, targets: Targets, appraised: Appraised) -> dict[str
     }
 
 
-def _write_comparables(run: Run, appraised: Appraised) -> None:
-    found, sales = appraised.comparables, appraised.sales
-    ends = np.hstack([appraised.targets.coordinates[found.target], sales.samples.coordinates[found.sale]])
+def _write_comparables(run: Run, valued: ValuedTargets) -> None:
+    found, sales = valued.comparables, valued.sales
+    ends = np.hstack([valued.targets.coordinates[found.target], sales.samples.coordinates[found.sale]])
     lines = (
         QgsGeometry.fromPolylineXY([QgsPointXY(target_x, target_y), QgsPointXY(sale_x, sale_y)])
         for target_x, target_y, sale_x, sale_y in map(np.ndarray.tolist, ends / sales.frame.metres_per_unit)
     )
     shape = Shape(QgsWkbTypes.Type.LineString, sales.frame.crs)
-    write_table(run, "OUTPUT_COMPARABLES", appraised.comparables_table(), lines, shape)
+    write_table(run, "OUTPUT_COMPARABLES", valued.comparables_table(), lines, shape)
 
 
-def _add_pages(run: Run, report: Report, appraised: Appraised, controls: Controls) -> None:
+def _add_pages(run: Run, report: Report, valued: ValuedTargets, controls: Controls) -> None:
     """Where the sales are the targets too, it is the few without a price that the user asks about."""
-    targets = appraised.targets
+    targets = valued.targets
     rows = np.arange(len(targets.ids))
     if len(rows) > _MOST_PAGES and targets.prices is not None:
         rows = np.flatnonzero(~(targets.prices > 0))
     for number, row in enumerate(rows.tolist() if len(rows) <= _MOST_PAGES else []):
         if number:
             report.next_page()
-        one = appraise(appraised.sales, appraised.valuer, targets.take([row]), controls)
+        one = appraise(valued.sales, valued.valuer, targets.take([row]), controls)
         add_property(report, one, f"Property: {targets.names.title(row)}", read_confidence(run), read_median(run))
 
 

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..core.data.dates import calendar_days
 from ..core.data.samples import Attributes
-from ..core.market.valuation.limits import ComparableLimits
+from ..core.market.valuation.calibration import fit_valuer
+from ..core.market.valuation.comparison import ComparableLimits
+from ..core.market.valuation.saved import SavedValuation
 from ..core.market.valuation.valuer import Comparables, Valuation, Valuer
+from ..core.methods.method import Method, fit_predictor
 from ..core.regression.terms import DATE
-from ..core.support.errors import KrigError
+from ..core.search.neighbourhood import Neighbourhood
+from ..core.support.notes import Note
 from ..core.support.progress import Progress, unwatched
 from .field_names import unused_name
 from .reading.sales import Sales
@@ -34,7 +38,7 @@ class Controls:
 
 
 @dataclass(frozen=True, eq=False)
-class Appraised:
+class ValuedTargets:
     """All the `targets` have a place. `own_sale` is the sale that each one is, or -1."""
 
     sales: Sales
@@ -77,6 +81,26 @@ class Appraised:
         return table
 
 
+def valuer_of(
+    sales: Sales,
+    scale: str,
+    comparables: int | None,
+    seed: int,
+    progress: Progress,
+    saved: SavedValuation | None = None,
+) -> tuple[Valuer, tuple[Note, ...]]:
+    """Return a valuer with a new model or the `saved` one, and what the user should know of it."""
+    samples = sales.samples
+    if saved is None:
+        method = Method("valuation", None, scale, Neighbourhood(comparables), seed=seed)
+        predictor = fit_predictor(samples, method, progress=progress)
+        return cast(Valuer, predictor.plain), predictor.notes
+    saved.require_same_area(samples)
+    transform = saved.fitted_transform or samples.fitted_transform(saved.transform)
+    valuer = fit_valuer(samples.transformed(transform), transform, comparables, seed, progress, saved.model)
+    return valuer, valuer.notes
+
+
 def appraise(
     sales: Sales,
     valuer: Valuer,
@@ -84,7 +108,7 @@ def appraise(
     controls: Controls,
     with_comparables: bool = True,
     progress: Progress = unwatched,
-) -> Appraised:
+) -> ValuedTargets:
     own = own_sales(sales, targets)
     limits = ComparableLimits(controls.max_distance, struck_out(sales, controls.excluded), own_sale=own)
     if controls.matched:
@@ -93,7 +117,7 @@ def appraise(
         kinds = np.unique(np.concatenate([of_sales, of_targets]), return_inverse=True)[1]
         limits = replace(limits, sale_kinds=kinds[: len(of_sales)], target_kinds=kinds[len(of_sales) :])
     valuation = valuer.value(targets.coordinates, targets.attributes, limits, with_comparables, progress)
-    return Appraised(sales, valuer, targets, controls, own, valuation)
+    return ValuedTargets(sales, valuer, targets, controls, own, valuation)
 
 
 def completed(attributes: Attributes, of_sales: Attributes, count: int) -> Attributes:
@@ -106,18 +130,15 @@ def completed(attributes: Attributes, of_sales: Attributes, count: int) -> Attri
 def struck_out(sales: Sales, excluded: Collection[str]) -> np.ndarray | None:
     if not excluded:
         return None
-    names = sales.records.names
-    if unknown := sorted(set(excluded) - set(names.ids.astype(str).tolist())):
-        kind = f"values of '{names.field}'" if names.field else "feature ids, unless `ID_FIELD` is set"
-        raise KrigError(f"`EXCLUDE` names {', '.join(unknown[:10])}, which no sale has. It takes {kind}.")
-    return np.isin(sales.ids.astype(str), list(excluded))
+    sale = sales.cleaning.sale[sales.records.names.rows_with(excluded, "EXCLUDE")]
+    return np.isin(np.arange(len(sales.samples)), sale)
 
 
 def own_sales(sales: Sales, targets: Targets) -> np.ndarray:
     """A target is a sale if it lies there and has its price; or, where it has no price field, its id."""
     own, records = np.full(len(targets.ids), -1), sales.records
     if targets.prices is not None:
-        of_targets, of_sales = targets.prices, records.prices[sales.record]
+        of_targets, of_sales = targets.prices, records.register.prices[sales.record]
     elif targets.names.field and records.names.field:
         of_targets, of_sales = targets.ids.astype(str), sales.ids.astype(str)
     else:

@@ -11,6 +11,8 @@ Ramp = Sequence[str]
 PRICES: Ramp = ("#440154", "#443983", "#31688e", "#21918c", "#35b779", "#90d743", "#fde725")
 UNCERTAINTY: Ramp = ("#e4e3f0", "#c6c7e1", "#acabd2", "#8f8cc1", "#756bb1", "#5c3a97", "#3f007d")
 ERRORS: Ramp = ("#2166ac", "#67a9cf", "#d1e5f0", "#f7f7f7", "#fddbc7", "#ef8a62", "#b2182b")
+# Okabe and Ito's, for classes that have no order.
+CLASSES: Ramp = ("#d55e00", "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#000000", "#999933")
 
 
 def robust_limits(values: np.ndarray, centred: bool = False) -> tuple[float, float]:

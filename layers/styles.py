@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 from qgis.core import (
     QgsBasicNumericFormat,
+    QgsCategorizedSymbolRenderer,
     QgsColorRampLegendNodeSettings,
     QgsColorRampShader,
     QgsExpression,
@@ -19,6 +22,7 @@ from qgis.core import (
     QgsPalLayerSettings,
     QgsRasterLayer,
     QgsRasterShader,
+    QgsRendererCategory,
     QgsRendererRange,
     QgsSingleBandPseudoColorRenderer,
     QgsSingleSymbolRenderer,
@@ -111,15 +115,21 @@ class Style:
 
 @dataclass(frozen=True)
 class Highlight(Style):
-    """An outline in the ramp's last colour, wide enough to show around the sale that is drawn over it."""
+    """An outline in a colour for each value of `field`, wide enough to show around the sale that is drawn over it."""
 
     def apply(self, layer: Any) -> None:
-        if layer.isSpatial():
-            symbol = _symbol(layer, "transparent", _LONE_POINT_SIZE)
-            symbol.symbolLayer(0).setStrokeColor(QColor(self.ramp[-1]))
-            symbol.symbolLayer(0).setStrokeWidth(0.7)
-            layer.setRenderer(QgsSingleSymbolRenderer(symbol))
-            layer.triggerRepaint()
+        if not layer.isSpatial() or layer.fields().lookupField(self.field) < 0:
+            return
+        request = QgsFeatureRequest().setSubsetOfAttributes([self.field], layer.fields())
+        counts = Counter(str(feature[self.field]) for feature in layer.getFeatures(request))
+        categories = []
+        for (value, count), colour in zip(counts.most_common(), cycle(self.ramp)):
+            symbol = _symbol(layer, "transparent", _LONE_POINT_SIZE if count <= _MOST_LABELLED else _POINT_SIZE + 1)
+            symbol.symbolLayer(0).setStrokeColor(QColor(colour))
+            symbol.symbolLayer(0).setStrokeWidth(0.6)
+            categories.append(QgsRendererCategory(value, symbol, f"{value} ({count:,})"))
+        layer.setRenderer(QgsCategorizedSymbolRenderer(self.field, categories))
+        layer.triggerRepaint()
 
 
 def _symbol(layer: Any, colour: str, point_size: float) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..core.covariance.model import Model
-from ..core.validation.exceedance import Exceedances
+from ..core.validation.scores import Exceedances
 from ..core.variogram.empirical import Variogram
 from ..layers.ramps import UNCERTAINTY
 from ..layers.writing.maps import Picture

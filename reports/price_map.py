@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -74,23 +73,19 @@ def add_quality(
     report.paragraph(f"{text} The map shows the level of a place, and is no valuation of one property.")
 
 
-def add_set_aside(report: Report, suspects: Mapping[str, np.ndarray], gaps: np.ndarray) -> None:
-    """The first two columns of `suspects` are the id and the price. `gaps` has the reasons for other unused rows."""
-    report.heading("What was set aside")
-    counts = Counter(suspects["reason"].tolist()) + Counter(gaps[gaps != ""].tolist())
-    if not counts:
-        report.paragraph("Nothing: every row is used, and none looks wrong.")
+def add_worst_suspects(report: Report, suspects: Mapping[str, np.ndarray]) -> None:
+    """The first two columns of `suspects` are the id and the price."""
+    prices, expected = list(suspects.values())[1], suspects["expected"]
+    if not len(prices):
         return
-    report.table({"Reason": [reason for reason, _ in counts.most_common()], "Rows": sorted(counts.values())[::-1]})
-    if len(suspects["reason"]):
-        prices, expected = list(suspects.values())[1], suspects["expected"]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            departure = np.nan_to_num(np.abs(np.log(np.abs(prices / expected))), nan=np.inf)
-        worst = np.argsort(-departure, kind="stable")[:_MOST_LISTED]
-        which = f"The {_MOST_LISTED} worst" if len(prices) > _MOST_LISTED else "The suspect rows"
-        report.paragraph(f"{which} follow. Some may be real sales; the layer itself is unchanged.")
-        columns = {name: column[worst] for name, column in suspects.items() if name != "weight"}
-        report.table({**columns, "expected": [_rounded(value, 3) for value in expected[worst]]})
+    with np.errstate(divide="ignore", invalid="ignore"):
+        departure = np.nan_to_num(np.abs(np.log(np.abs(prices / expected))), nan=np.inf)
+    # A row that is still used needs checking more than a plain token does.
+    worst = np.lexsort((-departure, suspects["action"] == "set aside"))[:_MOST_LISTED]
+    report.heading("Rows to check")
+    report.paragraph("Some may be real sales. The layer of suspect rows has them all.")
+    columns = {name: column[worst] for name, column in suspects.items() if name != "weight"}
+    report.table({**columns, "expected": [_rounded(value, 3) for value in expected[worst]]})
 
 
 def _rounded(value: float, digits: int) -> float:

@@ -12,7 +12,7 @@ from ..core.data.distribution import Flag
 from ..core.data.samples import Attributes
 from ..core.regression.terms import DATE
 from ..core.support.notes import counted
-from ..layers.appraising import Appraised
+from ..layers.appraising import ValuedTargets
 from ..layers.readable import readable, readable_amount, readable_distance
 from .plots.chart import Chart
 from .plots.marks import Curve, Dots, Numbered
@@ -44,9 +44,9 @@ class Quote:
     step: float
 
     @classmethod
-    def of(cls, appraised: Appraised, confidence: float, median: bool = True) -> Quote | None:
+    def of(cls, valued: ValuedTargets, confidence: float, median: bool = True) -> Quote | None:
         """Of the first target."""
-        prediction = appraised.valuation.prediction
+        prediction = valued.valuation.prediction
         value, (lower, upper) = (
             prediction.values(median)[0],
             (limit[0] for limit in prediction.limits(confidence, median)),
@@ -60,13 +60,13 @@ class Quote:
         return readable_amount(number, self.step)
 
 
-def doubts_about(appraised: Appraised) -> list[str]:
+def doubts_about(valued: ValuedTargets) -> list[str]:
     """In sentences, of the first target."""
-    found, flags = appraised.comparables, int(appraised.valuation.prediction.flags[0])
+    found, flags = valued.comparables, int(valued.valuation.prediction.flags[0])
     doubts = [text for flag, text in _FLAG_TEXTS.items() if flags & flag]
     if 0 < len(found.sale) < _FEW_COMPARABLES:
         doubts.append(f"It rests on only {counted(len(found.sale), 'comparable')}.")
-    adjusted, prices = appraised.valuer.transform.back(found.adjusted), appraised.sales.samples.values[found.sale]
+    adjusted, prices = valued.valuer.transform.back(found.adjusted), valued.sales.samples.values[found.sale]
     if len(prices) and (adjusted > 0).all() and (prices > 0).all():
         sizes = np.abs(np.log(adjusted / prices))
         if np.average(sizes, weights=np.abs(found.weight)) > _LARGE_ADJUSTMENT:
@@ -74,29 +74,29 @@ def doubts_about(appraised: Appraised) -> list[str]:
     return doubts
 
 
-def add_property(report: Report, appraised: Appraised, title: str, confidence: float, median: bool = True) -> None:
-    """`appraised` has one target."""
+def add_property(report: Report, valued: ValuedTargets, title: str, confidence: float, median: bool = True) -> None:
+    """`valued` has one target."""
     report.heading(title)
-    quote, attributes = Quote.of(appraised, confidence, median), appraised.targets.attributes
+    quote, attributes = Quote.of(valued, confidence, median), valued.targets.attributes
     if quote is not None:
         date = "" if attributes.dates is None else f" on {format_year(attributes.dates[0])}"
         report.headline(f"Value{date}: {quote.text(quote.value)}")
         report.paragraph(
             f"With a probability of {confidence:g}%, a sale would fetch between {quote.text(quote.lower)} and "
-            f"{quote.text(quote.upper)}. The nearest comparable is {readable_distance(appraised.valuation.distance[0])} away."
+            f"{quote.text(quote.upper)}. The nearest comparable is {readable_distance(valued.valuation.distance[0])} away."
         )
     facts = [f"{name}: {attribute_text(attributes, name, 0)}" for name in (*attributes.numbers, *attributes.classes)]
-    east, north = appraised.targets.coordinates[0] / appraised.sales.frame.metres_per_unit
+    east, north = valued.targets.coordinates[0] / valued.sales.frame.metres_per_unit
     place = f"It lies at {east:.0f} east, {north:.0f} north"
-    if authority := appraised.sales.frame.crs.authid():
+    if authority := valued.sales.frame.crs.authid():
         place += f" in {authority}"
     report.paragraph(f"The property has {'; '.join(facts)}. {place}." if facts else f"{place}.")
     if quote is not None:
-        report.plot(_map(appraised), "The property and its comparables", whole_width=True, height=330)
-        _add_grid(report, appraised, quote, median)
-        _add_nearby(report, appraised)
+        report.plot(_map(valued), "The property and its comparables", whole_width=True, height=330)
+        _add_grid(report, valued, quote, median)
+        _add_nearby(report, valued)
     report.subheading("Caveats")
-    report.items([*doubts_about(appraised), *_limits_in_words(appraised), _USUAL_CAVEAT])
+    report.items([*doubts_about(valued), *_limits_in_words(valued), _USUAL_CAVEAT])
 
 
 _USUAL_CAVEAT = (
@@ -117,11 +117,11 @@ def attribute_text(attributes: Attributes, name: str, row: int) -> str:
     return "unknown" if np.isnan(attributes.numbers[name][row]) else f"{attributes.numbers[name][row]:.7g}"
 
 
-def _map(appraised: Appraised) -> Chart:
+def _map(valued: ValuedTargets) -> Chart:
     found, points, subject = (
-        appraised.comparables,
-        appraised.sales.samples.coordinates,
-        appraised.targets.coordinates[0],
+        valued.comparables,
+        valued.sales.samples.coordinates,
+        valued.targets.coordinates[0],
     )
     shown, others = points[found.sale[:_IN_GRID]], points[found.sale[_IN_GRID:]]
     half = 1.25 * np.abs(np.vstack([shown, others[:10]]) - subject).max(axis=0)
@@ -138,10 +138,10 @@ def _map(appraised: Appraised) -> Chart:
     return Chart(marks=marks, map_bounds=(*(subject - half), *(subject + half)))
 
 
-def _add_grid(report: Report, appraised: Appraised, quote: Quote, median: bool) -> None:
+def _add_grid(report: Report, valued: ValuedTargets, quote: Quote, median: bool) -> None:
     """In money. Running totals are rounded and then subtracted, so that every column adds up to the last digit."""
-    found, sales, transform = appraised.comparables, appraised.sales, appraised.valuer.transform
-    count, step, subject = min(_IN_GRID, len(found.sale)), quote.step / 10, appraised.targets.attributes
+    found, sales, transform = valued.comparables, valued.sales, valued.valuer.transform
+    count, step, subject = min(_IN_GRID, len(found.sale)), quote.step / 10, valued.targets.attributes
 
     def money(numbers: np.ndarray, signed: bool = False) -> list[str]:
         texts = [readable_amount(abs(number), step) for number in numbers.tolist()]
@@ -149,13 +149,13 @@ def _add_grid(report: Report, appraised: Appraised, quote: Quote, median: bool) 
             ("−" if n < -step / 2 else "+" if signed and n > step / 2 else "") + text for n, text in zip(numbers, texts)
         ]
 
-    names, adjustments = _largest_adjustments(appraised.valuer.adjusted_for, found.adjustments[:count])
+    names, adjustments = _largest_adjustments(valued.valuer.adjusted_for, found.adjustments[:count])
     prices = sales.samples.values[found.sale[:count]]
     totals = transform.back(
         transform.forward(prices)[:, None] + np.cumsum(np.pad(adjustments, ((0, 0), (1, 0))), axis=1)
     )
     totals = np.round(totals / step) * step
-    distances = np.linalg.norm(sales.samples.coordinates[found.sale[:count]] - appraised.targets.coordinates[0], axis=1)
+    distances = np.linalg.norm(sales.samples.coordinates[found.sale[:count]] - valued.targets.coordinates[0], axis=1)
     titles = [sales.records.names.title(row) for row in sales.record[found.sale[:count]]]
     rows = [
         ["Sale", "", *titles],
@@ -183,7 +183,7 @@ def _add_grid(report: Report, appraised: Appraised, quote: Quote, median: bool) 
         rest = round(float(found.weight[count:] @ transform.back(found.adjusted[count:])) / step) * step
         parts = np.append(parts, rest)
         rows.append([counted(len(found.sale) - count, "other"), f"{1 - weights.sum():.1%}", "", money(parts)[-1]])
-    value = round(float(appraised.valuation.prediction.values(median)[0]) / step) * step
+    value = round(float(valued.valuation.prediction.values(median)[0]) / step) * step
     reason = "Averaging by ratios, and rounding" if transform.is_logarithmic else "Rounding"
     if transform.is_fitted:
         reason = "Averaging on the transform's scale, and rounding"
@@ -205,9 +205,9 @@ def _largest_adjustments(names: list[str], adjustments: np.ndarray) -> tuple[lis
     return [*(names[each] for each in kept), "all the rest"], np.column_stack([adjustments[:, kept], rest])
 
 
-def _add_nearby(report: Report, appraised: Appraised) -> None:
-    point, samples = appraised.targets.coordinates[0], appraised.sales.samples
-    rows, left_out = appraised.valuer.left_out_near(point, _NEARBY_SALES)
+def _add_nearby(report: Report, valued: ValuedTargets) -> None:
+    point, samples = valued.targets.coordinates[0], valued.sales.samples
+    rows, left_out = valued.valuer.left_out_near(point, _NEARBY_SALES)
     errors = left_out.values(median=True) - samples.values[rows]
     sizes = np.quantile(np.abs(errors), [0.5, 0.9])
     half, most = (readable(size, 2) for size in sizes)
@@ -222,9 +222,9 @@ def _add_nearby(report: Report, appraised: Appraised) -> None:
     )
 
 
-def _limits_in_words(appraised: Appraised) -> list[str]:
-    controls, texts = appraised.controls, []
-    if appraised.own_sale[0] >= 0:
+def _limits_in_words(valued: ValuedTargets) -> list[str]:
+    controls, texts = valued.controls, []
+    if valued.own_sale[0] >= 0:
         texts.append("The property is itself among the sales, and is valued without that sale.")
     if controls.max_distance:
         texts.append(f"The comparables were limited to {readable_distance(controls.max_distance)}.")

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import base64
 import configparser
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from html import escape
 from string import Template
 from typing import Any
@@ -27,9 +28,19 @@ class Report:
     def __init__(self, progress: Progress = unwatched) -> None:
         self._progress = progress
         self._parts: list[str] = []
+        self._opening: list[str] = []
         self._notes_at = 0
         self._pdf_ends_at: int | None = None
         self._is_new_page = False
+
+    @contextmanager
+    def opening(self) -> Iterator[None]:
+        """What is added within the block opens the page. In the PDF, which leads with the result, it comes last."""
+        body, self._parts = self._parts, self._opening
+        try:
+            yield
+        finally:
+            self._parts = body
 
     def end_pdf(self) -> None:
         """What follows is for the analyst, and stays out of the PDF."""
@@ -99,6 +110,8 @@ class Report:
             f'<h1>{escape(title)}</h1><p class="subject">{_public(subject)}. {escape(footer)}</p>',
             *self._parts[: self._pdf_ends_at],
         ]
+        if self._opening:
+            parts += ["<h3>The sales</h3>", *self._opening]
         if warnings:
             parts.append(f"<h3>Warnings about the data</h3><ul>{warnings}</ul>")
         blocks = [f"<p>{part}</p>" if part.startswith("<img") else part for part in parts]
@@ -110,7 +123,7 @@ class Report:
             items = "".join(f"<li>{_public(note.text)}</li>\n" for note in notes if note.warning == warning)
             lists.append(f"<ul{style}>\n{items}</ul>" if items else "")
         before, after = self._parts[: self._notes_at], self._parts[self._notes_at :]
-        body = "\n".join([*before, "<h2>Data and method</h2>", *lists, *after])
+        body = "\n".join([*self._opening, *before, "<h2>Data and method</h2>", *lists, *after])
         template = Template((RESOURCES / "report.html").read_text(encoding="utf-8"))
         return template.substitute(title=escape(title), subject=_public(subject), body=body, footer=escape(footer))
 

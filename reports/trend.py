@@ -9,9 +9,8 @@ import numpy as np
 
 from ..core.data.transforms import BoxCox, Identity, Transform
 from ..core.kriging.global_trend import GlobalTrend, TrendAxes, product_of_powers
-from ..core.regression.drift import exponents
 from ..core.regression.least_squares import least_squares
-from ..core.regression.polynomial import Polynomial
+from ..core.regression.polynomial import Polynomial, exponents
 from ..layers.readable import readable
 from ..layers.reading.frame import Frame
 from ..layers.reading.reprojection import describe

@@ -9,8 +9,8 @@ import pytest
 
 from krig_tests.arrays import DATA, ROOT
 
-CORE = ["support", "data", "covariance", "search", "regression", "variogram", "kriging", "fitting", "market"]
-CORE += ["methods", "validation"]
+CORE = ["support", "data", "covariance", "search", "regression", "variogram", "kriging", "fitting"]
+CORE += ["cleaning", "market", "methods", "validation"]
 # Each package imports only itself and those before it.
 ORDER = [*(f"core.{name}" for name in CORE), "core", "layers", "reports", "algorithms", "gui", "krig_plugin"]
 FILES = [ROOT / "krig_plugin.py"]

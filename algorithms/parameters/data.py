@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
+from ...core.cleaning.register import CleaningRules
 from ...core.data.samples import Samples
 from ...core.data.transform_choice import AUTOMATIC, settled_scale
 from ...core.data.transforms import LOG, TRANSFORMS
 from ...core.support.errors import KrigError
 from ...layers.reading.columns import AttributeFields, ColumnReader
 from ...layers.reading.frame import Frame, FrameChoice
-from ...layers.reading.preparing import find_deeds, prepared
 from ...layers.reading.sales import Sales, SalesRequest, read_sales
 from ...layers.text.dates import DATE_ORDERS
 from ...layers.text.numbers import DECIMAL_MARKS
 from ..running.run import Run
 from . import declare
 from .boundaries import with_boundaries
+from .cleaning import read_row_choice
 
 # The order of the TRANSFORM parameter, in which the automatic choice came third.
 TRANSFORM_CHOICES = (*list(TRANSFORMS)[:2], AUTOMATIC, *list(TRANSFORMS)[2:])
@@ -44,22 +46,24 @@ def data_parameters(
         ),
         declare.required(declare.field("FIELD", "Price field", "The price, or any other measurement. Text will do.")),
         *([] if transform_help is None else [declare.basic(transform)]),
-        declare.crs(
-            "CRS",
-            "CRS to work in",
-            "Empty: the layer's own, or if that is in degrees or Web Mercator, a projection that suits the area.",
-        ),
-        decimal_mark_parameter(),
-        _deed_parameter(),
-        declare.field(
-            "ID_FIELD", "Id of a sale", "Names each sale in outputs, reports and warnings. Empty: QGIS's feature id."
-        ),
+        *row_parameters(),
     ]
 
 
-def _deed_parameter() -> Any:
-    help_text = "Rows that share a value here are one sale, and count once. With this field, no such rows are guessed."
-    return declare.field("DEED_FIELD", "Deed or sale number", help_text)
+def row_parameters() -> list[Any]:
+    """Return what says how a layer's rows are to be read, named and grouped."""
+    crs_help = "Empty: the layer's own, or if that is in degrees or Web Mercator, a projection that suits the area."
+    deed_help = (
+        "Rows that share a value here are one sale, and count once; in the tools for prices, only if they share the "
+        "price and date too. With this field, no such rows are guessed."
+    )
+    id_help = "Names each sale in outputs, reports and warnings. Empty: QGIS's feature id."
+    return [
+        declare.crs("CRS", "CRS to work in", crs_help),
+        decimal_mark_parameter(),
+        declare.field("DEED_FIELD", "Deed or sale number", deed_help),
+        declare.field("ID_FIELD", "Id of a sale", id_help),
+    ]
 
 
 def area_parameter() -> Any:
@@ -95,46 +99,47 @@ def column_reader(run: Run) -> ColumnReader:
     return ColumnReader(run.choice("DECIMAL_MARK", DECIMAL_MARKS), run.choice("DATE_ORDER", DATE_ORDERS))
 
 
-def sales_request(run: Run, transform: str, attributes: AttributeFields | None, robust: bool = False) -> SalesRequest:
-    area, error, deed = (run.text(name) for name in ("AREA_FIELD", "ERROR_FIELD", "DEED_FIELD"))
+def sales_request(run: Run, rules: CleaningRules, attributes: AttributeFields | None = None) -> SalesRequest:
+    area = run.text("AREA_FIELD")
     if area and area.lower() == run.text("FIELD").lower():
         raise KrigError(f"'{area}' is the price field, so it can't be `AREA_FIELD` too.")
     return SalesRequest(
         run.text("FIELD"),
-        transform,
+        replace(rules, seed=read_seed(run)),
         attributes or AttributeFields(),
-        False,
-        area,
-        error,
-        deed,
-        robust,
-        run.text("ID_FIELD"),
-        tuple(run.texts("MATCH_FIELDS")),
+        area=area,
+        error=run.text("ERROR_FIELD"),
+        deed=run.text("DEED_FIELD"),
+        id=run.text("ID_FIELD"),
+        weight=run.text("WEIGHT_FIELD"),
+        texts=tuple(run.texts("MATCH_FIELDS")),
+        keep=read_row_choice(run, "KEEP"),
+        set_aside=read_row_choice(run, "SET_ASIDE"),
     )
 
 
-def read_input_rows(run: Run, request: SalesRequest, frame: Frame | None = None) -> Sales:
-    """A sample for each usable row. Its notes are yet to be passed on."""
-    choice = frame or FrameChoice(run.crs("CRS"), run.context.transformContext())
-    return read_sales(run.source("INPUT"), request, column_reader(run), choice, run.progress(0, 0.05))
-
-
 def read_input(
+    run: Run, request: SalesRequest, frame: Frame | None = None, done_at: float = 0.05, may_be_empty: bool = False
+) -> Sales:
+    """Return the cleaned sales, and tell the user about them. That takes the run's progress up to `done_at`."""
+    choice = frame or FrameChoice(run.crs("CRS"), run.context.transformContext())
+    sales = read_sales(run.source("INPUT"), request, column_reader(run), choice, run.progress(0, done_at), may_be_empty)
+    run.pass_on(sales.notes)
+    return with_boundaries(run, sales)
+
+
+def read_for_method(
     run: Run,
     transform: str,
+    rules: CleaningRules,
     attributes: AttributeFields | None = None,
-    robust: bool = False,
     frame: Frame | None = None,
 ) -> Sales:
-    """A sample for each sale. Unless `robust`, only deeds that are named or that flood the file count once."""
-    request = sales_request(run, transform, attributes, robust)
-    rows = read_input_rows(run, request, frame)
-    sales = prepared(rows, find_deeds(rows, only_floods=not robust), request.area)
-    run.pass_on(sales.notes)
+    sales = read_input(run, sales_request(run, rules, attributes), frame)
     # Where the user chooses the method, `note_log_scale` is told which it is.
     if not (run.has("METHOD") or run.has("METHODS")):
         note_log_scale(run, transform)
-    return with_boundaries(run, sales)
+    return sales
 
 
 def note_log_scale(run: Run, transform: str, prefix: str = "") -> None:

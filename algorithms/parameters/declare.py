@@ -13,6 +13,7 @@ from qgis.core import (
     QgsProcessingParameterDefinition,
     QgsProcessingParameterDistance,
     QgsProcessingParameterEnum,
+    QgsProcessingParameterExpression,
     QgsProcessingParameterExtent,
     QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFeatureSource,
@@ -123,6 +124,10 @@ def flag(name: str, label: str, help_text: str, default: bool = False) -> Any:
 
 def text(name: str, label: str, help_text: str) -> Any:
     return _finished(QgsProcessingParameterString(name, label), help_text)
+
+
+def expression(name: str, label: str, help_text: str) -> Any:
+    return _finished(QgsProcessingParameterExpression(name, label, parentLayerParameterName="INPUT"), help_text)
 
 
 def date(name: str, label: str, help_text: str) -> Any:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ...core.cleaning.outliers import find_outliers, without_slips
 from ...core.data.samples import Samples
-from ...core.fitting.outlier_search import find_outliers, without_slips
 from ..running.run import Run
 from . import declare
 from .data import read_seed

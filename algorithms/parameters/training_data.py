@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from ...core.cleaning.register import CleaningRules
 from ...core.data.samples import Samples
+from ...core.data.transform_choice import AUTOMATIC, needs_positive_values
+from ...core.methods.method import Method
 from ...layers.reading.covariates import Covariates, check_at_sales
-from ...layers.reading.sales import Sales
+from ...layers.reading.sales import Sales, rules_for
 from ..running.run import Run
 from .attributes import read_attribute_fields
-from .data import read_input
+from .data import read_for_method
 from .secondary import read_secondary
 
 
@@ -21,14 +24,20 @@ class TrainingData:
     samples: Samples
     secondary: list[Samples]
     covariates: Covariates
+    rules: CleaningRules
 
 
-def read_training_data(run: Run, transform: str, robust: bool) -> TrainingData:
+def read_training_data(run: Run, *methods: Method) -> TrainingData:
+    """Read one set of sales for all the methods. So the one that takes the fewest decides which those are."""
+    scales = [method.scale for method in methods]
+    transform = max(scales, key=lambda name: (needs_positive_values(name), name == AUTOMATIC))
+    is_for_prices = any(method.entry.is_for_prices for method in methods)
+    rules = rules_for(transform, is_for_prices, any(method.weighs_outliers for method in methods))
     fields = read_attribute_fields(run)
-    sales = read_input(run, transform, fields, robust)
+    sales = read_for_method(run, transform, rules, fields)
     rasters = run.layers("RASTERS"), run.layers("CLASS_RASTERS")
     covariates = Covariates(*rasters, sales.frame, fields.names, run.progress(0, 0))
     at_sales = covariates.at(sales.samples.coordinates)
     run.pass_on([*covariates.notes(), *check_at_sales(at_sales)])
     samples = replace(sales.samples, attributes=sales.samples.attributes.joined(at_sales))
-    return TrainingData(sales, samples, read_secondary(run, sales, transform), covariates)
+    return TrainingData(sales, samples, read_secondary(run, sales, transform), covariates, rules)

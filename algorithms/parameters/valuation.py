@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from typing import Any
 
 from qgis.core import QgsCoordinateReferenceSystem
@@ -18,6 +17,7 @@ from ...layers.reading.sales import Sales
 from ..running.run import Run
 from . import declare
 from .attributes import read_attribute_fields
+from .cleaning import read_ids
 from .data import read_transform
 
 _FILES = "Krig valuation models (*.json)"
@@ -36,10 +36,9 @@ def control_parameters() -> list[Any]:
 
 
 def read_controls(run: Run) -> Controls:
-    text = run.text("EXCLUDE")
-    # An id may hold a comma, if it is an address.
-    excluded = [part.strip() for part in re.split(r"[;\n]" if ";" in text else r"[,\n]", text) if part.strip()]
-    return Controls(run.number("MAX_DISTANCE"), tuple(dict.fromkeys(run.texts("MATCH_FIELDS"))), excluded)
+    return Controls(
+        run.number("MAX_DISTANCE"), tuple(dict.fromkeys(run.texts("MATCH_FIELDS"))), read_ids(run, "EXCLUDE")
+    )
 
 
 def saved_model_parameter() -> Any:
@@ -80,5 +79,7 @@ def write_saved_model(run: Run, sales: Sales, fields: AttributeFields, valuer: V
         crs = sales.frame.crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED)
         subject = run.text("FIELD"), fields.numbers, fields.classes, fields.date, valuer.transform.name, crs
         fitted = valuer.transform if valuer.transform.is_fitted else None
-        saved = SavedValuation(*subject, radius_of(sales.samples, valuer.fit), valuer.fit, fitted)
+        saved = SavedValuation(
+            *subject, radius_of(sales.samples, valuer.valuation_model), valuer.valuation_model, fitted
+        )
         run.outputs.write_text("OUTPUT_MODEL", format_valuation(saved))

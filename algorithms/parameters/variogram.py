@@ -7,11 +7,12 @@ from typing import Any
 from ...core.data.samples import Samples, fitted_transforms
 from ...core.data.transform_choice import notes_on_scales
 from ...core.data.transforms import IDENTITY
-from ...core.variogram.estimators import ESTIMATORS
 from ...core.variogram.lags import Lags
+from ...core.variogram.pair_sums import ESTIMATORS
+from ...layers.reading.sales import rules_for
 from ..running.run import Run
 from . import declare
-from .data import read_input, read_scale, read_transform
+from .data import read_for_method, read_scale, read_transform
 from .safeguards import read_switch, read_without_outliers
 from .secondary import read_secondary
 
@@ -52,7 +53,7 @@ def lag_parameters(lags_help: str, distance_help: str) -> list[Any]:
 def read_variables(run: Run) -> tuple[Samples, list[Samples], str]:
     """The sales that a variogram is to describe, the secondary variables, and the name of their transform."""
     asked = read_transform(run) or IDENTITY.name
-    sales = read_input(run, asked, robust=bool(read_switch(run, "OUTLIERS")))
+    sales = read_for_method(run, asked, rules_for(asked, weighs_outliers=bool(read_switch(run, "OUTLIERS"))))
     variables = [sales.samples, *read_secondary(run, sales, asked)]
     scale = read_scale(run, asked, variables)
     samples, *secondary = (read_without_outliers(run, each, scale) for each in variables)

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
+from ...core.cleaning.register import Reason
+from ...core.cleaning.safeguards import needs_of
+from ...core.cleaning.steps import clean_sales
 from ...core.data.transform_choice import are_like_prices
 from ...core.data.transforms import Transform
 from ...core.kriging.predictor import Predictor
 from ...core.methods.method import Method
-from ...core.methods.needs import needs_of
 from ...core.support.notes import counted
-from ...layers.reading.preparing import described_deeds, find_deeds, prepared
+from ...layers.reading.reasons import described_deeds
 from ...layers.reading.sales import Sales
 from ..parameters.training_data import TrainingData
 from .run import Run
@@ -17,7 +21,7 @@ from .run import Run
 def advise(run: Run, data: TrainingData, method: Method, transform: Transform, gives_uncertainty: bool = True) -> None:
     if not method.entry.uses_variogram or (method.weighs_outliers and method.has_local_uncertainty):
         return
-    sales = data.sales if method.weighs_outliers else _with_deeds_merged(run, data.sales)
+    sales = data.sales if method.weighs_outliers else _with_deeds_merged(run, data)
     samples = data.samples if sales is data.sales else sales.samples
     needs = needs_of(samples, transform)
     if len(needs.outliers) and not method.weighs_outliers:
@@ -53,13 +57,18 @@ def warn_if_flat(run: Run, predictor: Predictor) -> None:
         )
 
 
-def _with_deeds_merged(run: Run, sales: Sales) -> Sales:
-    """Such rows would make their neighbours look wrong, so they are named first."""
-    if run.has("DEED_FIELD") or run.has("AREA_FIELD") or not are_like_prices(sales.samples):
+def _with_deeds_merged(run: Run, data: TrainingData) -> Sales:
+    """Name the rows that look like deeds, and return the sales without them, since they make their neighbours look wrong."""
+    sales, records = data.sales, data.sales.records
+    if run.has("DEED_FIELD") or run.has("AREA_FIELD") or data.rules.guessed_deeds == "all":
         return sales
-    deeds = find_deeds(sales)
-    if not deeds.is_shared.any():
+    if not are_like_prices(sales.samples):
         return sales
-    text = f"These look like one sale on several rows: {described_deeds(sales, deeds)}."
+    cleaning = clean_sales(
+        records.register, replace(data.rules, guessed_deeds="all"), place_reasons=records.place_reasons
+    )
+    if not cleaning.have(Reason.SHARED_PRICE).any() or len(cleaning.sales) == len(sales.samples):
+        return sales
+    text = f"These look like one sale on several rows: {described_deeds(cleaning, records.register.prices, records.names)}."
     run.note(f"{text} To count each once, set `DEED_FIELD`, or `OUTLIERS` to down-weight.", warning=True)
-    return prepared(sales, deeds)
+    return replace(sales, samples=cleaning.sales, cleaning=cleaning)

@@ -11,8 +11,7 @@ from ...core.data.samples import Samples
 from ...core.kriging.predictor import Predictor
 from ...core.methods.method import Method
 from ...core.support.progress import Progress, stage
-from ...core.validation.exceedance import Exceedances
-from ...core.validation.scores import Errors
+from ...core.validation.scores import Errors, Exceedances
 from ...core.validation.secondary import validate_secondary
 from ...layers.readable import readable
 from ...reports.exceedance import add_exceedances, brier_table

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from typing import Any
@@ -46,7 +46,7 @@ from .advice import advise, warn_if_flat
 from .base import MAPS, KrigAlgorithm
 from .fit_report import report_fit
 from .run import Run
-from .suspects import SUSPECTS_STYLE, suspects_output, write_suspects
+from .suspects import SUSPECTS_STYLE, show_cleaning, suspects_output
 
 _UNCERTAINTIES = (
     "OUTPUT_UNCERTAINTY",
@@ -136,7 +136,7 @@ class MapAlgorithm(KrigAlgorithm):
 
     def execute(self, run: Run) -> None:
         method, bands = read_method(run, self.kind), _usual_bands(run)
-        data = read_training_data(run, method.scale, method.weighs_outliers)
+        data = read_training_data(run, method)
         canvas = read_canvas(run, data.sales)
         rasters = [
             name for name in run.outputs.destinations if self.parameterDefinition(name).type() == "rasterDestination"
@@ -149,7 +149,7 @@ class MapAlgorithm(KrigAlgorithm):
         with_variance = _needs_variance(run, predictor.transform)
         advise(run, data, method, predictor.transform, any(map(run.outputs.wants, _UNCERTAINTIES)))
         write_model_output(run, predictor.model)
-        write_suspects(run, data, predictor)
+        data = replace(data, sales=show_cleaning(run, data.sales, predictor, data.covariates))
         bands.update(self.own_results(run, predictor.plain))
 
         def predict(centres: np.ndarray, progress: Progress) -> Prediction:

@@ -69,6 +69,9 @@ class Run:
     def text(self, name: str) -> str:
         return self._read("String", name) or ""
 
+    def expression(self, name: str) -> str:
+        return (self._read("Expression", name) or "").strip()
+
     def texts(self, name: str) -> list[str]:
         # QGIS 3.32 renamed the reader.
         kind = "Strings" if hasattr(QgsProcessingParameters, "parameterAsStrings") else "Fields"

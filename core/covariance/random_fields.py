@@ -5,21 +5,30 @@
 The structure's spectrum is cut into rings. Each gives one wave, with the ring's variance w and a frequency ω drawn from
 it, so the variogram is the model's on average, whatever the rings. A field is a formula: it has a value at any point,
 on a grid or off it, and there is no order in which points are visited.
+
+Any isotropic variogram is a mixture of waves, 1 − ρ(r) = ∫ (1 − J₀(ωr)) dF(ω), where J₀ is the Bessel function and ω
+is in radians per range. Each of `SPECTRA` gives S(ω), the variance in the waves of a frequency above ω. It falls from
+1, or for a family without a sill from infinity (Chilès and Delfiner, 2012).
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
+from scipy import special
 
 from ..support.dense import times
 from ..support.progress import Progress
 from ..support.threads import map_in_order, slices
+from . import families
 from .families import FAMILIES
 from .model import Structure
-from .spectra import SPECTRA
 
+# Quadrature with this many nodes follows J₁(ωr) up to this frequency, where the tail has long been a power of ω.
+_NODES, _HIGHEST_INTEGRATED = 400, 400.0
 _WAVES = 512
 _STEPS_IN_A_DECADE = 200
 # In radians over the area's width. Slower waves are as good as a plane there, and for ten widths around.
@@ -34,6 +43,37 @@ _TURN = (math.sqrt(5) - 1) / 2
 # Points are summed as a lattice if they fill at least this share of it.
 _LEAST_FILLED = 0.05
 _POINTS_AT_ONCE = 128
+
+
+def _ending_at_range(
+    correlation: Callable[[np.ndarray, float], np.ndarray], tail_power: int, frequency: np.ndarray, _: float
+) -> np.ndarray:
+    """1 − ω ∫ ρ(r) J₁(ωr) dr, for r from 0 to 1."""
+    nodes, weights = special.roots_sh_legendre(_NODES)
+    capped, which = np.unique(np.minimum(frequency, _HIGHEST_INTEGRATED), return_inverse=True)
+    integral = np.einsum("wr,r->w", special.j1(np.outer(capped, nodes)), weights * correlation(nodes, 0.0))
+    return (1 - capped * integral)[which] * (capped[which] / frequency) ** tail_power
+
+
+def _matern(frequency: np.ndarray, smoothness: float) -> np.ndarray:
+    return np.exp(-smoothness * np.log1p((frequency / families.matern_scale(smoothness)) ** 2))
+
+
+def _power(frequency: np.ndarray, exponent: float) -> np.ndarray:
+    return math.gamma(1 + exponent / 2) / math.gamma(1 - exponent / 2) * (2 / frequency) ** exponent
+
+
+# By family: S, from the frequencies and the structure's smoothness or exponent.
+SPECTRA: dict[str, Callable[[np.ndarray, float], np.ndarray]] = {
+    "spherical": partial(_ending_at_range, families.spherical, 1),
+    "exponential": lambda frequency, _: _matern(frequency, 0.5),
+    "gaussian": lambda frequency, _: np.exp(-(frequency**2) / 12),
+    "cubic": partial(_ending_at_range, families.cubic, 3),
+    "matern": _matern,
+    "hole_effect": lambda frequency, _: np.sqrt(np.maximum(1 - (frequency / np.pi) ** 2, 0.0)),
+    "linear": lambda frequency, _: _power(frequency, 1.0),
+    "power": _power,
+}
 
 
 class Spectrum:

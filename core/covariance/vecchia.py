@@ -15,12 +15,11 @@ from scipy.spatial import cKDTree
 
 from ..data.observations import Observations
 from ..support import batched
-from ..support.nearest_points import nearest_points
 from ..support.ordering import map_in_batches
 from ..support.progress import Progress, stage, unwatched
-from ..support.threads import Scratch
-from .matrices import fill_covariances
+from ..support.threads import Scratch, nearest_points
 from .model import Model
+from .pairs import fill_covariances
 
 
 def earlier_neighbours(points: np.ndarray, rows: np.ndarray, count: int, progress: Progress = unwatched) -> np.ndarray:

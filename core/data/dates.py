@@ -1,8 +1,17 @@
-"""Dates as decimal years, which is how the core holds them."""
+"""Dates as decimal years, which is how the core holds them, and calendar periods."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
 import numpy as np
+
+from ..support.errors import KrigError
+
+# Months in each, in the order of the PERIOD parameter.
+PERIODS = {"year": 12, "quarter": 3, "month": 1}
 
 
 def calendar_days(years: np.ndarray) -> np.ndarray:
@@ -14,5 +23,47 @@ def calendar_days(years: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(years), np.datetime64("NaT", "D"), days)
 
 
+def decimal_years(dates: Any) -> np.ndarray:
+    """Return dates, ISO texts or decimal years as decimal years. A day stands for its noon."""
+    values = np.asarray(dates)
+    if values.dtype.kind in "fiu" or all(value is None or isinstance(value, Real) for value in values.ravel()):
+        return values.astype(float, copy=False)
+    try:
+        days = values.astype("datetime64[D]")
+    except (TypeError, ValueError):
+        raise KrigError("Dates must be decimal years, dates, or texts such as 2024-06-30.") from None
+    year = days.astype("datetime64[Y]")
+    start = year.astype("datetime64[D]")
+    length = (year + np.timedelta64(1, "Y")).astype("datetime64[D]") - start
+    noon = (days - start).astype(float) + 0.5
+    return np.where(np.isnat(days), np.nan, 1970 + year.astype(float) + noon / length.astype(float))
+
+
 def format_year(year: float) -> str:
     return str(calendar_days(np.array([year]))[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Periods:
+    """Every period from the first sale's to the last's; `of_sale` numbers them from 0."""
+
+    starts: np.ndarray
+    labels: list[str]
+    of_sale: np.ndarray
+
+    def holding(self, date: float, kind: str) -> int | None:
+        """The number of the period in which a decimal year falls, or None if it is none of these."""
+        months = (
+            calendar_days(np.array([date]))[0].astype("datetime64[M]") - self.starts[0].astype("datetime64[M]")
+        ).astype(int)
+        number = int(months // PERIODS[kind])
+        return number if 0 <= number < len(self.labels) else None
+
+    @classmethod
+    def of(cls, dates: np.ndarray, kind: str) -> Periods:
+        length = PERIODS[kind]
+        number = calendar_days(dates).astype("datetime64[M]").astype(np.int64) // length
+        months = np.arange(number.min(), number.max() + 1) * length
+        parts = {"year": "{0}", "quarter": "{0}-Q{1}", "month": "{0}-{1:02}"}[kind]
+        labels = [parts.format(1970 + month // 12, month % 12 // length + 1) for month in months.tolist()]
+        return cls(months.astype("datetime64[M]").astype("datetime64[D]"), labels, number - number.min())

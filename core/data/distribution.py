@@ -13,6 +13,8 @@ from scipy import special
 from ..support.errors import KrigError
 from .transforms import IDENTITY, ByTarget, Transform
 
+FEWEST_FOR_TAILS = 200
+
 
 class Flag(enum.IntFlag):
     """What was out of the ordinary at a target."""
@@ -181,3 +183,14 @@ def assembled(count: int, parts: Iterable[tuple[Any, Prediction]]) -> Prediction
     if len(transforms) > 1:
         return replace(whole, transform=ByTarget(transforms, which), **optional)
     return replace(whole, transform=transforms[0], **optional) if transforms else whole
+
+
+def student_t(sizes: np.ndarray) -> tuple[float, float]:
+    """The variance and degrees of freedom of the t whose middle 50% and 90% are as wide as those of the errors."""
+    middle, outer = np.quantile(sizes, [0.5, 0.9])
+    if len(sizes) < FEWEST_FOR_TAILS or middle <= 1e-3:
+        return max(float(np.mean(sizes**2)), 1e-6), np.inf
+    freedoms = np.geomspace(100, 3.5, 200)
+    ratios = special.stdtrit(freedoms, 0.95) / special.stdtrit(freedoms, 0.75)
+    freedom = float(np.interp(outer / middle, ratios, freedoms))
+    return float(outer / special.stdtrit(freedom, 0.95)) ** 2 / (1 - 2 / freedom), freedom

@@ -25,7 +25,7 @@ from ..support.limits import MOST_SITES, MOST_VARIABLES
 from ..support.notes import counted
 from .regions import Regions
 from .samples import Samples
-from .sites import distinct_sites
+from .sites import Sites, distinct_sites
 
 FEWEST_SITES = 3
 
@@ -219,11 +219,9 @@ def merge_by_site(variables: Sequence[Samples]) -> Observations:
     members = []
     tolerance = 0.0
     for samples in variables:
-        coordinates = samples.coordinates
-        if sites:
-            coordinates = snapped(coordinates, np.concatenate(sites), tolerance)
-        points, site_of_sale = distinct_sites(coordinates)
-        _require_usable_count(samples, len(points))
+        own = Sites(snapped(samples.coordinates, np.concatenate(sites), tolerance)) if sites else samples.sites
+        points, site_of_sale = own.points, own.of_sale
+        require_enough_sites(samples, len(points))
         if not sites:
             tolerance = site_tolerance(points)
         row, weight = site_of_sale + sum(map(len, sites)), 1 / np.bincount(site_of_sale)[site_of_sale]
@@ -261,13 +259,8 @@ def snapped(coordinates: np.ndarray, sites: np.ndarray, tolerance: float) -> np.
     return np.where(np.isfinite(distance)[:, None], sites.take(nearest, axis=0, mode="clip"), coordinates)
 
 
-def require_enough_sites(samples: Samples) -> None:
-    """The check of `merge_by_site`, cheaply, for callers that need it sooner."""
-    if len(distinct_sites(samples.coordinates[:100])[0]) < FEWEST_SITES:
-        _require_usable_count(samples, len(distinct_sites(samples.coordinates)[0]))
-
-
-def _require_usable_count(samples: Samples, sites: int) -> None:
+def require_enough_sites(samples: Samples, sites: int | None = None) -> None:
+    sites = len(samples.sites) if sites is None else sites
     if sites < FEWEST_SITES:
         raise KrigError(
             f"'{samples.name}' has {counted(len(samples), 'value')} at {counted(sites, 'site')}, "

@@ -20,7 +20,7 @@ from ..support.notes import Note
 from .samples import Samples
 
 # c above, and the z from which a sale is named. Normal errors pass them once in 370 and once in 16,000.
-FULL_WEIGHT, _SUSPECT = 3.0, 4.0
+FULL_WEIGHT, SUSPECT = 3.0, 4.0
 _CERTAIN = 15.0
 
 
@@ -43,7 +43,7 @@ class Outliers:
 
     @property
     def suspect(self) -> np.ndarray:
-        return np.abs(self.z) > _SUSPECT
+        return np.abs(self.z) > SUSPECT
 
     @property
     def certain(self) -> np.ndarray:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain, repeat
 from typing import Any
@@ -11,26 +12,29 @@ import numpy as np
 
 from ..support.errors import KrigError
 from ..support.notes import counted
-from .nearby import median_nearby
+from .dates import decimal_years
 from .regions import Regions
-from .sites import distinct_sites
+from .sites import Sites
 from .transforms import BoxCox, Transform, transform_named
 from .transforms.box_cox import likeliest_lambda
 
 
 @dataclass(frozen=True, eq=False)
 class Attributes:
-    """What is known of each property: numbers (NaN if unknown), classes ('' if unknown), dates (decimal years)."""
+    """What is known of each property: numbers, classes and the date of its sale.
+
+    None or NaN is an unknown value, which is held as NaN or as ''. Dates may be decimal years, dates or ISO texts.
+    """
 
     numbers: Mapping[str, np.ndarray] = field(default_factory=dict)
     classes: Mapping[str, np.ndarray] = field(default_factory=dict)
     dates: np.ndarray | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "numbers", {name: np.asarray(row, float) for name, row in self.numbers.items()})
-        object.__setattr__(self, "classes", {name: np.asarray(row, str) for name, row in self.classes.items()})
+        object.__setattr__(self, "numbers", {name: as_numbers(row, name) for name, row in self.numbers.items()})
+        object.__setattr__(self, "classes", {name: as_classes(row) for name, row in self.classes.items()})
         if self.dates is not None:
-            object.__setattr__(self, "dates", np.asarray(self.dates, float))
+            object.__setattr__(self, "dates", decimal_years(self.dates))
 
     @property
     def columns(self) -> list[np.ndarray]:
@@ -61,7 +65,7 @@ class Samples:
     """One variable: `values` at `coordinates`, an n × 2 array of east and north in metres.
 
     Every value has the noise of the model's nugget. `standard_errors`, in the values' unit, give each value a further
-    error of its own. Values may jump at the boundaries of `regions`.
+    error of its own. Values may jump at the boundaries of `regions`. Where `trusted` is true, a value is no outlier.
     """
 
     coordinates: np.ndarray
@@ -70,9 +74,14 @@ class Samples:
     attributes: Attributes = NO_ATTRIBUTES
     standard_errors: np.ndarray | None = None
     regions: Regions | None = None
+    trusted: np.ndarray | None = None
+    # Not to be given. It is a field so that samples with other values at the same coordinates share it.
+    sites: Sites = field(default=Sites(np.empty((0, 2))), repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "coordinates", as_coordinates(self.coordinates))
+        if self.sites.coordinates is not self.coordinates:
+            object.__setattr__(self, "sites", Sites(self.coordinates))
         object.__setattr__(self, "values", np.asarray(self.values, float))
         if any(column.shape != (len(self.coordinates),) for column in [self.values, *self.attributes.columns]):
             raise KrigError(f"'{self.name}' needs one value, and one of each attribute, for each pair of coordinates.")
@@ -93,9 +102,9 @@ class Samples:
 
     def take(self, rows: Any) -> Samples:
         errors = None if self.standard_errors is None else self.standard_errors[rows]
-        return Samples(
-            self.coordinates[rows], self.values[rows], self.name, self.attributes.take(rows), errors, self.regions
-        )
+        trusted = None if self.trusted is None else self.trusted[rows]
+        attributes = self.attributes.take(rows)
+        return Samples(self.coordinates[rows], self.values[rows], self.name, attributes, errors, self.regions, trusted)
 
     def for_variogram(self) -> tuple[Samples, Any]:
         """The sales that a variogram should describe, with the errors that it should allow for; and their rows."""
@@ -112,9 +121,7 @@ class Samples:
         if kind is not BoxCox:
             return kind.fitted_on(self.values)
         if lambda_ is None:
-            # One site has no neighbours, and whatever uses the transform refuses it.
-            is_spread = np.ptp(self.coordinates, axis=0).any()
-            lambda_ = likeliest_lambda(self.values, median_nearby(self.coordinates, self.values)) if is_spread else 0.0
+            lambda_ = likeliest_lambda(self.values, self.sites.median_nearby(self.values))
         return BoxCox.with_lambda(lambda_, self.values)
 
     def transformed(self, transform: Transform | str) -> Samples:
@@ -122,9 +129,7 @@ class Samples:
         fitted = transform if isinstance(transform, Transform) else self.fitted_transform(transform)
         errors = None if self.standard_errors is None else self.standard_errors * fitted.slope(self.values)
         if fitted.is_fitted:
-            return replace(
-                self, values=fitted.untied(self.values, distinct_sites(self.coordinates)[1]), standard_errors=errors
-            )
+            return replace(self, values=fitted.untied(self.values, self.sites.of_sale), standard_errors=errors)
         return replace(self, values=fitted.forward(self.values), standard_errors=errors)
 
     def originals(self) -> np.ndarray:
@@ -150,6 +155,21 @@ class Samples:
 def fitted_transforms(variables: Sequence[Samples], name: str, lambdas: Sequence[float] = ()) -> list[Transform]:
     """One for each variable. Box–Cox takes the `lambdas` that there are, and estimates the rest."""
     return [each.fitted_transform(name, lambda_) for each, lambda_ in zip(variables, chain(lambdas, repeat(None)))]
+
+
+def as_numbers(column: Any, name: str) -> np.ndarray:
+    values = np.asarray(column)
+    with suppress(TypeError, ValueError):
+        # numpy would turn dates and durations into counts of some unit.
+        if values.ndim == 1 and values.dtype.kind not in "Mm":
+            return values.astype(float, copy=False)
+    raise KrigError(f"'{name}' must be a list of numbers. Texts belong in `classes`, and the date of sale in `dates`.")
+
+
+def as_classes(column: Any) -> np.ndarray:
+    if isinstance(column, np.ndarray) and column.dtype.kind == "U":
+        return column
+    return np.array(["" if value is None or value != value else str(value) for value in column], str)
 
 
 def as_coordinates(points: Any) -> np.ndarray:

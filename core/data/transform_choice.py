@@ -20,10 +20,9 @@ from scipy import special
 
 from ..support.notes import Note
 from ..support.ordering import shuffled_order
-from .nearby import median_nearby, usual_size
 from .observations import FEWEST_SITES
 from .samples import Samples
-from .sites import distinct_sites
+from .sites import distinct_sites, usual_size
 from .transforms import IDENTITY, LOG, BoxCox, NormalScore, Transform, transform_named
 from .transforms.box_cox import likeliest_lambda
 
@@ -81,7 +80,7 @@ def notes_on_scales(variables: Sequence[Samples], transforms: Sequence[Transform
 def clearly_better_scale(samples: Samples) -> str | None:
     """The fitted transform that beats both the log and none for these positive values, if any does."""
     # The test can't see what attributes would explain.
-    if samples.attributes.columns or len(distinct_sites(samples.coordinates)[0]) < _FEWEST_FOR_FITTED:
+    if samples.attributes.columns or len(samples.sites) < _FEWEST_FOR_FITTED:
         return None
     if not are_scattered(samples):
         return None
@@ -100,7 +99,7 @@ def clearly_better_scale(samples: Samples) -> str | None:
 def held_out_losses(samples: Samples) -> dict[str, np.ndarray]:
     """By transform, the pinball loss of the quantiles that each sale gets from the other half of the sites."""
     samples = _at_most(samples)
-    values, nearby = samples.values, median_nearby(samples.coordinates, samples.values)
+    values, nearby = samples.values, samples.sites.median_nearby(samples.values)
     scale = BoxCox.with_lambda(likeliest_lambda(values, nearby), values)
     errors = scale.forward(values) - scale.forward(nearby)
     # Mistyped prices would add the same loss on every scale, and so dilute any gain.
@@ -133,7 +132,7 @@ def are_scattered(samples: Samples) -> bool:
         return False
     samples = _at_most(samples)
     logs = np.log(samples.values)
-    return usual_size(logs - median_nearby(samples.coordinates, logs)) >= _SCATTERED
+    return usual_size(logs - samples.sites.median_nearby(logs)) >= _SCATTERED
 
 
 def _at_most(samples: Samples) -> Samples:
@@ -152,9 +151,9 @@ def are_like_prices(samples: Samples) -> bool:
     samples = samples.take(np.abs(logs - np.median(logs)) <= 5 * usual_size(logs - np.median(logs)))
     values, logs = samples.values, np.log(samples.values)
     low, high = np.quantile(values, [0.05, 0.95])
-    if high < _NARROW * low or len(distinct_sites(samples.coordinates)[0]) < FEWEST_SITES:
+    if high < _NARROW * low or len(samples.sites) < FEWEST_SITES:
         return False
-    nearby = median_nearby(samples.coordinates, logs)
+    nearby = samples.sites.median_nearby(logs)
     gain = _log_likelihood(logs - nearby) - logs.sum() - _log_likelihood(values - np.exp(nearby))
     return bool(gain > (_CLEARLY_WORSE if usual_size(logs - nearby) >= _SCATTERED else _FAR_BETTER))
 
@@ -166,8 +165,8 @@ def are_placeholders(samples: Samples) -> np.ndarray:
         return np.zeros(len(samples), bool)
     others = samples.take(~impossible)
     # Measurements that can be 0, like rainfall, have zeros side by side, and small values around them.
-    if len(distinct_sites(samples.coordinates)[0]) >= FEWEST_SITES:
-        around = np.median(median_nearby(samples.coordinates, samples.values)[impossible])
+    if len(samples.sites) >= FEWEST_SITES:
+        around = np.median(samples.sites.median_nearby(samples.values)[impossible])
         if around > 0.25 * np.median(others.values) and np.quantile(others.values, 0.1) > 0.1 * np.median(
             others.values
         ):

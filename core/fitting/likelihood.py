@@ -26,9 +26,10 @@ from ..regression.polynomial import Polynomial, estimable_degree
 from ..support.ordering import shuffled_order
 from ..support.progress import Progress
 from .deviance import Conditioning, minimize
-from .distance_table import DistanceTable
 from .parameter_vector import ParameterVector
 
+# Spaced evenly on the log scale, they keep a correlation within about 1e-6.
+_NODES = 8192
 # Sites whose conditional densities make up the likelihood. Their neighbours come from all the data.
 _MOST_TERMS = 2_500
 _NEIGHBOURS = 20
@@ -36,6 +37,32 @@ _NEIGHBOURS = 20
 _MOST_IN_DOUBLE = 500
 # Moving a parameter by one standard error changes the deviance by 1.
 _LEAST_GAIN = 0.01
+
+
+class DistanceTable:
+    """Evaluates a function of distance for very many pairs, by interpolation between a few thousand distances.
+
+    Two lookups cost a fraction of an exponential, and the gradient can be summed at the table's own distances.
+    """
+
+    def __init__(self, distances: np.ndarray) -> None:
+        """Some distance must be above 0."""
+        shortest, longest = distances[distances > 0].min(), distances.max()
+        self.nodes = np.append(0.0, np.geomspace(shortest / 1.001, longest * 1.001, _NODES))
+        self._below = np.searchsorted(self.nodes, distances, side="right") - 1
+        self._fraction = (distances - self.nodes[self._below]) / np.diff(self.nodes)[self._below]
+
+    def at_pairs(self, at_nodes: np.ndarray) -> np.ndarray:
+        values = np.diff(at_nodes).take(self._below)
+        values *= self._fraction
+        values += at_nodes.take(self._below)
+        return values
+
+    def at_nodes(self, weights: np.ndarray) -> np.ndarray:
+        """The transpose of `at_pairs`: weights for the nodes that give any function the same weighted sum."""
+        whole = np.bincount(self._below, weights, len(self.nodes))
+        above = np.bincount(self._below, weights * self._fraction, len(self.nodes))
+        return whole - above + np.roll(above, 1)
 
 
 class Likelihood:

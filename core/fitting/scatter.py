@@ -14,11 +14,9 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import cKDTree
 
-from ..data.distribution import Prediction
-from ..data.sites import distinct_sites
-from ..data.tails import FEWEST_FOR_TAILS, student_t
+from ..data.distribution import FEWEST_FOR_TAILS, Prediction, student_t
+from ..data.sites import Sites
 from ..support.dense import general_inverse
 from ..support.progress import unwatched
 from ..support.threads import map_in_order, slices
@@ -37,10 +35,10 @@ _PARAMETERS = 10
 class NearbySizes:
     """The mean size of the errors around any point. Weights fall to 0 at the edge, so the mean has no steps."""
 
-    def __init__(self, coordinates: np.ndarray, errors: np.ndarray) -> None:
-        sites, self._site = distinct_sites(coordinates)
+    def __init__(self, sites: Sites, errors: np.ndarray) -> None:
+        self._site = sites.of_sale
         self._sizes = np.bincount(self._site, limited_sizes(errors)) / np.bincount(self._site)
-        self._tree = cKDTree(sites, balanced_tree=False)
+        self._tree = sites.tree
 
     def at(self, points: np.ndarray) -> np.ndarray:
         return self._mean(points, 1)

@@ -17,6 +17,7 @@ from ..covariance.families import FAMILIES, NUGGET
 from ..covariance.model import Model, Structure
 from ..data.observations import merge_by_site, require_enough_sites
 from ..data.samples import Samples, fitted_transforms
+from ..data.transform_choice import settled_scale
 from ..data.transforms import IDENTITY, lambdas_of
 from ..kriging.engine import Kriging, KrigingTask
 from ..regression.polynomial import estimable_degree, notes_on_degree
@@ -90,12 +91,13 @@ def fit_model(
 ) -> ModelFit:
     """Fit a variogram model; with `secondary`, a linear model of coregionalization.
 
-    Under the Box–Cox transform, `lambdas` may give the λ of each variable.
+    `transform` may be 'automatic'. Under the Box–Cox transform, `lambdas` may give the λ of each variable.
     """
     require_enough_sites(samples)
+    transform, notes = settled_scale(transform, [samples, *secondary])
     degree = estimable_degree(samples.for_variogram()[0].coordinates, trend_degree)
     fit = _fit([samples, *secondary], options or FitOptions(), transform, lambdas, degree, None, seed, progress)
-    return replace(fit, notes=(*notes_on_degree(trend_degree, degree), *fit.notes))
+    return replace(fit, notes=(*notes, *notes_on_degree(trend_degree, degree), *fit.notes))
 
 
 def fit_residuals(

@@ -20,18 +20,18 @@ from ..data.observations import Observations, Places, merge_by_site
 from ..data.samples import Samples
 from ..regression.polynomial import trend_residuals
 from ..search.neighbourhood import FEW_SITES, Neighbourhood
-from ..support.conjugate_gradients import NoConvergence
 from ..support.errors import KrigError
 from ..support.limits import MOST_DENSE_SITES
 from ..support.notes import Note
 from ..support.progress import Progress, unwatched
 from ..variogram.empirical import Variogram, fitting_variogram
 from ..variogram.lags import Lags
-from .dense_system import DenseSystem
-from .global_system import GlobalSystem
-from .iterative_system import IterativeSystem
+from .all_sites.conjugate_gradients import NoConvergence
+from .all_sites.dense import DenseSystem
+from .all_sites.iterative import IterativeSystem
+from .all_sites.solver import GlobalSystem
 from .local_system import LocalSystem
-from .predictor import Demand
+from .predictor import RequestedOutputs
 from .system import AreaError, KrigedColumns, Problem, Solution
 
 
@@ -82,11 +82,11 @@ class Kriging:
         """The variance of each primary sale's noise."""
         return self.model.nugget[0, 0] + self.samples.error_variances
 
-    def solve(self, targets: np.ndarray, demand: Demand) -> Solution:
+    def solve(self, targets: np.ndarray, requested: RequestedOutputs) -> Solution:
         """For a batch of targets. The points of an area are new sales, even with `exact`."""
         targets = targets - self.observations.origin
-        solution = self.system.solve(targets, demand)
-        if not demand.for_areas:
+        solution = self.system.solve(targets, requested)
+        if not requested.for_areas:
             self._honour_sites(solution, targets)
         return self._finished(solution, targets)
 

@@ -17,13 +17,12 @@ from scipy import special
 
 from ..data.observations import Places
 from ..data.samples import Samples
-from ..regression.drift import Drift, exponents
 from ..regression.least_squares import Estimate, least_squares
-from ..regression.polynomial import Polynomial, notes_on_degree
+from ..regression.polynomial import Drift, Polynomial, exponents, notes_on_degree
 from ..support.notes import Note
 from ..support.progress import Progress, unwatched
+from .all_sites.solver import GlobalSystem
 from .engine import Kriging
-from .global_system import GlobalSystem
 from .gls import whitened_sites
 from .plain_kriging import PlainKriging
 from .trend_kriging import TrendKriging

@@ -15,18 +15,18 @@ from scipy import linalg, sparse
 
 from ..covariance.model import Model
 from ..covariance.pairs import Pairs
-from ..covariance.products import signal_times
 from ..covariance.vecchia import observations_factor
 from ..data.observations import Observations
 from ..regression.least_squares import Estimate, least_squares
-from ..support.conjugate_gradients import NoConvergence
 from ..support.notes import Note
 from ..support.ordering import shuffled_order
 from ..support.progress import Progress
 from ..support.threads import slices
-from .dense_system import SingularSystem, inverse_factor
+from .all_sites.conjugate_gradients import NoConvergence
+from .all_sites.dense import SingularSystem, inverse_factor
+from .all_sites.products import signal_times
+from .all_sites.solver import GlobalSystem
 from .engine import Kriging
-from .global_system import GlobalSystem
 
 # Up to this many sites the covariance matrix is used whole.
 EXACT_SITES = 3_000

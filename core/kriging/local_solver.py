@@ -9,11 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..covariance.matrices import fill_covariances
-from ..covariance.pairs import Pairs, own_variance
+from ..covariance.pairs import Pairs, fill_covariances, own_variance
 from ..data.distribution import Flag
 from ..data.observations import Observations
-from ..regression.drift import Basis, Drift
+from ..regression.polynomial import Basis, Drift
 from ..support import batched
 from .system import Problem, Solution, gaps_up_to
 

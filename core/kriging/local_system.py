@@ -12,7 +12,7 @@ from ..support.ordering import map_in_batches
 from ..support.progress import Progress
 from ..support.threads import slices
 from .local_solver import solve_sets
-from .predictor import Demand
+from .predictor import RequestedOutputs
 from .system import AreaError, KrigedColumns, Problem, Solution, variance_of_surface
 
 
@@ -36,10 +36,10 @@ class LocalSystem:
         # Long enough to keep threads out of each other's way; short enough for the cache and for Cancel.
         self.batch_size = int(2 ** np.clip(np.round(np.log2(8192 * (32 / width) ** 2)), 1, 13))
 
-    def solve(self, targets: np.ndarray, demand: Demand) -> Solution:
+    def solve(self, targets: np.ndarray, requested: RequestedOutputs) -> Solution:
         observations = self.problem.observations
         index = self._neighbours(targets, None, len(observations))
-        return solve_sets(self.problem, observations, self.problem.columns, targets, index, demand.for_areas)
+        return solve_sets(self.problem, observations, self.problem.columns, targets, index, requested.for_areas)
 
     def area_error(self, targets: np.ndarray, shares: np.ndarray, solution: Solution) -> AreaError:
         observations, model = self.problem.observations, self.problem.model
@@ -56,7 +56,7 @@ class LocalSystem:
 
     def weights(self, target: np.ndarray, progress: Progress) -> np.ndarray:
         """λ of one target, for each observation."""
-        return self.solve(target[None], Demand(for_areas=True)).details.toarray()[0]
+        return self.solve(target[None], RequestedOutputs(for_areas=True)).details.toarray()[0]
 
     def for_draws(self, columns: np.ndarray, progress: Progress) -> KrigedColumns:
         """As `Kriging.for_draws`."""

@@ -1,6 +1,8 @@
-"""Simple, ordinary and universal kriging and cokriging as a predictor: the engine with nothing added."""
+"""Simple, ordinary and universal kriging and cokriging as a predictor, and the sites that weigh most in it."""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from ..data.samples import Attributes
 from ..support.progress import Progress, unwatched
 from ..variogram.empirical import Variogram
 from .engine import Kriging
-from .predictor import Demand, Description, ErrorOfMean, Predictor
+from .predictor import Description, ErrorOfMean, Predictor, RequestedOutputs
 from .system import Solution
 
 
@@ -19,13 +21,13 @@ class PlainKriging(Predictor):
         self.engine = engine
         self.batch_size, self.threaded = engine.batch_size, engine.threaded
 
-    def predict_batch(self, targets: np.ndarray, attributes: Attributes, demand: Demand) -> Prediction:
-        return self._prediction(self.engine.solve(targets, demand))
+    def predict_batch(self, targets: np.ndarray, attributes: Attributes, requested: RequestedOutputs) -> Prediction:
+        return self._prediction(self.engine.solve(targets, requested))
 
     def predict_for_areas(
         self, targets: np.ndarray, attributes: Attributes, progress: Progress = unwatched
     ) -> tuple[Prediction, ErrorOfMean]:
-        solution = self.engine.solve(targets, Demand(for_areas=True, progress=progress))
+        solution = self.engine.solve(targets, RequestedOutputs(for_areas=True, progress=progress))
 
         def error_of_mean(rows: slice, shares: np.ndarray) -> tuple[float, float]:
             return self.engine.area_error(targets[rows], shares, solution.take(rows))
@@ -53,3 +55,23 @@ class PlainKriging(Predictor):
 
     def _prediction(self, solution: Solution) -> Prediction:
         return Prediction(solution.mean, solution.variance, solution.flags, self.transform, lagrange=solution.lagrange)
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedSite:
+    """`sales` are the rows of the primary samples there. They enter as their mean, which has this `weight`."""
+
+    sales: np.ndarray
+    weight: float
+
+
+def heaviest_sites(engine: Kriging, target: np.ndarray, most: int, progress: Progress) -> list[WeightedSite]:
+    """By the size of their weights, since a negative one moves the prediction as much."""
+    observations = engine.observations
+    weights = engine.weights(target, progress)[observations.rows(0)]
+    sites = np.argsort(-np.abs(weights), kind="stable")[:most]
+    return [
+        WeightedSite(np.flatnonzero(observations.site_of_sale == site), float(weights[site]))
+        for site in sites
+        if weights[site] != 0
+    ]

@@ -14,6 +14,8 @@ from ..data.distribution import Prediction, assembled
 from ..data.outliers import Outliers
 from ..data.samples import NO_ATTRIBUTES, Attributes, as_coordinates
 from ..data.transforms import IDENTITY, Transform
+from ..regression.design import Design
+from ..support.errors import KrigError
 from ..support.notes import Note
 from ..support.ordering import map_in_batches
 from ..support.progress import Progress, stage, unwatched
@@ -33,7 +35,7 @@ class Description:
 
 
 @dataclass(frozen=True)
-class Demand:
+class RequestedOutputs:
     """What is wanted of a batch. A method may leave the variance NaN if it isn't wanted."""
 
     with_variance: bool = True
@@ -52,6 +54,8 @@ class Predictor(abc.ABC):
     batch_size: int = 4096
     # False where threads would only fight: over the interpreter, or with those of BLAS.
     threaded: bool = True
+    # The terms of a method that uses attributes.
+    design: Design | None = None
 
     def __init__(self, description: Description) -> None:
         self._description = description
@@ -90,14 +94,21 @@ class Predictor(abc.ABC):
 
         Doing without the variance can save much time. Under a transform, only the median can then be trusted.
         """
-        targets, done = as_coordinates(coordinates), 0
+        targets = as_coordinates(coordinates)
+        if any(len(column) != len(targets) for column in attributes.columns):
+            raise KrigError("Each attribute needs one value for each pair of coordinates.")
+        if self.plain.design is not None:
+            self.plain.design.require_known(attributes)
+        done = 0
 
         def predict(rows: np.ndarray) -> Prediction:
             # Only the calling thread may report progress.
             part = (
                 unwatched if self.threaded else stage(progress, done / len(targets), (done + len(rows)) / len(targets))
             )
-            return self.predict_batch(targets[rows], attributes.take(rows), Demand(with_variance, progress=part))
+            return self.predict_batch(
+                targets[rows], attributes.take(rows), RequestedOutputs(with_variance, progress=part)
+            )
 
         def parts() -> Iterator[tuple[np.ndarray, Prediction]]:
             nonlocal done
@@ -108,14 +119,14 @@ class Predictor(abc.ABC):
         return replace(assembled(len(targets), parts()), transform=self.transform)
 
     @abc.abstractmethod
-    def predict_batch(self, targets: np.ndarray, attributes: Attributes, demand: Demand) -> Prediction:
+    def predict_batch(self, targets: np.ndarray, attributes: Attributes, requested: RequestedOutputs) -> Prediction:
         """Predict a few targets that lie close together. Called from several threads at once."""
 
     def predict_for_areas(
         self, targets: np.ndarray, attributes: Attributes, progress: Progress = unwatched
     ) -> tuple[Prediction, ErrorOfMean]:
         """Predictions at the points of some areas, and what gives the error of a mean of them."""
-        return self.predict_batch(targets, attributes, Demand()), lambda rows, shares: (np.nan, 0.0)
+        return self.predict_batch(targets, attributes, RequestedOutputs()), lambda rows, shares: (np.nan, 0.0)
 
     def variogram(self, seed: int = 0, progress: Progress = unwatched) -> Variogram | None:
         """The empirical variogram that `model` describes, if the method has one."""

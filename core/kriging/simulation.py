@@ -10,17 +10,22 @@ places they differ as two new sales may, given the sales at hand.
 
 from __future__ import annotations
 
+import math
+from typing import Any
+
 import numpy as np
 
 from ..covariance.random_fields import RandomFields, Spectrum
 from ..data.distribution import UNBOUNDED, Bounds
-from ..support.blas_threads import at_most_blas_threads
-from ..support.conjugate_gradients import NoConvergence
+from ..data.samples import as_coordinates
 from ..support.errors import KrigError
+from ..support.limits import MOST_REALIZATIONS
 from ..support.progress import Progress, stage, step, unwatched
 from ..support.ragged import groups
+from ..support.threads import at_most_blas_threads
+from .all_sites.conjugate_gradients import NoConvergence
 from .plain_kriging import PlainKriging
-from .predictor import Demand
+from .predictor import Predictor, RequestedOutputs
 
 # Realizations are always made this many at a time, so that none depends on how many are wanted.
 BATCH_SIZE = 25
@@ -58,7 +63,7 @@ class Simulation:
         """The share by which the realizations' mean exceeds kriging's under the log, where that has a Lagrange term."""
         if not self.transform.is_logarithmic:
             return np.zeros(len(targets))
-        return np.expm1(-np.nan_to_num(self.engine.solve(targets, Demand(with_variance=False)).lagrange))
+        return np.expm1(-np.nan_to_num(self.engine.solve(targets, RequestedOutputs(with_variance=False)).lagrange))
 
     def random(self, *key: int) -> np.random.Generator:
         """The same stream for the same seed and key, and an independent one for any other."""
@@ -98,3 +103,19 @@ class Realizations:
         rows, sites = engine.honoured(points)
         values[:, rows] = engine.observations.values[sites]
         return np.clip(simulation.transform.back(values), *simulation.bounds)
+
+
+def simulate(
+    predictor: Predictor, coordinates: Any, count: int, seed: int = 0, progress: Progress = unwatched
+) -> np.ndarray:
+    """Return `count` realizations × points: sets of new sales that are all possible, given the predictor's sales."""
+    kriging = predictor.plain
+    if not isinstance(kriging, PlainKriging) or kriging.engine.model.variable_count > 1:
+        raise KrigError("Only simple, ordinary and universal kriging can be simulated.")
+    if not 1 <= count <= MOST_REALIZATIONS:
+        raise KrigError(f"`REALIZATIONS` must be between 1 and {MOST_REALIZATIONS:,}.")
+    targets = as_coordinates(coordinates)
+    simulation = Simulation(kriging, seed, predictor.predict(targets[:1], with_variance=False).bounds)
+    batches = math.ceil(count / BATCH_SIZE)
+    parts = [Realizations(simulation, number, step(progress, number, batches)).at(targets) for number in range(batches)]
+    return np.vstack(parts)[:count]

@@ -16,7 +16,7 @@ from ..support.errors import KrigError
 from ..support.notes import Note
 from ..support.ordering import shuffled_order
 from ..support.progress import Progress, stage
-from .dense_system import SingularSystem
+from .all_sites.dense import SingularSystem
 from .engine import Kriging, KrigingTask
 from .plain_kriging import PlainKriging
 

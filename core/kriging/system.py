@@ -22,7 +22,7 @@ from ..covariance.model import Model
 from ..covariance.pairs import Pairs
 from ..data.distribution import Flag
 from ..data.observations import Observations, Places
-from ..regression.drift import Basis
+from ..regression.polynomial import Basis
 from ..support.progress import Progress
 from ..support.threads import Scratch
 

@@ -20,7 +20,7 @@ from ..support.dense import general_inverse
 from ..support.progress import Progress, stage, unwatched
 from ..variogram.empirical import Variogram
 from .gls import TrendFit
-from .predictor import Demand, Description, ErrorOfMean, Predictor
+from .predictor import Description, ErrorOfMean, Predictor, RequestedOutputs
 from .system import Solution
 
 
@@ -41,6 +41,7 @@ class TrendKriging(Predictor):
         # An attribute that had to be guessed adds the variance that its effect has among the sales.
         self._guess_variances = np.zeros(0)
         if isinstance(trend, Design):
+            self.design = trend
             self._guess_variances = (trend.effects(self._columns, self.estimate.coefficients) ** 2).mean(axis=0)
 
     def trend_values(self, coordinates: np.ndarray, attributes: Attributes) -> np.ndarray:
@@ -55,14 +56,14 @@ class TrendKriging(Predictor):
         freedom = len(self.samples) - self._columns.shape[1]
         return self.trend.coefficient_table(self.estimate.coefficients, self.estimate.covariance, freedom)
 
-    def predict_batch(self, targets: np.ndarray, attributes: Attributes, demand: Demand) -> Prediction:
-        return self._predict(encode(self.trend, targets, attributes), self.engine.solve(targets, demand))
+    def predict_batch(self, targets: np.ndarray, attributes: Attributes, requested: RequestedOutputs) -> Prediction:
+        return self._predict(encode(self.trend, targets, attributes), self.engine.solve(targets, requested))
 
     def predict_for_areas(
         self, targets: np.ndarray, attributes: Attributes, progress: Progress = unwatched
     ) -> tuple[Prediction, ErrorOfMean]:
         encoded = encode(self.trend, targets, attributes)
-        solution = self.engine.solve(targets, Demand(for_areas=True, progress=progress))
+        solution = self.engine.solve(targets, RequestedOutputs(for_areas=True, progress=progress))
 
         def error_of_mean(rows: slice, shares: np.ndarray) -> tuple[float, float]:
             error = self.engine.area_error(targets[rows], shares, solution.take(rows))

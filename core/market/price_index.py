@@ -15,15 +15,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg, sparse
 
-from ..data.periods import Periods
+from ..data.dates import Periods
 from ..data.samples import Attributes, Samples
 from ..data.transforms import LOG
 from ..kriging.engine import Kriging, KrigingTask
 from ..kriging.gls import whitened_sparse
 from ..kriging.plain_kriging import PlainKriging
-from ..regression.design import Design
+from ..regression.design import Design, curved_terms
 from ..regression.least_squares import Estimate
-from ..regression.splines import curved_terms
 from ..search.neighbourhood import USUAL_NEIGHBOURS, Neighbourhood
 from ..support.errors import KrigError
 from ..support.notes import Note

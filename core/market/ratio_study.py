@@ -77,7 +77,11 @@ def ratio_study(
     """`groups` are texts, empty where unknown. A group of under `fewest` usable sales gets a row with no statistics."""
     if not 0 < confidence < 100:
         raise KrigError("`CONFIDENCE` must lie between 0 and 100 per cent.")
-    used, notes = _usable(prices, estimates)
+    # Below 1e-30 a value is 0 but for rounding, and its ratio's square could overflow.
+    used = (prices >= 1e-30) & (estimates >= 1e-30) & np.isfinite(prices + estimates)
+    if not used.any():
+        raise KrigError("No row has both a price and an estimate above 0.")
+    notes = []
     members = [(OVERALL, np.arange(len(prices)))]
     if groups is not None:
         members += _members(groups)
@@ -208,19 +212,6 @@ def _sums_of_others(values: np.ndarray) -> np.ndarray:
 
 def _exp(power: float) -> float:
     return math.exp(power) if power < _LARGEST_EXPONENT else math.nan
-
-
-def _usable(prices: np.ndarray, estimates: np.ndarray) -> tuple[np.ndarray, list[Note]]:
-    used, reasons = np.ones(len(prices), bool), []
-    for name, values in (("price", prices), ("estimate", estimates)):
-        # Below 1e-30 a value is 0 but for rounding, and its ratio's square could overflow.
-        for reason, bad in ((f"no {name}", ~np.isfinite(values)), (f"the {name} at or below 0", values < 1e-30)):
-            if (used & bad).any():
-                reasons.append(f"{int((used & bad).sum()):,} with {reason}")
-                used &= ~bad
-    if not used.any():
-        raise KrigError(f"No row has both a price and an estimate above 0: {'; '.join(reasons) or 'there are none'}.")
-    return used, [Note.of("no_ratio", count=(~used).sum(), reasons="; ".join(reasons))] if reasons else []
 
 
 def _members(groups: np.ndarray) -> list[tuple[str, np.ndarray]]:

@@ -90,6 +90,8 @@ class MethodEntry:
     usually_gives_median: bool = False
     # Outliers lose weight, and the uncertainty is local.
     usually_robust: bool = False
+    # It is made for registers of prices, which are cleaned for it.
+    is_for_prices: bool = False
     # It looks for outliers itself, whatever the user says.
     always_robust: bool = False
 

@@ -13,7 +13,7 @@ from ..regression.least_squares import least_squares
 from ..regression.polynomial import Polynomial, notes_on_degree
 from ..support.progress import Progress, stage
 from .entry import Job, MethodEntry
-from .with_variogram import KrigingSteps
+from .kriging import KrigingSteps
 
 
 def _build(job: Job, progress: Progress) -> TrendKriging:
@@ -36,7 +36,7 @@ def _build(job: Job, progress: Progress) -> TrendKriging:
     return TrendKriging(samples, polynomial, fit, steps.description(engine, notes))
 
 
-ENTRY = MethodEntry(
+HYBRID = MethodEntry(
     "hybrid kriging",
     _build,
     uses_variogram=True,

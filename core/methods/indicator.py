@@ -19,12 +19,12 @@ from ..data.distribution import Prediction, unpredicted
 from ..data.samples import Attributes, Samples
 from ..data.transforms import IDENTITY
 from ..fitting.options import FitOptions
-from ..kriging.predictor import Demand, Description, Predictor
+from ..kriging.predictor import Description, Predictor, RequestedOutputs
 from ..support.errors import KrigError
 from ..support.notes import Note
 from ..support.progress import Progress, step, unwatched
 from .entry import Job, MethodEntry
-from .with_variogram import plain_kriging
+from .kriging import plain_kriging
 
 # With fewer sales on one side, an indicator's variogram is that of a few points.
 _FEWEST_ON_A_SIDE = 10
@@ -55,9 +55,9 @@ class KrigedIndicators(Predictor):
         self._class_means = np.bincount(classes, samples.values, count) / np.maximum(sizes, 1)
         self._class_means[sizes == 0] = np.append(thresholds, thresholds[-1])[sizes == 0]
 
-    def predict_batch(self, targets: np.ndarray, attributes: Attributes, demand: Demand) -> Prediction:
+    def predict_batch(self, targets: np.ndarray, attributes: Attributes, requested: RequestedOutputs) -> Prediction:
         return self._combined(
-            lambda each, part: each.predict(targets, progress=part, with_variance=False), demand.progress
+            lambda each, part: each.predict(targets, progress=part, with_variance=False), requested.progress
         )
 
     def leave_one_out(self, whole_site: bool = False, progress: Progress = unwatched) -> Prediction:
@@ -143,7 +143,7 @@ def _notes_on_model(model: Model | None) -> list[Note]:
     return notes
 
 
-ENTRY = MethodEntry(
+INDICATOR = MethodEntry(
     "indicator kriging",
     _build,
     uses_variogram=True,

@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..cleaning.outliers import find_outliers, without_slips
 from ..data.distribution import UNBOUNDED, Bounds
 from ..data.observations import require_enough_sites
+from ..data.outliers import Outliers
 from ..data.samples import NO_ATTRIBUTES, Samples, fitted_transforms
 from ..data.transform_choice import AUTOMATIC, needs_positive_values, notes_on_scales, settled_scale
 from ..data.transforms import IDENTITY, Transform, lambdas_of, transform_named
-from ..fitting.outlier_search import find_outliers, without_slips
 from ..kriging.predictor import Predictor
-from ..regression.drift import require_degree
-from ..regression.polynomial import estimable_degree, notes_on_degree
+from ..regression.polynomial import estimable_degree, notes_on_degree, require_degree
 from ..support.errors import KrigError
 from ..support.notes import Note
 from ..support.progress import Progress, stage, step, unwatched
@@ -141,6 +141,14 @@ def fit_predictor(
     if scale != method.scale:
         method = replace(method, transform=scale)
     transforms = _transforms(variables, method)
+    if (
+        entry.usually_robust
+        and method.minimum is None
+        and not transforms[0].is_logarithmic
+        and samples.values.min() >= 0
+    ):
+        # A map of prices is never negative.
+        method = replace(method, minimum=0.0)
     notes += notes_on_scales(variables, transforms) if entry.gives_variance else []
     if method.model and lambdas_of(transforms) and not method.model.lambdas:
         notes.append(Note.of("no_lambda"))
@@ -175,8 +183,8 @@ def _refined(method: Method, job: Job, notes: list[Note], progress: Progress) ->
             for number, (each, transform) in enumerate(zip(job.variables, transforms))
         ]
         outliers = found[0]
-        job = replace(job, variables=tuple(verdict.applied(each) for verdict, each in zip(found, job.variables)))
-        notes = [*notes, *(verdict.note(each.name) for verdict, each in zip(found, job.variables))]
+        job = replace(job, variables=tuple(map(Outliers.applied, found, job.variables)))
+        notes = [*notes, *(own.note(variable.name) for own, variable in zip(found, job.variables))]
     plain = method.entry.build(job, stage(progress, start, end))
     notes = [*notes, *plain.description.notes]
     if method.has_local_uncertainty:

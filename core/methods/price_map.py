@@ -12,11 +12,11 @@ from ..data.transform_choice import AUTOMATIC
 from ..data.transforms import Identity
 from ..fitting.options import FitOptions
 from ..kriging.predictor import Predictor
-from ..regression.splines import curved_terms
+from ..regression.design import curved_terms
 from ..support.progress import Progress
 from .entry import Job, MethodEntry
+from .kriging import plain_kriging
 from .regression import regression_kriging
-from .with_variogram import plain_kriging
 
 # Further rounds of GLS refine the coefficients' last digits, and no longer move the map.
 _MOST_ROUNDS = 2
@@ -43,7 +43,7 @@ def _build(job: Job, progress: Progress) -> Predictor:
     return regression_kriging(job, terms, _MOST_ROUNDS, progress)
 
 
-ENTRY = MethodEntry(
+PRICE_MAP = MethodEntry(
     "price map",
     _build,
     uses_attributes=True,
@@ -53,5 +53,6 @@ ENTRY = MethodEntry(
     usual_transform=AUTOMATIC,
     usually_gives_median=True,
     usually_robust=True,
+    is_for_prices=True,
     refitted=("trend", "weights"),
 )

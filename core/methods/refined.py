@@ -6,13 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data.distribution import Bounds, Prediction, assembled
+from ..data.distribution import FEWEST_FOR_TAILS, Bounds, Prediction, assembled
 from ..data.outliers import Outliers
 from ..data.samples import Attributes, Samples
-from ..data.sites import distinct_sites
-from ..data.tails import FEWEST_FOR_TAILS
+from ..data.sites import Sites, distinct_sites
 from ..fitting.scatter import NearbySizes, Scatter
-from ..kriging.predictor import Demand, Description, ErrorOfMean, Predictor
+from ..kriging.predictor import Description, ErrorOfMean, Predictor, RequestedOutputs
 from ..support.notes import Note
 from ..support.progress import Progress, unwatched
 from ..variogram.empirical import Variogram
@@ -30,7 +29,7 @@ class LocalUncertainty:
         self._counted = left_out.take(rows)
         deviation = np.sqrt(self._counted.variance + samples.error_variances[rows])
         self._errors = (samples.values[rows] - self._counted.mean) / deviation
-        self._sizes = NearbySizes(samples.coordinates[rows], self._errors)
+        self._sizes = NearbySizes(Sites(samples.coordinates[rows]), self._errors)
         self._nearby = self._sizes.at_sales()
         self._scatter = Scatter.of(self._counted, self._nearby, self._errors)
 
@@ -80,9 +79,9 @@ class Refined(Predictor):
     def plain(self) -> Predictor:
         return self._plain
 
-    def predict_batch(self, targets: np.ndarray, attributes: Attributes, demand: Demand) -> Prediction:
-        prediction = self._plain.predict_batch(targets, attributes, demand)
-        if self._uncertainty and demand.with_variance:
+    def predict_batch(self, targets: np.ndarray, attributes: Attributes, requested: RequestedOutputs) -> Prediction:
+        prediction = self._plain.predict_batch(targets, attributes, requested)
+        if self._uncertainty and requested.with_variance:
             prediction = self._uncertainty.applied(prediction, targets)
         return replace(prediction, bounds=self._bounds)
 

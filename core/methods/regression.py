@@ -20,7 +20,7 @@ from ..support.errors import KrigError
 from ..support.notes import Note
 from ..support.progress import Progress, stage
 from .entry import Job, MethodEntry
-from .with_variogram import KrigingSteps
+from .kriging import KrigingSteps
 
 _MOST_ROUNDS = 10
 # p coefficients take about p / n of the residuals' variance. With more sales for each than this, that is under 1%.
@@ -85,7 +85,7 @@ def regression_kriging(job: Job, terms: list[Term], most_rounds: int, progress: 
     return TrendKriging(samples, design, last.fit, steps.description(last.fit.engine, notes))
 
 
-ENTRY = MethodEntry(
+REGRESSION = MethodEntry(
     "regression kriging",
     _build,
     uses_attributes=True,

@@ -10,7 +10,7 @@ import numpy as np
 from ..data.distribution import Prediction
 from ..data.observations import merge_by_site
 from ..data.samples import Attributes, Samples
-from ..kriging.predictor import Demand, Description, ErrorOfMean, Predictor
+from ..kriging.predictor import Description, ErrorOfMean, Predictor, RequestedOutputs
 from ..regression.least_squares import least_squares
 from ..regression.polynomial import Polynomial
 from ..support.progress import Progress, unwatched
@@ -26,7 +26,7 @@ class TrendSurface(Predictor):
         self._residuals = samples.values - self._columns @ self._estimate.coefficients
         self._noise = (self._residuals**2).sum() / max(len(samples) - self._columns.shape[1], 1)
 
-    def predict_batch(self, targets: np.ndarray, attributes: Attributes, demand: Demand) -> Prediction:
+    def predict_batch(self, targets: np.ndarray, attributes: Attributes, requested: RequestedOutputs) -> Prediction:
         columns = self._polynomial.columns(targets)
         return self._prediction(columns @ self._estimate.coefficients, self._leverage(columns))
 
@@ -37,7 +37,7 @@ class TrendSurface(Predictor):
             variance = self._noise * self._leverage(shares[None] @ self._polynomial.columns(targets[rows]))[0]
             return variance, -variance
 
-        return self.predict_batch(targets, attributes, Demand()), error_of_mean
+        return self.predict_batch(targets, attributes, RequestedOutputs()), error_of_mean
 
     def leave_one_out(self, whole_site: bool = False, progress: Progress = unwatched) -> Prediction:
         group = merge_by_site([self._samples]).site_of_sale if whole_site else np.arange(len(self._samples))
@@ -60,4 +60,4 @@ def _build(job: Job, progress: Progress) -> TrendSurface:
     return TrendSurface(job.samples, polynomial, Description(job.transform))
 
 
-ENTRY = MethodEntry("trend surface", _build, uses_polynomial=True, refitted=("trend",))
+TREND_SURFACE = MethodEntry("trend surface", _build, uses_polynomial=True, refitted=("trend",))

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from ..data.transforms import LOG
-from ..market.valuation.valuer import Valuer, fit_valuer
+from ..market.valuation.calibration import fit_valuer
+from ..market.valuation.valuer import Valuer
 from ..support.progress import Progress
 from .entry import Job, MethodEntry
 
@@ -12,7 +13,7 @@ def _build(job: Job, progress: Progress) -> Valuer:
     return fit_valuer(job.samples, job.transform, job.settings.neighbourhood.count or None, job.settings.seed, progress)
 
 
-ENTRY = MethodEntry(
+VALUATION = MethodEntry(
     "valuation model",
     _build,
     uses_attributes=True,
@@ -20,6 +21,7 @@ ENTRY = MethodEntry(
     uses_neighbours=True,
     usual_transform=LOG.name,
     always_robust=True,
+    is_for_prices=True,
     usually_gives_median=True,
     # Single properties have an algorithm of their own for it.
     at_features=False,

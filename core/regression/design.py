@@ -1,12 +1,16 @@
 """The regressors of a hedonic model: a constant, which is the reference property, and a term for each attribute.
 
 value = β₀ + Σ (each attribute's effect, which is 0 at the reference)    (Rosen, 1974)
+
+A number may enter as a natural cubic spline (Hastie, Tibshirani and Friedman, 2009). The knots are at its quantiles,
+and their number grows with the cube root of the number of sales.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import linalg, special
@@ -20,6 +24,12 @@ from .terms import DATE, ClassTerm, Column, ColumnKind, Encoded, NumberTerm, Ter
 MOST_COLUMNS = 400
 
 Reference = Mapping[str, "float | str"]
+# With fewer values than this a number gets a straight line.
+_FEWEST_FOR_A_CURVE = 60
+# A number that is more skewed than this, and than its logarithm, enters by its logarithm.
+_SKEWED = 0.7
+# numpy 1.22 renamed the option.
+_NEAREST: dict[str, Any] = {"method" if np.lib.NumpyVersion(np.__version__) >= "1.22.0" else "interpolation": "nearest"}
 
 
 def linear_terms(attributes: Attributes, reference: Reference) -> list[Term]:
@@ -86,6 +96,16 @@ class Design:
         columns = np.column_stack([np.ones(count), *(part.columns for part in parts)])[:, self.kept]
         flags = np.bitwise_or.reduce([np.zeros(count, np.uint8), *(part.flags for part in parts)])
         return Encoded(columns, flags, np.array([part.guessed for part in parts]).reshape(len(parts), count).T)
+
+    def require_known(self, attributes: Attributes) -> None:
+        """Refuse an attribute that no term has, since a misspelt one would silently take the reference's value."""
+        for given, kind, noun in ((attributes.numbers, NumberTerm, "number"), (attributes.classes, ClassTerm, "class")):
+            known = [term.name for term in self.terms if isinstance(term, kind) and term.name != DATE]
+            for name in given:
+                if name not in known:
+                    raise KrigError(
+                        f"The sales have no {noun} called '{name}'. They have: {', '.join(known) or 'none'}."
+                    )
 
     def effects(self, columns: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
         """Each term's part of the regression, properties × terms; 0 at the reference."""
@@ -170,3 +190,31 @@ def independent_columns(columns: np.ndarray) -> tuple[np.ndarray, dict[int, list
             shares = np.linalg.lstsq(compact[:, kept], vector, rcond=None)[0]
             causes[column] = [other for other, share in zip(kept[1:], shares[1:]) if abs(share) > 1e-3]
     return np.array(kept), causes
+
+
+def curved_terms(attributes: Attributes, count: int, reference: Reference | None = None) -> list[Term]:
+    """Splines for the numbers and the date; on the log scale for a positive number with a long upper tail."""
+    terms = linear_terms(attributes, reference or {})
+    return [_curved(term, term.values(attributes, count)) if isinstance(term, NumberTerm) else term for term in terms]
+
+
+def _curved(term: NumberTerm, values: np.ndarray) -> NumberTerm:
+    values = values[~np.isnan(values)]
+    if term.name == DATE:
+        wanted = int(np.clip(min(2 + 3 * (term.high - term.low), len(values) / 50), 3, 24))
+        # The market's last months say little of the next, so the date's effect stops at the latest sale.
+        term = replace(term, reach=0.0)
+    else:
+        wanted = int(np.clip(len(values) ** (1 / 3) / 2.5, 3, 9))
+        term = replace(term, reach=1.0)
+        if min(term.low, term.reference) > 0 and _skewness(values) > max(_SKEWED, abs(_skewness(np.log(values)))):
+            term = replace(term, logarithmic=True, scale=float(np.log(values).std()))
+    quantiles = np.quantile(term.scaled(values), np.linspace(0.02, 0.98, wanted), **_NEAREST)
+    knots = np.unique(np.round(quantiles, 3))
+    if len(knots) < 3 or len(values) < _FEWEST_FOR_A_CURVE:
+        return term
+    return replace(term, knots=tuple(knots.tolist()))
+
+
+def _skewness(values: np.ndarray) -> float:
+    return float(np.mean((values - values.mean()) ** 3) / (values.std() ** 3 or 1.0))

@@ -11,11 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ..data.nearby import median_nearby, usual_size
 from ..data.samples import Samples
+from ..data.sites import group_medians, usual_size
 from ..support.errors import KrigError
-from .design import Design
-from .splines import curved_terms
+from .design import Design, curved_terms
 
 _ROUNDS = 3
 # With fewer sales than this for each coefficient, a regression would explain an outlier away.
@@ -31,34 +30,39 @@ class RoughFit:
     spread: float
 
 
-def rough_fit(samples: Samples) -> RoughFit:
-    """There must be at least two sites."""
-    values, columns = samples.values, _regressors(samples)
-    nearby = median_nearby(samples.coordinates, values)
-    if columns is None:
-        return RoughFit(np.zeros(len(values)), values - nearby, usual_size(values - nearby))
-    # A regressor that comes in patches, as a land use does, looks like location. Whichever is fitted first takes its
-    # effect, and gives it up so slowly that the sales at the patches' edges would look wrong. So each goes first once.
-    fits = [_backfitted(samples, columns, start) for start in (nearby, np.full(len(values), np.median(values)))]
-    return min(fits, key=lambda fit: float(np.abs(fit.errors).mean()))
+def rough_fit(samples: Samples, counted: np.ndarray | None = None) -> RoughFit:
+    """Fit on the `counted` sales, or on all, and return the errors of all."""
+    values = samples.values
+    columns = _regressors(samples)
+    fitted = samples if counted is None else samples.take(counted)
+    trend = np.zeros(len(values))
+    if columns is not None:
+        # A regressor that comes in patches, as a land use does, looks like location. Whichever is fitted first takes
+        # its effect, and gives it up so slowly that the sales at the patches' edges would look wrong. So each goes
+        # first once.
+        starts = fitted.sites.median_nearby(fitted.values), np.full(len(fitted), np.median(fitted.values))
+        fits = [_backfitted(fitted, columns if counted is None else columns[counted], start) for start in starts]
+        trend = columns @ min(fits, key=lambda fit: fit[1])[0]
+    if counted is None:
+        errors = values - trend - samples.sites.median_nearby(values - trend)
+        return RoughFit(trend, errors, usual_size(errors))
+    of_sites = group_medians(fitted.sites.of_sale, (values - trend)[counted])
+    errors = values - trend - np.median(of_sites[fitted.sites.nearest_others(samples.coordinates)], axis=1)
+    return RoughFit(trend, errors, usual_size(errors[counted]))
 
 
-def _backfitted(samples: Samples, columns: np.ndarray, location: np.ndarray) -> RoughFit:
-    values, trend = samples.values, np.zeros(len(samples))
+def _backfitted(samples: Samples, columns: np.ndarray, location: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return the coefficients, and the mean size of the errors."""
+    values = samples.values
+    coefficients = np.zeros(columns.shape[1])
     for _ in range(_ROUNDS):
-        trend = _resistant_trend(columns, values - location, trend)
-        location = median_nearby(samples.coordinates, values - trend)
-    errors = values - trend - location
-    return RoughFit(trend, errors, usual_size(errors))
-
-
-def _resistant_trend(columns: np.ndarray, values: np.ndarray, trend: np.ndarray) -> np.ndarray:
-    for _ in range(_ROUNDS):
-        errors = values - trend
-        weighted = columns.T / (1 + (errors / (2 * usual_size(errors) or 1.0)) ** 2)
-        # The normal equations are several times quicker than QR, and exact enough for a first look.
-        trend = columns @ linalg.lstsq(weighted @ columns, weighted @ values)[0]
-    return trend
+        for _ in range(_ROUNDS):
+            errors = values - location - columns @ coefficients
+            weighted = columns.T / (1 + (errors / (2 * usual_size(errors) or 1.0)) ** 2)
+            # The normal equations are several times quicker than QR, and exact enough for a first look.
+            coefficients = linalg.lstsq(weighted @ columns, weighted @ (values - location))[0]
+        location = samples.sites.median_nearby(values - columns @ coefficients)
+    return coefficients, float(np.abs(values - location - columns @ coefficients).mean())
 
 
 def _regressors(samples: Samples) -> np.ndarray | None:

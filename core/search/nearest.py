@@ -13,8 +13,7 @@ import math
 import numpy as np
 
 from ..support.limits import MOST_SITES
-from .narrowing import narrowed, whole_block_size
-from .query import ROUNDING, Query, distance_keys, stretched
+from .narrowing import ROUNDING, Query, distance_keys, narrowed, stretched, whole_block_size
 
 _BLOCK = 16
 

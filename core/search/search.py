@@ -7,9 +7,9 @@ from scipy.spatial import cKDTree
 
 from ..support.errors import KrigError
 from ..support.limits import MOST_NEIGHBOURS
+from .narrowing import ROUNDING, Query, stretched
 from .nearest import nearest
 from .neighbourhood import USUAL_NEIGHBOURS, Neighbourhood
-from .query import ROUNDING, Query, stretched
 from .sectors import nearest_by_sector
 
 

@@ -10,8 +10,7 @@ import numpy as np
 
 from ..covariance.model import length
 from ..support.ordering import enclosing_circles
-from .narrowing import narrowed, whole_block_size
-from .query import ROUNDING, Query, distance_keys, stretched
+from .narrowing import ROUNDING, Query, distance_keys, narrowed, stretched, whole_block_size
 
 # In sectors: a site exactly on a boundary belongs to the sector that starts there, whatever the rounding.
 _NUDGE = 1e-9

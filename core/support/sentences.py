@@ -63,8 +63,7 @@ REMARKS = {
     "earliest_untested": "Only fitted on, not predicted: the earliest {count:#sale}.",
     "best_neighbourhood": "The best neighbourhood is {neighbourhood}.",
     # Valuation and spatial regression
-    "valuation_fitted": "The valuation model is fitted on {count:#sale}; each value rests on {comparables} comparables.",
-    "valuation_reused": "The saved model is used with {count:#sale}; each value rests on {comparables} comparables.",
+    "valuation": "The valuation has {count:#sale}, and each value rests on {comparables} comparables.",
     "imputed_attribute": "'{name}' is missing for {count:#sale}; they are kept, and it is estimated.",
     "change_since_fit": "Since the last sale that the model knew, prices have changed by {change} a year.",
     "nearest_neighbours": "A sale's neighbours are the {count:,} nearest; sales tied for the last place share it.",
@@ -80,6 +79,11 @@ WARNINGS = {
     "zeros_among_prices": (
         "No transform is used, because '{name}' has {count:#value} at or below 0. "
         "If those mean unknown, set `TRANSFORM` to the log, which leaves them out."
+    ),
+    "stray_dates": "Taken as missing, being far from all the other dates: {count:#date}, such as {example}.",
+    "far_numbers": (
+        "Far from all the others in '{name}': {count:#value}, such as {example:.10g}. "
+        "That can bend the attribute's effect: if it means unknown, make it NULL."
     ),
     "repeats_counted_once": "Counted once, as place, price and attributes repeat another's: {count:#sale}.",
     "impossible_number": "Taken as unknown, since it can't be real: '{name}' of {count:#sale}, such as {example:g}.",
@@ -135,7 +139,6 @@ WARNINGS = {
     "few_sales": "With only {count} sales the values are rough; take few attributes, or a wider area.",
     "few_ratios": "With only {count:#sale} there is no interval and no verdict.",
     "small_groups": "No statistics for {count:#group} of under {fewest:,} sales; those count in the overall row.",
-    "no_ratio": "Left out {count:#row}: {reasons}.",
     "no_neighbour": "No neighbour within {radius:,g} m for {count:#sale}: each takes the nearest instead.",
     "estimate_at_limit": (
         "The estimate of {name} is at its limit of {value:.3g}, so its standard error means little: try other "

@@ -1,7 +1,8 @@
-"""Running batches of array work on threads."""
+"""Running batches of array work on threads, and holding OpenBLAS to a number of its own."""
 
 from __future__ import annotations
 
+import ctypes
 import math
 import os
 import threading
@@ -10,12 +11,14 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Callable, TypeVar
+from functools import cache
+from typing import Any, Callable, TypeVar
 
 import numpy as np
+from scipy.linalg import cython_blas
+from scipy.spatial import cKDTree
 
-from .blas_threads import at_most_blas_threads
-from .progress import Progress
+from .progress import Progress, unwatched
 
 _Item = TypeVar("_Item")
 Result = TypeVar("Result")
@@ -26,6 +29,32 @@ Result = TypeVar("Result")
 np.empty(31 * 2**20, np.uint8)
 
 _threads: ContextVar[int] = ContextVar("threads", default=0)
+# Enough that a batch takes much longer than handing it to a thread.
+_BATCH = 1024
+
+
+@contextmanager
+def at_most_blas_threads(threads: int) -> Iterator[None]:
+    """The setting is the whole process's, so it is only ever lowered, and put back. Any other BLAS is left alone."""
+    controls = _controls()
+    before = controls[0]() if controls else 0
+    if before > threads:
+        controls[1](threads)
+    try:
+        yield
+    finally:
+        if before > threads:
+            controls[1](before)
+
+
+@cache
+def _controls() -> tuple[Any, ...]:
+    """The getter and the setter. Except on Windows, a library's symbols are found through any that links it."""
+    library = ctypes.CDLL(cython_blas.__file__)
+    for prefix in ("openblas", "scipy_openblas"):
+        if hasattr(library, f"{prefix}_set_num_threads"):
+            return getattr(library, f"{prefix}_get_num_threads"), getattr(library, f"{prefix}_set_num_threads")
+    return ()
 
 
 @contextmanager
@@ -77,6 +106,10 @@ class Scratch(threading.local):
 
     _memory = np.empty(0)
 
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        """A thread's own data can't be pickled, and needn't be."""
+        return Scratch, ()
+
     def array(self, *shape: int) -> np.ndarray:
         size = math.prod(shape)
         if size > len(self._memory):
@@ -86,3 +119,18 @@ class Scratch(threading.local):
 
 def slices(count: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def nearest_points(tree: cKDTree, places: np.ndarray, count: int) -> np.ndarray:
+    """For each place, a row with the numbers of the tree's `count` nearest points, the nearest first.
+
+    The threads are ours because scipy's option for them is `n_jobs` before 1.6 and `workers` since.
+    """
+    found = np.empty((len(places), count), np.intp)
+
+    def fill(part: slice) -> None:
+        found[part] = tree.query(places[part], range(1, count + 1))[1]
+
+    for _ in map_in_order(fill, slices(len(places), _BATCH), unwatched):
+        pass
+    return found

@@ -1,6 +1,8 @@
 """Empirical direct and cross variograms (Matheron, 1962; Wackernagel, 2003).
 
 γₐᵦ(h) = mean((zₐ(i) − zₐ(j)) · (zᵦ(i) − zᵦ(j))) / 2,    over the pairs i, j whose separation is in the class of h
+
+The variogram map has γ(h) in square cells of the separation h, east and north (Isaaks and Srivastava, 1989).
 """
 
 from __future__ import annotations
@@ -14,15 +16,15 @@ import numpy as np
 
 from ..data.observations import Observations, merge_by_site, require_enough_sites
 from ..data.samples import Samples, fitted_transforms
+from ..data.transform_choice import settled_scale
 from ..data.transforms import IDENTITY
 from ..regression.polynomial import estimable_degree, notes_on_degree, trend_residuals
 from ..support.errors import KrigError
 from ..support.notes import Note
 from ..support.ordering import shuffled_order
 from ..support.progress import Progress, stage, step, unwatched
-from .estimators import MEASURES, semivariance_of
 from .lags import Lags
-from .pair_sums import Classes, Measure, Rings, Wedges, pair_sums
+from .pair_sums import MEASURES, Classes, Measure, Rings, Squares, Wedges, pair_sums, semivariance_of
 
 # Up to this many sales every pair is used: 1.8 billion of them.
 ALL_PAIRS_SALES = 60_000
@@ -72,6 +74,7 @@ def empirical_variogram(
     Matheron: mean(d²) / 2. Cressie–Hawkins: mean(√|d|)⁴ / (0.457 + 0.494 / N) / 2, where d is a pair's difference.
     """
     lags = lags or Lags()
+    transform = settled_scale(transform, [samples, *secondary])[0]
     variables = residuals_for_variogram([samples, *secondary], transform, trend_degree)
     observations = merge_by_site(variables)
     edges = lags.equal_edges(samples.coordinates)
@@ -214,3 +217,22 @@ def _shared_sites(observations: Observations, a: int, b: int) -> tuple[np.ndarra
     if len(here) < min(scarcer, max(30, scarcer // 4)):
         return None
     return points[here], first[here], second[there]
+
+
+@dataclass(frozen=True, eq=False)
+class VariogramMap:
+    """Semivariance by separation, north up, with no separation in the middle cell; NaN where there are no pairs."""
+
+    gamma: np.ndarray
+    cell_size: float
+
+
+def variogram_map(
+    residuals: Samples, lags: Lags, most_sales: int = ALL_PAIRS_SALES, seed: int = 0, progress: Progress = unwatched
+) -> VariogramMap:
+    edges = lags.equal_edges(residuals.coordinates)
+    squares = Squares(len(edges) - 1, float(edges[1]))
+    points = shuffled_if_many(residuals.coordinates, residuals.values, most_sales, seed)
+    sums = pair_sums(first_points(points, most_sales), None, squares, MEASURES[lags.estimator], progress)
+    side = 2 * squares.lags + 1
+    return VariogramMap(semivariance_of(sums, lags.estimator).reshape(side, side), squares.width)

@@ -12,7 +12,7 @@ from ..data.strays import without_strays
 from ..support.errors import KrigError
 from ..support.limits import MOST_DIRECTIONS, MOST_LAGS
 from ..support.ordering import shuffled_order
-from .estimators import ESTIMATORS
+from .pair_sums import ESTIMATORS
 
 USUAL_LAGS = 15
 

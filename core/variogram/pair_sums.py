@@ -1,4 +1,10 @@
-"""Sums over all pairs of points, by class of separation, without ever holding the pairs."""
+"""Sums over all pairs of points, by class of separation, without ever holding the pairs.
+
+The semivariance is estimated from the differences d of the N pairs in a class, in one of two ways:
+
+Matheron (1962):              γ = mean(d²) / 2
+Cressie and Hawkins (1980):   γ = mean(√|d|)⁴ / (0.457 + 0.494 / N) / 2
+"""
 
 from __future__ import annotations
 
@@ -14,11 +20,30 @@ from ..support.ordering import compact_order, enclosing_circles
 from ..support.progress import Progress
 from ..support.threads import map_in_order, slices
 
+ESTIMATORS = ("matheron", "cressie")
 # From the values of the pairs' first and second points, what to sum.
 Measure = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 _BLOCK = 128
 _CHUNK = 1024
+
+
+def _squared_difference(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    difference = first - second
+    return np.square(difference, out=difference)
+
+
+def _root_of_difference(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.abs(first - second))
+
+
+MEASURES: dict[str, Measure] = {"matheron": _squared_difference, "cressie": _root_of_difference}
+
+
+def semivariance_of(sums: np.ndarray, estimator: str) -> np.ndarray:
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = np.maximum(sums[2], 0.0) / sums[0]
+        return mean / 2 if estimator == "matheron" else mean**4 / (0.457 + 0.494 / sums[0]) / 2
 
 
 class Classes(Protocol):

@@ -9,7 +9,7 @@ from qgis.PyQt.QtCore import QItemSelectionModel, Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import QAbstractItemView, QTableWidget, QTableWidgetItem
 
 from ...core.regression.terms import DATE
-from ...layers.appraising import Appraised
+from ...layers.appraising import ValuedTargets
 from ...layers.readable import readable_amount, readable_distance
 from ...reports.property import attribute_text
 
@@ -31,13 +31,13 @@ class ComparablesTable(QTableWidget):
             lambda item: self.struck.emit(self.sales[item.row()], item.checkState() != Qt.CheckState.Checked)
         )
 
-    def show_comparables(self, appraised: Appraised | None, struck_out: list[int]) -> None:
+    def show_comparables(self, valued: ValuedTargets | None, struck_out: list[int]) -> None:
         selected = self.selected_sales()
         self.blockSignals(True)
         self.setRowCount(0)
         self.sales = []
-        if appraised is not None:
-            self._fill(appraised, struck_out)
+        if valued is not None:
+            self._fill(valued, struck_out)
         self.blockSignals(False)
         self.select_sales(selected, scroll=False)
 
@@ -53,20 +53,20 @@ class ComparablesTable(QTableWidget):
                 if scroll:
                     self.scrollToItem(self.item(row, 0))
 
-    def _fill(self, appraised: Appraised, struck_out: list[int]) -> None:
-        found, samples = appraised.comparables, appraised.sales.samples
+    def _fill(self, valued: ValuedTargets, struck_out: list[int]) -> None:
+        found, samples = valued.comparables, valued.sales.samples
         attributes, blanks = samples.attributes, [""] * len(struck_out)
         self.sales = [*struck_out, *found.sale.tolist()]
-        distances = np.linalg.norm(samples.coordinates[self.sales] - appraised.targets.coordinates[0], axis=1)
+        distances = np.linalg.norm(samples.coordinates[self.sales] - valued.targets.coordinates[0], axis=1)
         step = min(1.0, 10.0 ** np.floor(np.log10(np.median(samples.values)) - 3))
         columns = [
-            (self.tr("Sale"), [str(name) for name in appraised.sales.ids[self.sales]]),
+            (self.tr("Sale"), [str(name) for name in valued.sales.ids[self.sales]]),
             (self.tr("Weight"), blanks + [f"{weight:.1%}" for weight in found.weight]),
             (self.tr("Distance"), list(map(readable_distance, distances))),
             (self.tr("Price"), [readable_amount(price, step) for price in samples.values[self.sales]]),
             (
                 self.tr("Adjusted"),
-                blanks + [readable_amount(price, step) for price in appraised.valuer.transform.back(found.adjusted)],
+                blanks + [readable_amount(price, step) for price in valued.valuer.transform.back(found.adjusted)],
             ),
         ]
         names = [*([] if attributes.dates is None else [DATE]), *attributes.numbers, *attributes.classes]

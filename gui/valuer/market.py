@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from qgis.core import QgsProject
 
-from ...core.data.observations import require_enough_sites
 from ...core.data.transforms import LOG
-from ...core.market.valuation.valuer import Valuer, fit_valuer
+from ...core.market.valuation.valuer import Valuer
 from ...core.support.errors import KrigError
 from ...core.support.notes import Note
 from ...core.support.progress import Progress, stage
+from ...layers.appraising import valuer_of
 from ...layers.reading.columns import AttributeFields, ColumnReader
 from ...layers.reading.frame import FrameChoice
-from ...layers.reading.preparing import find_deeds, prepared
-from ...layers.reading.sales import Sales, SalesRequest, read_sales
+from ...layers.reading.sales import RowChoice, Sales, SalesRequest, read_sales, rules_for
 from ..shared.snapshot import Snapshot
 
 _SCOPE, _KEY = "krig", "valuer/sales"
@@ -33,6 +32,10 @@ class SalesChoice:
     date: str = ""
     numbers: tuple[str, ...] = ()
     classes: tuple[str, ...] = ()
+    deed: str = ""
+    # Expressions that overrule the cleaning.
+    keep: str = ""
+    set_aside: str = ""
 
     @property
     def fields(self) -> AttributeFields:
@@ -52,9 +55,10 @@ class SalesChoice:
             entries = json.loads(QgsProject.instance().readEntry(_SCOPE, _KEY)[0])
             names = [str(entries[key]) for key in ("layer", "price", "id", "date")]
             numbers, classes = (tuple(map(str, entries[key])) for key in ("numbers", "classes"))
+            cleaning = [str(entries.get(key, "")) for key in ("deed", "keep", "set_aside")]
         except (ValueError, TypeError, KeyError):
             return None
-        return cls(names[0], names[1], names[2], names[3], numbers, classes)
+        return cls(names[0], names[1], names[2], names[3], numbers, classes, *cleaning)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,10 +77,15 @@ def fit_market(choice: SalesChoice, source: Snapshot, transform_context: Any, pr
     """With the defaults of the algorithm, so that the two give the same numbers."""
     if choice.price in choice.matchable:
         raise KrigError(f"'{choice.price}' is the price, so it can't be an attribute too.")
-    request = SalesRequest(choice.price, LOG.name, choice.fields, robust=True, id=choice.id, texts=choice.matchable)
-    rows = read_sales(source, request, ColumnReader(), FrameChoice(None, transform_context), stage(progress, 0, 0.05))
-    sales = prepared(rows, find_deeds(rows))
-    require_enough_sites(sales.samples)
-    sales.samples.require_variation()
-    valuer = fit_valuer(sales.samples.transformed(LOG), LOG, None, 0, stage(progress, 0.05, 1))
+    rules = rules_for(LOG.name, is_for_prices=True)
+    request = SalesRequest(choice.price, rules, choice.fields, deed=choice.deed, id=choice.id, texts=choice.matchable)
+    request = replace(
+        request,
+        keep=RowChoice("KEEP", expression=choice.keep),
+        set_aside=RowChoice("SET_ASIDE", expression=choice.set_aside),
+    )
+    sales = read_sales(source, request, ColumnReader(), FrameChoice(None, transform_context), stage(progress, 0, 0.05))
+    valuer, _ = valuer_of(sales, LOG.name, None, 0, stage(progress, 0.05, 1))
+    if valuer.description.outliers is not None:
+        sales = replace(sales, cleaning=sales.cleaning.with_outliers(valuer.description.outliers, LOG))
     return Market(choice, source.sourceName(), sales, valuer)

@@ -11,7 +11,7 @@ from qgis.gui import QgsMapCanvasItem
 from qgis.PyQt.QtCore import QPointF, QRectF, Qt
 from qgis.PyQt.QtGui import QColor, QPainter, QPen
 
-from ...layers.appraising import Appraised
+from ...layers.appraising import ValuedTargets
 
 # The weightiest get a line and their rank.
 _NUMBERED = 8
@@ -25,12 +25,12 @@ class Overlay(QgsMapCanvasItem):
     def __init__(self, canvas: Any) -> None:
         super().__init__(canvas)
         self._canvas = canvas
-        self._appraised: Appraised | None = None
+        self._appraised: ValuedTargets | None = None
         self.selected: Collection[int] = ()
         self.setZValue(100)
 
-    def show_valuation(self, appraised: Appraised | None) -> None:
-        self._appraised = appraised
+    def show_valuation(self, valued: ValuedTargets | None) -> None:
+        self._appraised = valued
         self.update()
 
     def highlight(self, sales: Collection[int]) -> None:
@@ -39,13 +39,11 @@ class Overlay(QgsMapCanvasItem):
 
     def places(self) -> np.ndarray:
         """In the map's CRS: the property, then its comparables."""
-        appraised = self._appraised
-        if appraised is None:
+        valued = self._appraised
+        if valued is None:
             return np.empty((0, 2))
-        points = np.vstack(
-            [appraised.targets.coordinates, appraised.sales.samples.coordinates[appraised.comparables.sale]]
-        )
-        return appraised.sales.frame.from_metres(points, self._canvas.mapSettings().destinationCrs())
+        points = np.vstack([valued.targets.coordinates, valued.sales.samples.coordinates[valued.comparables.sale]])
+        return valued.sales.frame.from_metres(points, self._canvas.mapSettings().destinationCrs())
 
     def sale_at(self, point: QgsPointXY) -> int | None:
         """The comparable whose dot is at this place on the map."""

@@ -25,7 +25,7 @@ from qgis.PyQt.QtWidgets import (
 
 from ...core.support.errors import KrigError
 from ...core.support.notes import worded
-from ...layers.appraising import Appraised, Controls, appraise
+from ...layers.appraising import Controls, ValuedTargets, appraise
 from ...layers.readable import readable_distance
 from ...layers.reading.targets import Targets
 from ...reports.property import Quote, doubts_about
@@ -54,7 +54,7 @@ class ValuerPanel(QgsDockWidget):
         self.market: Market | None = None
         self.form: PropertyForm | None = None
         self.target: Targets | None = None
-        self.appraised: Appraised | None = None
+        self.valued: ValuedTargets | None = None
         self._choice: SalesChoice | None = None
         self._struck_out: list[str] = []
         self._target_crs: Any = None
@@ -173,6 +173,8 @@ class ValuerPanel(QgsDockWidget):
         self.sales_box.setCollapsed(True)
         warnings = [note.text for note in market.notes if note.warning]
         text = self.tr("{0} sales in '{1}'.").format(f"{len(market.sales.samples):,}", market.layer_name)
+        if set_aside := int((market.sales.cleaning.sale < 0).sum()):
+            text += " " + self.tr("Rows set aside: {0}.").format(f"{set_aside:,}")
         if warnings:
             text += " " + self.tr("Point here to read the warnings about them ({0}).").format(len(warnings))
         self.status.setText(text)
@@ -262,24 +264,24 @@ class ValuerPanel(QgsDockWidget):
         except KrigError as error:
             self._show(None, str(error))
 
-    def _show(self, appraised: Appraised | None, message: str = "") -> None:
-        self.appraised, quote, struck_out = appraised, None, []
+    def _show(self, valued: ValuedTargets | None, message: str = "") -> None:
+        self.valued, quote, struck_out = valued, None, []
         sentences = [message]
-        if appraised is not None:
-            quote, sentences = Quote.of(appraised, CONFIDENCE), [f"⚠ {doubt}" for doubt in doubts_about(appraised)]
-            struck_out = np.flatnonzero(np.isin(appraised.sales.ids.astype(str), self._struck_out)).tolist()
-        if appraised is not None and quote is not None:
+        if valued is not None:
+            quote, sentences = Quote.of(valued, CONFIDENCE), [f"⚠ {doubt}" for doubt in doubts_about(valued)]
+            struck_out = np.flatnonzero(np.isin(valued.sales.ids.astype(str), self._struck_out)).tolist()
+        if valued is not None and quote is not None:
             text = self.tr("Nine sales in ten would fetch {0} to {1}. Nearest comparable: {2}.")
             sentences.insert(
                 0,
                 text.format(
-                    quote.text(quote.lower), quote.text(quote.upper), readable_distance(appraised.valuation.distance[0])
+                    quote.text(quote.lower), quote.text(quote.upper), readable_distance(valued.valuation.distance[0])
                 ),
             )
         self.value.setText("" if quote is None else quote.text(quote.value))
         self.details.setText("\n".join(sentences))
-        self.table.show_comparables(appraised, struck_out)
-        self.overlay.show_valuation(appraised)
+        self.table.show_comparables(valued, struck_out)
+        self.overlay.show_valuation(valued)
         for button in (self.click, self.pick):
             button.setEnabled(self.market is not None)
         for button in (self.zoom, self.report):
@@ -292,15 +294,15 @@ class ValuerPanel(QgsDockWidget):
         self.canvas.zoomToFeatureExtent(box)
 
     def _save_report(self) -> None:
-        market, appraised = self.market, self.appraised
+        market, valued = self.market, self.valued
         start = str(Path(QgsProject.instance().homePath() or Path.home()) / "valuation.pdf")
         path, _ = QFileDialog.getSaveFileName(
             self, self.tr("Save report"), start, self.tr("PDF, with HTML beside it (*.pdf)")
         )
-        if not path or market is None or appraised is None:
+        if not path or market is None or valued is None:
             return
         try:
-            pdf = save_report(market, appraised, Path(path))
+            pdf = save_report(market, valued, Path(path))
         except KrigError as error:
             self.iface.messageBar().pushWarning("Krig", str(error))
             return

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from qgis.core import QgsProject
-from qgis.gui import QgsCheckableComboBox, QgsMapLayerComboBox
+from qgis.gui import QgsCheckableComboBox, QgsExpressionLineEdit, QgsMapLayerComboBox
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QPushButton, QWidget
 
@@ -26,6 +26,10 @@ class SalesForm(QWidget):
         self.numbers, self.classes = QgsCheckableComboBox(), QgsCheckableComboBox()
         self.numbers.setDefaultText(self.tr("such as area and age"))
         self.classes.setDefaultText(self.tr("such as type of building"))
+        self.deed = QComboBox()
+        self.keep, self.set_aside = QgsExpressionLineEdit(), QgsExpressionLineEdit()
+        self.keep.setToolTip(self.tr("An expression. These rows are used as they stand, whatever the cleaning finds."))
+        self.set_aside.setToolTip(self.tr("An expression. These rows take no part."))
         self.confirm = QPushButton(self.tr("Use these sales"))
         form = QFormLayout(self)
         form.setContentsMargins(0, 0, 0, 0)
@@ -35,6 +39,9 @@ class SalesForm(QWidget):
         form.addRow(self.tr("Date of sale"), self.date)
         form.addRow(self.tr("Numeric attributes"), self.numbers)
         form.addRow(self.tr("Class attributes"), self.classes)
+        form.addRow(self.tr("Deed number"), self.deed)
+        form.addRow(self.tr("Keep where"), self.keep)
+        form.addRow(self.tr("Set aside where"), self.set_aside)
         form.addRow(self.confirm)
         self.layer.layerChanged.connect(self._list_fields)
         self.confirm.clicked.connect(self.confirmed)
@@ -46,7 +53,15 @@ class SalesForm(QWidget):
             return None
         numbers, classes = tuple(self.numbers.checkedItems()), tuple(self.classes.checkedItems())
         return SalesChoice(
-            layer.id(), self.price.currentText(), self.id.currentData(), self.date.currentData(), numbers, classes
+            layer.id(),
+            self.price.currentText(),
+            self.id.currentData(),
+            self.date.currentData(),
+            numbers,
+            classes,
+            self.deed.currentData(),
+            self.keep.expression().strip(),
+            self.set_aside.expression().strip(),
         )
 
     def offer(self, layer: Any) -> None:
@@ -60,17 +75,27 @@ class SalesForm(QWidget):
         self.price.setCurrentText(choice.price)
         self.id.setCurrentIndex(max(self.id.findData(choice.id), 0))
         self.date.setCurrentIndex(max(self.date.findData(choice.date), 0))
+        self.deed.setCurrentIndex(max(self.deed.findData(choice.deed), 0))
+        self.keep.setExpression(choice.keep)
+        self.set_aside.setExpression(choice.set_aside)
         self.numbers.setCheckedItems(list(choice.numbers))
         self.classes.setCheckedItems(list(choice.classes))
 
     def _list_fields(self, layer: Any) -> None:
         names = [] if layer is None else layer.fields().names()
-        for box in (self.price, self.id, self.date, self.numbers, self.classes):
+        for box in (self.price, self.id, self.date, self.numbers, self.classes, self.deed):
             box.clear()
+        for edit in (self.keep, self.set_aside):
+            edit.setLayer(layer)
+            edit.setExpression("")
         self.price.addItems(value_fields(layer))
         self.numbers.addItems(value_fields(layer))
         self.classes.addItems(names)
-        for box, nothing in ((self.id, self.tr("QGIS's feature id")), (self.date, self.tr("None"))):
+        for box, nothing in (
+            (self.id, self.tr("QGIS's feature id")),
+            (self.date, self.tr("None")),
+            (self.deed, self.tr("None")),
+        ):
             box.addItem(nothing, "")
             for name in names:
                 box.addItem(name, name)

@@ -27,8 +27,8 @@ from ...core.covariance.model import Model
 from ...core.data.transforms import TRANSFORMS, BoxCox
 from ...core.data.transforms.box_cox import LAMBDA_LIMITS
 from ...core.support.limits import MOST_LAGS
-from ...core.variogram.estimators import ESTIMATORS
 from ...core.variogram.lags import Lags
+from ...core.variogram.pair_sums import ESTIMATORS
 from ...layers.likely_fields import is_text, likely_price, value_fields
 from ...layers.readable import readable
 from ...layers.text.numbers import DECIMAL_MARKS

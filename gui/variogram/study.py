@@ -16,13 +16,18 @@ from ...core.fitting.selection import ModelFit, fit_model
 from ...core.methods.table import METHODS
 from ...core.support.notes import Note
 from ...core.support.progress import Progress, stage
-from ...core.variogram.empirical import FITTED_SALES, Variogram, fitting_variogram, residuals_for_variogram
+from ...core.variogram.empirical import (
+    FITTED_SALES,
+    Variogram,
+    VariogramMap,
+    fitting_variogram,
+    residuals_for_variogram,
+    variogram_map,
+)
 from ...core.variogram.lags import Lags
-from ...core.variogram.variogram_map import VariogramMap, variogram_map
 from ...layers.reading.columns import ColumnReader
 from ...layers.reading.frame import FrameChoice
-from ...layers.reading.preparing import find_deeds, prepared
-from ...layers.reading.sales import Sales, SalesRequest, read_sales, read_secondary_sales
+from ...layers.reading.sales import Sales, SalesRequest, read_sales, read_secondary_sales, rules_for
 from ..shared.snapshot import Snapshot
 
 
@@ -110,9 +115,8 @@ def read_study(
 ) -> Study:
     """A model of the user's own keeps its λ when the sales change, or its sills would lose their meaning."""
     subject = choice.subject
-    request, frame = SalesRequest(subject.field, subject.transform), FrameChoice(None, transform_context)
+    request, frame = SalesRequest(subject.field, rules_for(subject.transform)), FrameChoice(None, transform_context)
     sales = read_sales(source, request, ColumnReader(subject.decimal_mark), frame, stage(progress, 0, 0.3))
-    sales = prepared(sales, find_deeds(sales, only_floods=True))
     notes, secondary = list(sales.notes), []
     for name in subject.secondary_fields:
         reader, part = ColumnReader(subject.decimal_mark), stage(progress, 0.3, 0.3)

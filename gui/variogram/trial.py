@@ -11,8 +11,7 @@ from ...core.covariance.model import Model
 from ...core.data.footprint import Footprint
 from ...core.data.grid import Grid
 from ...core.data.transforms import Identity
-from ...core.kriging.influence import WeightedSite, heaviest_sites
-from ...core.kriging.plain_kriging import PlainKriging
+from ...core.kriging.plain_kriging import PlainKriging, WeightedSite, heaviest_sites
 from ...core.kriging.predictor import Predictor
 from ...core.methods.method import Method, fit_predictor
 from ...core.support.progress import Progress, stage

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransform
 
+from ...core.cleaning.places import are_strays, are_swapped
 from ...core.support.errors import KrigError
 from ...core.support.notes import Note, counted
 from ..crs import crs_named
-from ..reading.misplaced import are_strays, are_swapped
 from ..reading.reprojection import WGS84, describe, projected
 from ..text.reading import cell_text
 from .axes import CoordinateColumns
@@ -94,9 +94,9 @@ def _axis_order(
 
 def notes_on_strays(table: Table, points: np.ndarray, kept: np.ndarray, crs: Any) -> list[Note]:
     """Name the points that lie far from all the others, by their row and their first cell."""
-    places, is_swapped = np.flatnonzero(kept), are_swapped(points[kept], crs)
+    places, is_swapped = np.flatnonzero(kept), are_swapped(points[kept], crs.isGeographic())
     remote = is_swapped.copy()
-    remote[~is_swapped] = are_strays(points[kept][~is_swapped], crs)
+    remote[~is_swapped] = are_strays(points[kept][~is_swapped], crs.isGeographic())
     if not remote.any():
         return []
     rows = [

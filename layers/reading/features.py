@@ -7,10 +7,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsFeatureRequest, QgsProcessingFeatureSource, QgsWkbTypes
+from qgis.core import (
+    QgsExpression,
+    QgsExpressionContext,
+    QgsExpressionContextUtils,
+    QgsFeatureRequest,
+    QgsProcessingFeatureSource,
+    QgsWkbTypes,
+)
 
 from ...core.support.errors import KrigError
-from ...core.support.progress import Progress
+from ...core.support.progress import Progress, unwatched
 from .polygons import valid_polygon
 
 _NOWHERE = (np.nan, np.nan)
@@ -48,6 +55,24 @@ def features_of(source: Any, progress: Progress, request: Any = None) -> Iterato
         if not number % 500:
             progress(min(number / total, 1.0))
         yield feature
+
+
+def matching_ids(source: Any, text: str, setting: str) -> list[int]:
+    """Return QGIS's ids of the features for which an expression is true."""
+    expression = QgsExpression(text)
+    context = QgsExpressionContext(QgsExpressionContextUtils.globalProjectLayerScopes(None))
+    context.setFields(source.fields())
+    expression.prepare(context)
+    ids = []
+    for feature in features_of(source, unwatched):
+        context.setFeature(feature)
+        is_true = expression.evaluate(context)
+        if expression.hasParserError() or expression.hasEvalError():
+            cause = expression.parserErrorString() or expression.evalErrorString()
+            raise KrigError(f"`{setting}` can't be worked out: {' '.join(cause.split())}.")
+        if is_true:
+            ids.append(feature.id())
+    return ids
 
 
 def read_rows(source: Any, names: Sequence[str], progress: Progress, every_part: bool = False) -> Rows:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsCoordinateTransform
 
+from ...core.cleaning.places import are_strays
 from ...core.support.errors import KrigError
 from ...core.support.notes import Note
 from ..crs import crs_named, known_crs
-from .misplaced import are_strays
 from .projections import distortion, suitable_projection
 from .reprojection import WGS84, describe, metres_per_unit, projected
 
@@ -104,7 +104,7 @@ def crs_of(source: Any) -> Any:
 def _some_in_degrees(points: np.ndarray, crs: Any, transform_context: Any) -> np.ndarray:
     """A sample of the points with the outermost among them, but without strays or those that are off the globe."""
     points = points[:: 1 + len(points) // _SAMPLED_POINTS]
-    points = points[~are_strays(points, crs)]
+    points = points[~are_strays(points, crs.isGeographic())]
     points = np.vstack(
         [points[:: 1 + len(points) // 500], points[points.argmin(axis=0)], points[points.argmax(axis=0)]]
     )

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ...core.support.errors import KrigError
 from ...core.support.notes import Note, counted
 from .columns import as_texts
 from .features import Rows
@@ -53,6 +55,14 @@ class RowNames:
         ids = self.ids[rows]
         more = f" and {len(ids) - _MOST_NAMED:,} more" if len(ids) > _MOST_NAMED else ""
         return f"{self.field or 'feature ids'} {', '.join(map(str, ids[:_MOST_NAMED]))}{more}"
+
+    def rows_with(self, ids: Collection[str], setting: str) -> np.ndarray:
+        """Return which rows have one of the `ids`, which the user gave in that `setting`."""
+        own = self.ids.astype(str)
+        if unknown := sorted(set(ids) - set(own.tolist())):
+            kind = f"values of '{self.field}'" if self.field else "feature ids, unless `ID_FIELD` is set"
+            raise KrigError(f"`{setting}` names {', '.join(unknown[:10])}, which no sale has. It takes {kind}.")
+        return np.isin(own, list(ids))
 
     def notes(self, feature: np.ndarray) -> list[Note]:
         ids = self.ids[np.unique(feature, return_index=True)[1]]

@@ -9,8 +9,7 @@ from ...core.covariance.model import Model, Structure
 from ...core.data.normality import Normality
 from ...core.data.transforms import transform_named
 from ...core.validation.scores import Errors
-from ...core.variogram.empirical import Variogram
-from ...core.variogram.variogram_map import VariogramMap
+from ...core.variogram.empirical import Variogram, VariogramMap
 from ...layers.ramps import PRICES, Ramp, robust_limits
 from ...layers.readable import readable
 from .chart import Chart

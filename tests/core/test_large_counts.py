@@ -6,9 +6,9 @@ import pytest
 from krig.core import Lags, Method, Neighbourhood, Samples, empirical_variogram, fit_predictor
 from krig.core.covariance.vecchia import earlier_neighbours
 from krig.core.data.dates import calendar_days
+from krig.core.kriging.all_sites.quadtree import coarse_to_fine
 from krig.core.market.ratio_study import ratio_study
 from krig.core.market.spatial_regression.weights import moran, nearest_weights
-from krig.core.support.quadtree import coarse_to_fine
 from krig_tests.arrays import assert_same, lattice, model
 
 SIDE = 257

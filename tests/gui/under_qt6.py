@@ -25,7 +25,7 @@ from krig.core import Lags, Method, Samples, empirical_variogram, fit_predictor
 from krig.core.data.grid import Grid
 from krig.core.data.normality import normality_by_transform
 from krig.core.validation.scores import Errors
-from krig.core.variogram.variogram_map import variogram_map
+from krig.core.variogram.empirical import variogram_map
 from krig.gui.variogram import editing
 from krig.gui.variogram.history import History, ModelState
 from krig.gui.variogram.model_panel import ModelPanel

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from ..nearby import usual_size
+from ..sites import usual_size
 from .bounded import REACH, Bounded
 
 # What a model may give, and what is estimated.

@@ -2,6 +2,8 @@
 
     ln price = xᵀβ + a Gaussian process over location and attributes + noise
 
-`features` makes x, `kernel` is the covariance, `training` fits both, `model` predicts, `calibration` sizes the
-intervals, and `valuer` puts them together.
+There are three nouns. A `ValuationModel` is what was learnt, and holds no sale. A `Valuer` is a model with sales to compare
+with. A `Valuation` is its answer for some properties. `fit_valuer` in `calibration` is the one way to get a valuer.
+
+`features` makes x, `comparison` has the covariance, `training` fits both, and `interactions` adds boosted trees.
 """

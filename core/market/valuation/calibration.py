@@ -1,4 +1,4 @@
-"""Sizing a valuation's intervals by the errors of sales that were left out, and deciding how far to trust the trees.
+"""Getting a valuer: learning a model, deciding how far to trust its trees, and sizing its intervals.
 
 The variances are multiplied by one factor, and the intervals follow the Student's t whose middle 50% and 90% are as
 wide as those of the standardized errors. The kernel has seen these sales, so new ones err more: by a share of about
@@ -7,101 +7,104 @@ wide as those of the standardized errors. The kernel has seen these sales, so ne
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+import copy
+from dataclasses import replace
 
 import numpy as np
 
-from ...data.distribution import Prediction, assembled
-from ...data.tails import FEWEST_FOR_TAILS, student_t
+from ...data.samples import Samples
 from ...data.transforms import Transform
+from ...support.errors import KrigError
+from ...support.ordering import shuffled_order
 from ...support.progress import Progress, stage, step
-from .model import Appraisal, ValuationModel
-from .parameters import fit_parameters
+from ...support.threads import at_most_blas_threads
+from .model import ValuationModel, learn_model, outliers_among
+from .valuer import FEW_SALES, Valuer
 
-FEW_SALES = 70
-CALIBRATING_SALES = 5_000
+USUAL_COMPARABLES = 48
+MOST_COMPARABLES = 200
+FEWEST_SALES = 20
 _FOLDS = 10
 # The kernel's priors hold it about as firmly as this many further sales would.
 _PRIOR_SALES = 150
-_PARTS = 5
 # Both from cross-validation within the training sales of three towns.
 _FOR_ALL_FORESTS, _MOST_TRUST = 1.8, 0.8
 
-Appraisals = list[tuple[np.ndarray, Appraisal]]
 
-
-@dataclass(frozen=True)
-class Calibration:
-    """For new sales."""
-
-    variance_factor: float
-    freedom: float
-
-
-def best_trust(model: ValuationModel, left_out: Appraisals) -> float:
-    """The share of the trees' adjustments to make, from the share that gives the left-out sales their least error.
-
-    Those are valued by one forest, which errs more than the mean of all four does, so the share is raised.
-    """
-    values, products, squares = np.where(model.outliers.certain, np.nan, model.samples.values), 0.0, 0.0
-    for rows, found in left_out:
-        products += np.nansum(found.of_trees * (values[rows] - found.plain_mean) / found.variance)
-        squares += np.nansum(found.of_trees**2 / found.variance)
-    return float(np.clip(_FOR_ALL_FORESTS * products / squares, 0, _MOST_TRUST)) if squares else 0.0
-
-
-def calibrate(model: ValuationModel, left_out: Prediction, seed: int, progress: Progress) -> Calibration:
-    """`left_out` has the uncalibrated predictions of the first sales."""
-    count = len(model.samples)
-    factor, freedom = _fitted_t(model, left_out, np.arange(len(left_out.mean)))
-    optimism = 1 + 2 * model.parameters.kernel_size / (count + _PRIOR_SALES)
-    if count >= FEW_SALES:
-        return Calibration(factor * optimism, freedom)
-    of_new_fits = _k_fold_error(model, left_out.transform, seed, stage(progress, 0, 1)) / float(
-        left_out.variance.mean()
-    )
-    return Calibration(max(factor * optimism, of_new_fits), count / 2)
-
-
-def cross_fitted(model: ValuationModel, left_out: Prediction) -> Prediction:
-    """Intervals for the first sales that could fail: each fifth of the area gets those that suit the rest of it."""
-    count = len(left_out.mean)
-    points = model.samples.coordinates[:count]
-    along = points[:, np.argmax(np.ptp(np.quantile(points, [0.1, 0.9], axis=0), axis=0))]
-    parts = []
-    for tested in np.array_split(np.argsort(along, kind="stable"), _PARTS):
-        factor, freedom = _fitted_t(model, left_out, np.setdiff1d(np.arange(count), tested))
-        part = left_out.take(tested)
-        lagrange = None if part.lagrange is None else factor * part.lagrange
-        parts.append(
-            (
-                tested,
-                replace(
-                    part, variance=factor * part.variance, lagrange=lagrange, freedom=np.full(len(tested), freedom)
-                ),
-            )
+# The matrices are small, and the threads of BLAS would only take the cores from ours.
+@at_most_blas_threads(1)
+def fit_valuer(
+    samples: Samples,
+    transform: Transform,
+    comparables: int | None,
+    seed: int,
+    progress: Progress,
+    saved: ValuationModel | None = None,
+) -> Valuer:
+    """Return a valuer of these sales, which are on the scale of `transform`. A `saved` model needs no new fit."""
+    comparables = USUAL_COMPARABLES if comparables is None else comparables
+    if not 1 <= comparables <= MOST_COMPARABLES:
+        raise KrigError(
+            f"A valuation takes between 1 and {MOST_COMPARABLES} comparables; {USUAL_COMPARABLES} is usual."
         )
-    return assembled(count, parts)
+    order, position = _distinct_sales(samples, saved.seed if saved else seed)
+    # The model learns the noise of each kind of sale itself.
+    sales = replace(samples.take(order), standard_errors=None)
+    if saved:
+        sales = replace(sales, regions=saved.encoder.regions)
+        outliers = outliers_among(sales, saved.encoder.plausible, transform, saved.seed, progress)
+        return Valuer(saved, sales, outliers, transform, comparables, order, position)
+    learnt = 0.1 if len(order) < FEW_SALES else 0.88
+    model, outliers = learn_model(sales, transform, seed, stage(progress, 0, learnt))
+    return _calibrated(
+        Valuer(model, sales, outliers, transform, comparables, order, position), stage(progress, learnt, 1)
+    )
 
 
-def _fitted_t(model: ValuationModel, left_out: Prediction, rows: np.ndarray) -> tuple[float, float]:
-    outliers = model.outliers
-    # As for a map: a few errors can't tell a tail from a slip.
-    rows = rows[~(outliers.certain if len(rows) >= FEWEST_FOR_TAILS else outliers.suspect)[rows]]
-    sizes = np.abs(left_out.mean[rows] - model.samples.values[rows]) / np.sqrt(left_out.variance[rows])
-    return student_t(sizes[np.isfinite(sizes)])
+def _distinct_sales(samples: Samples, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct sales in random order, and each sale's place in that."""
+    # A record and its copy would predict each other perfectly, and so pass for a market without noise.
+    originals = samples.originals()
+    distinct = np.unique(originals)
+    if len(distinct) < FEWEST_SALES:
+        raise KrigError(f"A valuation needs at least {FEWEST_SALES} sales that differ, and there are {len(distinct)}.")
+    order = distinct[shuffled_order(samples.coordinates[distinct], seed, samples.values[distinct])]
+    position = np.empty(len(samples), np.intp)
+    position[order] = np.arange(len(order))
+    return order, position[originals]
 
 
-def _k_fold_error(model: ValuationModel, transform: Transform, seed: int, progress: Progress) -> float:
-    """The mean squared error of whole new fits: the kernel can learn a few dozen sales by heart."""
-    samples = model.samples
+def _calibrated(valuer: Valuer, progress: Progress) -> Valuer:
+    count = len(valuer.samples)
+    left_out, of_trees = valuer.left_out_parts(stage(progress, 0, 0.1 if count < FEW_SALES else 1))
+    tested = np.arange(len(of_trees))
+    errors = np.where(valuer.outliers.certain, np.nan, valuer.samples.values)[tested] - left_out.mean
+    # The share of the trees that gives the least error. A left-out sale is valued by one forest, which errs more than
+    # the mean of all four does, so the share is raised.
+    best = np.nansum(of_trees * errors / left_out.variance) / (np.nansum(of_trees**2 / left_out.variance) or 1.0)
+    trust = float(np.clip(_FOR_ALL_FORESTS * best, 0, _MOST_TRUST))
+    factor, freedom = valuer.fitted_t(replace(left_out, mean=left_out.mean + trust * of_trees), tested)
+    factor *= 1 + 2 * valuer.valuation_model.kernel_size / (count + _PRIOR_SALES)
+    if count < FEW_SALES:
+        factor = max(factor, _k_fold_error(valuer, stage(progress, 0.1, 1)) / float(left_out.variance.mean()))
+        freedom = count / 2
+    # Nothing that the valuer has worked out from the sales depends on these.
+    calibrated = copy.copy(valuer)
+    calibrated.valuation_model = replace(valuer.valuation_model, trust=trust, variance_factor=factor, freedom=freedom)
+    return calibrated
+
+
+def _k_fold_error(valuer: Valuer, progress: Progress) -> float:
+    """Return the mean squared error of whole new fits."""
+    samples = valuer.samples
     predicted = np.empty(len(samples))
     for fold in range(_FOLDS):
         tested = np.arange(len(samples)) % _FOLDS == fold
         others = samples.take(~tested)
-        parameters, outliers = fit_parameters(others, transform, seed, step(progress, fold, _FOLDS))
-        refitted = ValuationModel(parameters, others, outliers, transform, model.comparables)
-        predicted[tested] = refitted.appraise(
-            refitted.subjects(samples.coordinates[tested], samples.attributes.take(tested))
-        ).mean
-    return float(np.mean((predicted - samples.values)[~model.outliers.suspect] ** 2))
+        order = np.arange(len(others))
+        model, outliers = learn_model(
+            others, valuer.transform, valuer.valuation_model.seed, step(progress, fold, _FOLDS)
+        )
+        refitted = Valuer(model, others, outliers, valuer.transform, valuer.comparables, order, order)
+        predicted[tested] = refitted.predict(samples.coordinates[tested], samples.attributes.take(tested)).mean
+    return float(np.mean((predicted - samples.values)[~valuer.outliers.suspect] ** 2))

@@ -2,9 +2,19 @@
 
 The comparables are the sales that covary most with the property, as in a nearest-neighbour Gaussian process (Datta
 and others, 2016).
+
+The kernel is the covariance of two properties' departures from the regression:
+
+    C(i, j) = Σₛ aₛ(i) aₛ(j) exp(−‖rates[s] · (inputs(i) − inputs(j))‖),    plus noise for a sale with itself.
+
+Each structure s decays at its own rate with distance and with the difference in each attribute, which is automatic
+relevance determination (Rasmussen and Williams, 2006). Its variance aₛ², and the noise's, differ among properties.
 """
 
 from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -13,13 +23,39 @@ from ...covariance.vecchia import earlier_neighbours
 from ...data.observations import without_repeats
 from ...kriging.local_solver import Batch, solve_batch
 from ...kriging.system import Solution
+from ...support.errors import KrigError
 from ...support.progress import Progress
 from ...support.threads import map_in_order, slices
 from .features import Features
-from .kernel import Kernel
+
+STRUCTURES = 3
 
 
-class Comparison:
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    """ln aₛ² is `slopes[s]` times the variance terms. The last row of `slopes` is for the noise."""
+
+    rates: np.ndarray
+    slopes: np.ndarray
+
+    def variances(self, features: Features) -> np.ndarray:
+        """Of each structure and the noise, down the rows."""
+        return np.exp(np.einsum("sd,nd->sn", self.slopes, features.variance_terms))
+
+    def spaces(self, features: Features) -> list[np.ndarray]:
+        """For each structure, coordinates in which it decays with plain distance."""
+        return [features.inputs * rates for rates in self.rates]
+
+    def between(self, squares: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """From squared differences of inputs down the first axis, and both sides' amplitudes a likewise."""
+        terms = np.einsum("st,t...->s...", self.rates**2, squares)
+        np.negative(np.sqrt(terms, out=terms), out=terms)
+        np.exp(terms, out=terms)
+        terms *= first
+        return np.einsum("s...,s...->...", terms, second)
+
+
+class ComparableSearch:
     """Neighbour lists are padded with the number of sales."""
 
     def __init__(self, sales: Features, kernel: Kernel, excess: np.ndarray | float = 0.0) -> None:
@@ -103,3 +139,50 @@ class Comparison:
         merit[candidates == self.count] = -np.inf
         chosen = np.take_along_axis(candidates, np.argsort(-merit, axis=1, kind="stable")[:, :count], axis=1)
         return np.pad(chosen, ((0, 0), (0, count - chosen.shape[1])), constant_values=self.count)
+
+
+@dataclass(frozen=True, eq=False)
+class ComparableLimits:
+    """`struck_out` has a flag for each sale. A sale must have the same kind as the target, if kinds are given.
+
+    `own_sale` gives each target the sale that it is, or -1. That sale says nothing about it.
+    """
+
+    max_distance: float | None = None
+    struck_out: np.ndarray | None = None
+    sale_kinds: np.ndarray | None = None
+    target_kinds: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    own_sale: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        if self.max_distance is not None and not self.max_distance > 0:
+            raise KrigError("`MAX_DISTANCE` must be above 0; leave it empty for no limit.")
+
+    @property
+    def binds(self) -> bool:
+        return any(each is not None for each in (self.max_distance, self.struck_out, self.sale_kinds))
+
+    def for_targets(self, rows: Any) -> ComparableLimits:
+        kinds = self.target_kinds if self.sale_kinds is None else self.target_kinds[rows]
+        return replace(self, target_kinds=kinds, own_sale=None if self.own_sale is None else self.own_sale[rows])
+
+    def in_order(self, order: np.ndarray, position: np.ndarray) -> ComparableLimits:
+        """Return the limits for the sales in a valuer's own order. To strike out a record is to strike out its copies."""
+        return replace(
+            self,
+            struck_out=None if self.struck_out is None else np.bincount(position, self.struck_out) > 0,
+            sale_kinds=None if self.sale_kinds is None else self.sale_kinds[order],
+            own_sale=None if self.own_sale is None else np.where(self.own_sale < 0, -1, position[self.own_sale]),
+        )
+
+    def allow(self, target: Any, sales: np.ndarray, distances: np.ndarray) -> np.ndarray:
+        """Whether each of these sales may serve; the arguments broadcast."""
+        allowed = distances <= (self.max_distance or np.inf)
+        if self.struck_out is not None:
+            allowed &= ~self.struck_out[sales]
+        if self.sale_kinds is not None:
+            allowed &= self.sale_kinds[sales] == self.target_kinds[target]
+        return allowed
+
+
+NO_LIMITS = ComparableLimits()

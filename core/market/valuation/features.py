@@ -1,4 +1,8 @@
-"""What the valuation model knows of a property."""
+"""What the valuation model knows of a property.
+
+A missing number is imputed by regression on the property's other attributes: five rooms suggest a large floor area.
+The number stays marked as missing, so such properties keep an effect of their own.
+"""
 
 from __future__ import annotations
 
@@ -6,20 +10,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 from scipy.spatial import cKDTree
 
+from ...cleaning.attributes import PlausibleRange, without_implausible
 from ...data.distribution import Flag
-from ...data.nearby import median_nearby
 from ...data.regions import Regions
 from ...data.samples import Attributes, Samples
-from ...regression.design import Design
+from ...regression.design import Design, curved_terms
 from ...regression.least_squares import least_squares
-from ...regression.splines import curved_terms
-from ...regression.terms import DATE, ClassTerm, ColumnKind, Encoded, NumberTerm
+from ...regression.terms import DATE, MISSING, ClassTerm, ColumnKind, Encoded, NumberTerm
 from ...support.errors import KrigError
-from ...support.nearest_points import nearest_points
-from .credible import Credible, believed
-from .imputation import fit_imputation, imputed
+from ...support.threads import nearest_points
 
 # What the adjustment for lying across a boundary is called.
 REGION = "boundaries"
@@ -37,6 +39,8 @@ _SALES_PER_CLASS = 15
 _MOST_CLASS_COLUMNS = 200
 # The rough regression shrinks an effect as if this many further sales showed none.
 _ROUGH_SHRINKAGE = 5.0
+# As if this many further sales showed no relation.
+_SHRINKAGE = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +61,9 @@ class Features:
     numbers: np.ndarray
     # How dear the place is, as a column.
     level: np.ndarray
+    coordinates: np.ndarray
+    # What the market has added since the last date that the model knew.
+    drift: np.ndarray
 
     def take(self, rows: Any) -> Features:
         return Features(*(column[rows] for column in vars(self).values()))
@@ -92,13 +99,13 @@ class PriceLevels:
 
 
 @dataclass(frozen=True, eq=False)
-class Describer:
+class FeatureEncoder:
     """Turns places and attributes into features, by scales taken from the sales. It holds none of them.
 
     `in_kernel` numbers the terms that the kernel gets. `fine_classes` are those with too few sales to a class.
     """
 
-    credible: dict[str, Credible]
+    plausible: dict[str, PlausibleRange]
     design: Design
     imputation: np.ndarray
     origin: np.ndarray
@@ -111,9 +118,9 @@ class Describer:
     regions: Regions | None = None
 
     @classmethod
-    def of(cls, samples: Samples, credible: dict[str, Credible], level: np.ndarray) -> Describer:
+    def of(cls, samples: Samples, plausible: dict[str, PlausibleRange], level: np.ndarray) -> FeatureEncoder:
         """`level` is that at the sales."""
-        count, attributes = len(samples), believed(samples.attributes, credible)[0]
+        count, attributes = len(samples), without_implausible(samples.attributes, plausible)[0]
         attributes = _with_region(attributes, samples.coordinates, samples.regions)
         design = Design.of(_terms(attributes, count), attributes, count)
         # What the design says of gaps would count the impossible numbers too, and go stale with other sales.
@@ -136,7 +143,7 @@ class Describer:
         origin = np.median(samples.coordinates, axis=0).round(-3)
         scales = number_scale, level_scale, variance_scale
         return cls(
-            credible,
+            plausible,
             design,
             imputation,
             origin,
@@ -148,7 +155,7 @@ class Describer:
         )
 
     def describe(self, coordinates: np.ndarray, attributes: Attributes, level: np.ndarray) -> Features:
-        count, (attributes, impossible) = len(coordinates), believed(attributes, self.credible)
+        count, (attributes, impossible) = len(coordinates), without_implausible(attributes, self.plausible)
         attributes = _with_region(attributes, coordinates, self.regions)
         attributes, encoded = imputed(self.design, self.imputation, attributes, count)
         for number in self._region_terms:
@@ -176,6 +183,8 @@ class Describer:
             uncertainty,
             numbers,
             level,
+            coordinates,
+            np.zeros(count),
         )
 
     def prior_groups(self) -> np.ndarray:
@@ -235,7 +244,7 @@ def _rough_coefficients(samples: Samples, design: Design, columns: np.ndarray) -
     priors = np.sqrt(_ROUGH_SHRINKAGE) * np.eye(columns.shape[1])[1:]
     coefficients = np.zeros(columns.shape[1])
     for _ in range(2):
-        location = median_nearby(samples.coordinates, samples.values - columns @ coefficients)
+        location = samples.sites.median_nearby(samples.values - columns @ coefficients)
         values = np.append(samples.values - location, np.zeros(len(priors)))
         coefficients = least_squares(np.vstack([columns, priors]), values).coefficients
     return coefficients
@@ -254,3 +263,35 @@ def _as_numbers(design: Design, coefficients: np.ndarray, attributes: Attributes
 def _variance_terms(numbers: np.ndarray, level: np.ndarray) -> np.ndarray:
     numbers, level = numbers.clip(-_MOST_EXTREME, _MOST_EXTREME), level.clip(-_MOST_EXTREME, _MOST_EXTREME)
     return np.column_stack([numbers, level, level**2])
+
+
+def fit_imputation(design: Design, attributes: Attributes, count: int) -> np.ndarray:
+    """Regressors × terms: the coefficients that give each number, on its term's scale, from the other terms."""
+    encoded, coefficients = design.encode(attributes, count), np.zeros((len(design.kept), len(design.terms)))
+    for number, term in enumerate(design.terms):
+        if isinstance(term, NumberTerm) and term.name != DATE:
+            known, others = ~encoded.guessed[:, number], design.term_of != number
+            columns, values = encoded.columns[known][:, others], term.scaled(term.values(attributes, count)[known])
+            gram = columns.T @ columns + _SHRINKAGE * np.eye(columns.shape[1])
+            coefficients[others, number] = linalg.cho_solve(
+                linalg.cho_factor(gram), columns.T @ values.clip(*np.quantile(values, [0.01, 0.99]))
+            )
+    return coefficients
+
+
+def imputed(design: Design, coefficients: np.ndarray, attributes: Attributes, count: int) -> tuple[Attributes, Encoded]:
+    """The attributes without gaps in their numbers, and their regressors, whose flags still show the gaps."""
+    encoded, numbers = design.encode(attributes, count), dict(attributes.numbers)
+    if not encoded.guessed.any():
+        return attributes, encoded
+    for number, term in enumerate(design.terms):
+        if isinstance(term, NumberTerm) and term.name in numbers:
+            scaled = np.einsum("nc,c->n", encoded.columns, coefficients[:, number]) * term.scale
+            guess = term.reference * np.exp(scaled) if term.logarithmic else term.reference + scaled
+            numbers[term.name] = np.where(
+                encoded.guessed[:, number], guess.clip(term.low, term.high), numbers[term.name]
+            )
+    attributes = replace(attributes, numbers=numbers)
+    is_indicator = np.array(design.labels) == MISSING
+    columns = np.where(is_indicator, encoded.columns, design.encode(attributes, count).columns)
+    return attributes, replace(encoded, columns=columns)

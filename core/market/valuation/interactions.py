@@ -13,7 +13,7 @@ import numpy as np
 
 from ...regression.boosting import FOLDS, Forest, bin_edges, binned, boost
 from ...support.progress import Progress
-from .features import Describer, Features
+from .features import FeatureEncoder, Features
 
 # With fewer sales than this, trees find only noise.
 FEWEST_FOR_TREES = 1_000
@@ -33,15 +33,15 @@ class Interactions:
     @classmethod
     def of(
         cls,
-        describer: Describer,
+        encoder: FeatureEncoder,
         sales: Features,
         residuals: np.ndarray,
         fold: np.ndarray,
         seed: int,
         progress: Progress,
     ) -> Interactions:
-        term_count = len(describer.design.terms)
-        terms = np.setdiff1d(np.arange(term_count), describer.fine_classes)
+        term_count = len(encoder.design.terms)
+        terms = np.setdiff1d(np.arange(term_count), encoder.fine_classes)
         inputs = _inputs(sales, terms)
         edges = bin_edges(inputs)
         return cls(terms, term_count, edges, boost(binned(inputs, edges), residuals, fold, seed, progress))

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...data.samples import Samples
-from ...data.sites import distinct_sites
 from ...data.strays import without_strays
 from ...data.transforms import Transform
 
@@ -24,7 +23,7 @@ _FAR = 3.0
 
 class Remoteness:
     def __init__(self, samples: Samples, transform: Transform) -> None:
-        sites = without_strays(distinct_sites(samples.coordinates)[0])
+        sites = without_strays(samples.sites.points)
         self._reach = 1.5 * float(np.quantile(cKDTree(sites, balanced_tree=False).query(sites, [2])[0], 0.99))
         self._transform = transform
 

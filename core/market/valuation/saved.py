@@ -1,12 +1,11 @@
 """The file of a fitted valuation model: versioned JSON that holds no sale. docs/valuation.md describes it.
 
-Nobody types such a file, so one checksum stands in for checking each of its numbers. The classes and their fields are
-the format: `tests/data/valuation_version_1.json` must keep opening when they change.
+Nobody types such a file, so one checksum stands in for checking each of its numbers. `_RECORDS` is the format, so code
+can be renamed freely, but no name on its left may change.
 """
 
 from __future__ import annotations
 
-import dataclasses
 import hashlib
 import json
 import math
@@ -16,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from ...cleaning.attributes import PlausibleRange
 from ...data.regions import Regions
 from ...data.samples import Samples
 from ...data.transforms import BoxCox, NormalScore, Transform
@@ -25,13 +25,10 @@ from ...regression.least_squares import Estimate
 from ...regression.terms import ClassTerm, Column, ColumnKind, NumberTerm
 from ...support.errors import KrigError
 from ...support.notes import Note
-from .calibration import Calibration
-from .credible import Credible
-from .features import Describer, Standardizer
+from .comparison import Kernel
+from .features import FeatureEncoder, Standardizer
 from .interactions import Interactions
-from .kernel import Kernel
-from .parameters import Parameters
-from .valuer import SavedFit
+from .model import ValuationModel
 
 FORMAT = "krig-valuation"
 VERSION = 1
@@ -49,12 +46,12 @@ class SavedValuation:
     transform: str
     crs: str
     radius: float
-    fit: SavedFit
+    model: ValuationModel
     # The fit holds on this scale alone, whichever sales it is used with.
     fitted_transform: Transform | None = None
 
     def require_same_area(self, samples: Samples) -> None:
-        distance = float(np.median(np.linalg.norm(samples.coordinates - self.fit.parameters.describer.origin, axis=1)))
+        distance = float(np.median(np.linalg.norm(samples.coordinates - self.model.encoder.origin, axis=1)))
         if distance > 2 * self.radius:
             raise KrigError(
                 f"`MODEL` was fitted on another area: these sales lie {distance / 1000:,.0f} km from it. "
@@ -62,19 +59,43 @@ class SavedValuation:
             )
 
 
-def radius_of(samples: Samples, fit: SavedFit) -> float:
+def radius_of(samples: Samples, model: ValuationModel) -> float:
     """In whole kilometres, which give no sale away."""
-    distances = np.linalg.norm(samples.coordinates - fit.parameters.describer.origin, axis=1)
+    distances = np.linalg.norm(samples.coordinates - model.encoder.origin, axis=1)
     return 1000.0 * math.ceil(np.quantile(distances, 0.95) / 1000)
 
 
-_CLASSES: dict[str, Any] = {
-    kind.__name__: kind
-    for kind in (
-        *(SavedValuation, SavedFit, Parameters, Calibration, Describer, Standardizer, Credible, Kernel, Interactions),
-        *(Forest, Estimate, Design, NumberTerm, ClassTerm, Note, Regions, BoxCox, NormalScore),
-    )
+# For each record of the file, its class and its keys. key:attribute is for an attribute that has another name in the
+# code. An attribute in capitals is a record that holds more of the same object.
+_RECORDS: dict[str, tuple[Any, str]] = {
+    "SavedValuation": (SavedValuation, "field numbers classes date transform crs radius fit:model fitted_transform"),
+    "SavedFit": (ValuationModel, "parameters:Parameters calibration:Calibration seed"),
+    "Parameters": (
+        dict,
+        "describer:encoder centre kernel kernel_sales kernel_size estimate effect_variances interactions trust",
+    ),
+    "Calibration": (dict, "variance_factor freedom"),
+    "Describer": (
+        FeatureEncoder,
+        "credible:plausible design imputation origin rough_coefficients in_kernel fine_classes number_scale level_scale "
+        "variance_scale regions",
+    ),
+    "Credible": (PlausibleRange, "low high zero_is_real"),
+    "Standardizer": (Standardizer, "centre spread"),
+    "Kernel": (Kernel, "rates slopes"),
+    "Interactions": (Interactions, "terms term_count edges forests"),
+    "Forest": (Forest, "input limit value"),
+    "Estimate": (Estimate, "coefficients covariance"),
+    "Design": (Design, "terms kept term_of columns notes"),
+    "NumberTerm": (NumberTerm, "name reference scale low high has_missing logarithmic knots reach"),
+    "ClassTerm": (ClassTerm, "name reference others rare"),
+    "Note": (Note, "message:wording warning"),
+    "Regions": (Regions, "edges polygon"),
+    "BoxCox": (BoxCox, "lambda_ lowest highest has_constant"),
+    "NormalScore": (NormalScore, "values scores spans"),
 }
+_RECORD_OF_CLASS = {kind: record for record, (kind, _) in _RECORDS.items() if kind is not dict}
+_COLUMN_KINDS = {"LINE": ColumnKind.LINE, "BEND": ColumnKind.BEND, "INDICATOR": ColumnKind.INDICATOR}
 
 
 def format_valuation(saved: SavedValuation) -> str:
@@ -126,16 +147,30 @@ def _checksum(model: Any) -> str:
     return hashlib.sha256(json.dumps(model, sort_keys=True).encode()).hexdigest()
 
 
-def _encoded(value: Any) -> Any:
-    if dataclasses.is_dataclass(value):
-        fields = {field.name: _encoded(getattr(value, field.name)) for field in dataclasses.fields(value)}
-        return {"is": type(value).__name__, **fields}
+def _attributes(record: str) -> dict[str, str]:
+    """Return the attribute for each key."""
+    return {entry.partition(":")[0]: entry.rpartition(":")[2] for entry in _RECORDS[record][1].split()}
+
+
+def _encoded(value: Any, record: str | None = None) -> Any:
+    if isinstance(value, Note):
+        value = Note(value.message, value.warning)
+    if record := record or _RECORD_OF_CLASS.get(type(value)):
+        entries = {
+            key: _encoded(value, attribute) if attribute in _RECORDS else _encoded(getattr(value, attribute))
+            for key, attribute in _attributes(record).items()
+        }
+        return {"is": record, **entries}
     if isinstance(value, np.ndarray):
         # Single precision has shorter digits of its own. Whole numbers are as wide on every system.
         numbers = value.astype(str).astype(float) if value.dtype == np.float32 else value
         return {"is": "array", "type": value.dtype.name, "shape": list(value.shape), "values": numbers.ravel().tolist()}
     if isinstance(value, Column):
-        return {"is": "column", "label": value.label, "kind": value.kind.name}
+        return {
+            "is": "column",
+            "label": value.label,
+            "kind": next(key for key, kind in _COLUMN_KINDS.items() if kind is value.kind),
+        }
     if isinstance(value, dict):
         return {"is": "table", "entries": [[name, _encoded(entry)] for name, entry in value.items()]}
     if isinstance(value, tuple):
@@ -155,9 +190,13 @@ def _decoded(value: Any) -> Any:
     if kind == "array":
         return np.array(value["values"], float).astype(value["type"]).reshape([int(size) for size in value["shape"]])
     if kind == "column":
-        return Column(value["label"], ColumnKind[value["kind"]])
+        return Column(value["label"], _COLUMN_KINDS[value["kind"]])
     if kind == "table":
         return {name: _decoded(entry) for name, entry in value["entries"]}
     if kind in ("whole", "infinity"):
         return int(value["value"]) if kind == "whole" else math.inf
-    return _CLASSES[kind](**{name: _decoded(entry) for name, entry in value.items() if name != "is"})
+    arguments: dict[str, Any] = {}
+    for key, attribute in _attributes(kind).items():
+        if key in value:
+            arguments.update(_decoded(value[key]) if attribute in _RECORDS else {attribute: _decoded(value[key])})
+    return _RECORDS[kind][0](**arguments)

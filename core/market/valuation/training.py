@@ -16,9 +16,8 @@ from ...fitting.deviance import Conditioning, minimize
 from ...regression.least_squares import Estimate, least_squares
 from ...support.progress import Progress, stage, unwatched
 from ...support.threads import map_in_order, slices
-from .comparison import Comparison
+from .comparison import STRUCTURES, ComparableSearch, Kernel
 from .features import Features
-from .kernel import STRUCTURES, Kernel
 
 _MOST_TERMS = 5_000
 _NEIGHBOURS = 24
@@ -67,7 +66,7 @@ def train(
         (_MOST_TERMS, 40, stage(progress, 0.2, 1)),
     ):
         rows = np.unique(np.linspace(0, len(values) - 1, min(most, len(values))).astype(np.intp))
-        neighbours = Comparison(sales, objective.kernel(vector)).earlier(rows, _NEIGHBOURS, stage(part, 0, 0.1))
+        neighbours = ComparableSearch(sales, objective.kernel(vector)).earlier(rows, _NEIGHBOURS, stage(part, 0, 0.1))
         objective.condition(Conditioning(rows, np.where(neighbours < len(values), neighbours, -1)))
         bounds = objective.start - 9, objective.start + 6
         vector, _ = minimize(objective, vector, bounds, len(rows), stage(part, 0.1, 1), steps, objective.steps)
@@ -75,7 +74,7 @@ def train(
 
 
 def estimate_coefficients(
-    comparison: Comparison, values: np.ndarray, shrinkage: np.ndarray, progress: Progress
+    comparison: ComparableSearch, values: np.ndarray, shrinkage: np.ndarray, progress: Progress
 ) -> Estimate:
     """Generalized least squares on all sales, each conditioned on earlier ones."""
     sales = comparison.sales

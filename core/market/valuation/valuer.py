@@ -1,31 +1,58 @@
-"""The fitted valuation model as a predictor, and the comparables behind its values."""
+"""Valuing properties from a model and its sales.
+
+Let m be a property's mean function: the regression xᵀβ, plus a share of the trees. With ordinary kriging weights λ on the
+comparables, their regressors X, and u = x − Xᵀλ:
+
+    mean = Σ λᵢ (zᵢ + m − mᵢ),    variance = that of kriging + uᵀ Cov(β) u.
+
+That is the weighted mean of the adjusted comparables, as in the sales comparison approach of appraisal (Pace, 1998).
+
+Where the trees change that mean only a little, the change is largely their own noise; where they change it by several
+standard deviations, they have found something. So their share grows with the size of the change.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 
-from ...data.distribution import Prediction, assembled
-from ...data.samples import Attributes, Samples
+from ...cleaning.attributes import notes_on_implausible, without_implausible
+from ...data.distribution import FEWEST_FOR_TAILS, Flag, Prediction, assembled, student_t
+from ...data.outliers import Outliers
+from ...data.samples import NO_ATTRIBUTES, Attributes, Samples, as_coordinates
 from ...data.transforms import Transform
-from ...kriging.predictor import Demand, Description, Predictor
-from ...support.blas_threads import at_most_blas_threads
-from ...support.errors import KrigError
-from ...support.notes import Note, counted
-from ...support.ordering import map_in_batches, shuffled_order
-from ...support.progress import Progress, stage, unwatched
-from .calibration import CALIBRATING_SALES, FEW_SALES, Calibration, best_trust, calibrate, cross_fitted
-from .credible import believed
-from .limits import NO_LIMITS, ComparableLimits
-from .model import Appraisal, ValuationModel
-from .parameters import Parameters, fit_parameters, outliers_among
+from ...kriging.predictor import Description, Predictor, RequestedOutputs
+from ...regression.boosting import FOLDS
+from ...regression.design import Design
+from ...regression.terms import DATE, NumberTerm
+from ...support.notes import Note
+from ...support.ordering import map_in_batches
+from ...support.progress import Progress, unwatched
+from ...support.threads import at_most_blas_threads
+from .comparison import NO_LIMITS, ComparableLimits, ComparableSearch
+from .features import Features, PriceLevels
+from .interactions import folds_of
+from .model import ValuationModel
+from .remoteness import Remoteness
 
-USUAL_COMPARABLES = 48
-MOST_COMPARABLES = 200
-FEWEST_SALES = 20
 # The name of the adjustment that belongs to no attribute.
 LOCATION = "location"
+# With fewer sales the kernel can learn them by heart.
+FEW_SALES = 70
+# So many errors give their spread to 1%.
+CALIBRATING_SALES = 5_000
+# The approximation can put a leverage past 1, where the true one only comes near it.
+_MOST_LEVERAGE = 0.8
+# A flagged property matches its comparables less well than the kernel knows. This share is a judgement, not a fit.
+_FLAGGED_MARGIN = 0.25
+# The market's pace since the fit is shrunk as if one further sale, a year after it, showed no change.
+_DRIFT_PRIOR = 1.0
+# The trust in the trees is multiplied by the first for no change, the second for a huge one, and their mean for a change
+# of one standard deviation. From cross-validation within the training sales of five towns.
+_FOR_SMALL_CHANGE, _FOR_LARGE_CHANGE = 0.7, 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,102 +80,183 @@ class Valuation:
 
 
 @dataclass(frozen=True, eq=False)
-class SavedFit:
-    """All that is needed to value again without a new fit, besides the sales."""
+class _Kriged:
+    """A row for each target. `neighbours` and `weights` have a column for each comparable, padded with a weight of 0."""
 
-    parameters: Parameters
-    calibration: Calibration
-    seed: int
+    # Without the trees, and what they would add with a trust of 1.
+    plain_mean: np.ndarray
+    of_trees: np.ndarray
+    variance: np.ndarray
+    # What the uncertainty of the coefficients adds to the kriging variance, as a share of it.
+    leverage: np.ndarray
+    # What its guessed or extreme attributes and its remoteness add to the variance.
+    further_variance: np.ndarray
+    lagrange: np.ndarray
+    flags: np.ndarray
+    neighbours: np.ndarray
+    weights: np.ndarray
+    # To the nearest comparable, in metres.
+    distance: np.ndarray
+    # Each forest's share in `of_trees`.
+    shares: np.ndarray
 
 
 class Valuer(Predictor):
-    """The model has the distinct sales in an order of its own: its i-th is the user's `order[i]`.
+    """`samples` are the distinct sales, on the model's scale. They need not be those that the model was learnt from.
 
-    `position` gives each of the user's sales, copies included, its number in the model.
+    They have an order of their own: the i-th is the user's `order[i]`, and the user's j-th, copies included, is at
+    `position[j]`.
     """
 
-    batch_size = ValuationModel.batch_size
+    batch_size = 256
+    design: Design
 
     def __init__(
-        self, model: ValuationModel, fit: SavedFit, order: np.ndarray, position: np.ndarray, description: Description
+        self,
+        model: ValuationModel,
+        samples: Samples,
+        outliers: Outliers,
+        transform: Transform,
+        comparables: int,
+        order: np.ndarray,
+        position: np.ndarray,
     ) -> None:
-        super().__init__(description)
-        self.fit, self.design, self.estimate = fit, model.design, fit.parameters.estimate
-        self._model, self._order, self._position = model, order, position
-        self.adjusted_for = [term.name for term in self.design.terms]
-        if fit.parameters.interactions is not None:
-            self.adjusted_for.append(LOCATION)
+        count = len(samples)
+        self.valuation_model, self.samples, self.outliers = model, samples, outliers
+        self._order, self._position = order, position
+        self.comparables = min(comparables, count)
+        self.design = model.encoder.design
+        self.adjusted_for = [term.name for term in self.design.terms] + [LOCATION] * (model.interactions is not None)
+        edited = replace(samples, values=outliers.with_stand_ins(samples.values))
+        self._edited = edited.values
+        self._levels = PriceLevels(edited)
+        level = self._levels.at(samples.coordinates, np.arange(count))
+        features = model.encoder.describe(samples.coordinates, samples.attributes, level)
+        regression = model.centre + features.columns @ model.estimate.coefficients
+        self.pace, self._drift_span = self._market_since_fit(edited.values - regression)
+        self._features = replace(features, drift=self._drift(samples.attributes, count))
+        self._residuals = samples.values - regression - self._features.drift
+        self._search = ComparableSearch(features, model.kernel, outliers.excess)
+        self._remoteness = Remoteness(edited, transform)
+        self._fold = folds_of(features)
+        self._trees = self._by_forest(features)
+        super().__init__(Description(transform, notes=self._notes(transform), outliers=outliers.take(position)))
 
-    def predict_batch(self, targets: np.ndarray, attributes: Attributes, demand: Demand) -> Prediction:
-        return self._of_new_sales(self._model.appraise(self._model.subjects(targets, attributes)))
+    def predict_batch(self, targets: np.ndarray, attributes: Attributes, requested: RequestedOutputs) -> Prediction:
+        return self._prediction(self._krige(self._describe(targets, attributes)))
 
     @at_most_blas_threads(1)
     def value(
         self,
-        targets: np.ndarray,
-        attributes: Attributes,
+        coordinates: np.ndarray,
+        attributes: Attributes = NO_ATTRIBUTES,
         limits: ComparableLimits = NO_LIMITS,
         with_comparables: bool = True,
         progress: Progress = unwatched,
     ) -> Valuation:
-        model, limits = self._model, self._in_own_order(limits)
+        """Return each property's value, and the sales that it rests on."""
+        targets = as_coordinates(coordinates)
+        self.design.require_known(attributes)
+        limits = limits.in_order(self._order, self._position)
 
-        def appraise(rows: np.ndarray) -> tuple[Appraisal, Comparables | None]:
+        def value_batch(rows: np.ndarray) -> tuple[_Kriged, Comparables | None]:
             own_limits = limits.for_targets(rows)
-            subjects = model.subjects(targets[rows], attributes.take(rows), own_limits.own_sale)
-            appraisal = model.appraise(subjects, own_limits)
-            if not with_comparables:
-                return appraisal, None
-            return appraisal, self._comparables(rows, appraisal, model.adjustments(subjects, appraisal))
+            features = self._describe(targets[rows], attributes.take(rows), own_limits.own_sale)
+            kriged = self._krige(features, own_limits)
+            return kriged, self._comparables(rows, features, kriged) if with_comparables else None
 
-        distance, predictions, comparables = np.empty(len(targets)), [], []
-        for rows, (appraisal, found) in map_in_batches(appraise, targets, self.batch_size, progress):
-            distance[rows] = appraisal.distance
-            predictions.append((rows, self._of_new_sales(appraisal)))
+        distance = np.empty(len(targets))
+        predictions, comparables = [], []
+        for rows, (kriged, found) in map_in_batches(value_batch, targets, self.batch_size, progress):
+            distance[rows] = kriged.distance
+            predictions.append((rows, self._prediction(kriged)))
             comparables += [found] if found else []
         prediction = replace(assembled(len(targets), predictions), transform=self.transform)
         return Valuation(prediction, distance, self._joined(comparables) if with_comparables else None)
 
     def check(self, progress: Progress = unwatched) -> tuple[np.ndarray, Prediction]:
-        """Some of the sales, drawn at random, and their predictions without themselves."""
+        """Return some of the sales, drawn at random, and their predictions without themselves."""
         count = min(len(self._order), CALIBRATING_SALES)
-        return self._order[:count], self._left_out(count, False, progress)
+        return self._order[:count], self._cross_fitted(count, False, progress)
 
     def left_out_near(self, point: np.ndarray, count: int) -> tuple[np.ndarray, Prediction]:
-        """The sales nearest to a point, and their predictions without themselves, with the intervals of new sales."""
-        sales = np.argsort(np.linalg.norm(self._model.samples.coordinates - point, axis=1), kind="stable")[:count]
-        parts = ((rows, self._of_new_sales(found)) for rows, found in self._model.left_out(sales, False, unwatched))
+        """Return the sales nearest to a point, and their predictions without themselves."""
+        sales = np.argsort(np.linalg.norm(self.samples.coordinates - point, axis=1), kind="stable")[:count]
+        parts = ((rows, self._prediction(kriged)) for rows, kriged in self._left_out(sales, False, unwatched))
         return self._order[sales], assembled(len(sales), parts)
 
     def leave_one_out(self, whole_site: bool = False, progress: Progress = unwatched) -> Prediction:
         """The sale leaves the comparables, the coefficients and the trees; the covariance is that of all sales."""
-        return self._left_out(len(self._order), whole_site, progress).take(self._position)
+        return self._cross_fitted(len(self._order), whole_site, progress).take(self._position)
 
-    def _left_out(self, count: int, whole_site: bool, progress: Progress) -> Prediction:
-        found = self._model.left_out(np.arange(count), whole_site, progress)
-        return cross_fitted(
-            self._model, assembled(count, ((rows, each.prediction(self.transform)) for rows, each in found))
-        )
+    def left_out_parts(self, progress: Progress) -> tuple[Prediction, np.ndarray]:
+        """Return the first sales' predictions without themselves and the trees, and what the trees would add in full."""
+        count = min(len(self._order), CALIBRATING_SALES)
+        of_trees, parts = np.empty(count), []
+        for rows, kriged in self._left_out(np.arange(count), False, progress):
+            of_trees[rows] = kriged.of_trees
+            parts.append((rows, replace(self._prediction(kriged, 1.0), mean=kriged.plain_mean)))
+        return assembled(count, parts), of_trees
 
-    def _of_new_sales(self, appraisal: Appraisal) -> Prediction:
-        calibration = self.fit.calibration
-        return appraisal.prediction(self.transform, calibration.variance_factor, calibration.freedom)
+    def fitted_t(self, left_out: Prediction, rows: np.ndarray) -> tuple[float, float]:
+        """Return the variance and the degrees of freedom of these sales' standardized errors."""
+        # As for a map: a few errors can't tell a tail from a slip.
+        rows = rows[~(self.outliers.certain if len(rows) >= FEWEST_FOR_TAILS else self.outliers.suspect)[rows]]
+        sizes = np.abs(left_out.mean[rows] - self.samples.values[rows]) / np.sqrt(left_out.variance[rows])
+        return student_t(sizes[np.isfinite(sizes)])
 
-    def _in_own_order(self, limits: ComparableLimits) -> ComparableLimits:
-        struck_out, kinds, own = limits.struck_out, limits.sale_kinds, limits.own_sale
-        return replace(
-            limits,
-            # To strike out a record is to strike out its copies.
-            struck_out=None if struck_out is None else np.bincount(self._position, struck_out) > 0,
-            sale_kinds=None if kinds is None else kinds[self._order],
-            own_sale=None if own is None else np.where(own < 0, -1, self._position[own]),
-        )
+    def _cross_fitted(self, count: int, whole_site: bool, progress: Progress) -> Prediction:
+        """Return intervals for the first sales that could fail: each fifth of the area gets those that suit the rest."""
+        found = self._left_out(np.arange(count), whole_site, progress)
+        left_out = assembled(count, ((rows, self._prediction(kriged, 1.0)) for rows, kriged in found))
+        points = self.samples.coordinates[:count]
+        along = points[:, np.argmax(np.ptp(np.quantile(points, [0.1, 0.9], axis=0), axis=0))]
+        factors, freedoms = np.empty((2, count))
+        for tested in np.array_split(np.argsort(along, kind="stable"), 5):
+            factors[tested], freedoms[tested] = self.fitted_t(left_out, np.setdiff1d(np.arange(count), tested))
+        lagrange = None if left_out.lagrange is None else factors * left_out.lagrange
+        return replace(left_out, variance=factors * left_out.variance, lagrange=lagrange, freedom=freedoms)
 
-    def _comparables(self, rows: np.ndarray, appraisal: Appraisal, adjustments: np.ndarray) -> Comparables:
-        used = appraisal.neighbours < len(self._order)
-        sale, adjustments = appraisal.neighbours[used], adjustments[used][:, : len(self.adjusted_for)]
-        adjusted = self._model.samples.values[sale] + adjustments.sum(axis=1)
-        return Comparables(rows[np.nonzero(used)[0]], self._order[sale], appraisal.weights[used], adjustments, adjusted)
+    def _describe(self, coordinates: np.ndarray, attributes: Attributes, own: np.ndarray | None = None) -> Features:
+        features = self.valuation_model.encoder.describe(coordinates, attributes, self._levels.at(coordinates, own))
+        return replace(features, drift=self._drift(attributes, len(coordinates)))
+
+    def _prediction(self, kriged: _Kriged, variance_factor: float | None = None) -> Prediction:
+        model = self.valuation_model
+        factor = variance_factor or model.variance_factor
+        variance = factor * kriged.variance * np.where(kriged.flags > 0, 1 + _FLAGGED_MARGIN, 1.0)
+        variance += kriged.further_variance
+        mean = kriged.plain_mean + model.trust * kriged.of_trees
+        freedom = np.full(len(mean), model.freedom)
+        return Prediction(mean, variance, kriged.flags, self.transform, freedom, factor * kriged.lagrange)
+
+    def _left_out(
+        self, sales: np.ndarray, whole_site: bool, progress: Progress
+    ) -> Iterator[tuple[np.ndarray, _Kriged]]:
+        group = self.samples.sites.of_sale if whole_site else np.arange(len(self.samples))
+        members = np.argsort(group, kind="stable")
+        sizes = np.bincount(group)
+        starts = np.cumsum(sizes) - sizes
+
+        def krige(rows: np.ndarray) -> _Kriged:
+            own = sales[rows]
+            own_group = group[own, None]
+            unusable = members[starts[own_group] + np.minimum(np.arange(sizes[own_group].max()), sizes[own_group] - 1)]
+            kriged = self._krige(self._features.take(own), ComparableLimits(own_sale=own), unusable)
+            # This takes back what the sale has done to the coefficients.
+            pull = kriged.leverage * (self._edited[own] - kriged.plain_mean)
+            return replace(kriged, plain_mean=kriged.plain_mean - pull)
+
+        # Memory grows with the number of sales that are left out together.
+        size = max(1, self.batch_size // int(sizes.max()) * 4) if sizes.max() > 4 else self.batch_size
+        return map_in_batches(krige, self.samples.coordinates[sales], size, progress)
+
+    def _comparables(self, rows: np.ndarray, targets: Features, kriged: _Kriged) -> Comparables:
+        used = kriged.neighbours < len(self._order)
+        sale = kriged.neighbours[used]
+        adjustments = self._adjustments(targets, kriged)[used][:, : len(self.adjusted_for)]
+        adjusted = self.samples.values[sale] + adjustments.sum(axis=1)
+        return Comparables(rows[np.nonzero(used)[0]], self._order[sale], kriged.weights[used], adjustments, adjusted)
 
     def _joined(self, parts: list[Comparables]) -> Comparables:
         nothing = np.zeros(0, np.intp)
@@ -157,88 +265,135 @@ class Valuer(Predictor):
         order = np.lexsort((-columns["weight"], columns["target"]))
         return Comparables(**{name: column[order] for name, column in columns.items()})
 
-
-# The matrices are small, and the threads of BLAS would only take the cores from ours.
-@at_most_blas_threads(1)
-def fit_valuer(
-    samples: Samples, transform: Transform, comparables: int | None, seed: int, progress: Progress
-) -> Valuer:
-    """`samples` are on the scale of `transform` already."""
-    order, position = _distinct_sales(samples, comparables, seed)
-    sales, fitted = samples.take(order), 0.1 if len(order) < FEW_SALES else 0.88
-    parameters, outliers = fit_parameters(sales, transform, seed, stage(progress, 0, fitted))
-    model = ValuationModel(parameters, sales, outliers, transform, comparables or USUAL_COMPARABLES)
-    tested = np.arange(min(len(order), CALIBRATING_SALES))
-    left_out = list(model.left_out(tested, False, stage(progress, fitted, fitted + 0.1)))
-    trust = best_trust(model, left_out)
-    model = model.with_trust(trust)
-    predictions = ((rows, replace(found, trust=trust).prediction(transform)) for rows, found in left_out)
-    calibration = calibrate(model, assembled(len(tested), predictions), seed, stage(progress, fitted + 0.1, 1))
-    fitted_on = f"The valuation model is fitted on {counted(len(order), 'sale')}"
-    if parameters.kernel_sales < len(order):
-        fitted_on += f", its covariance on {parameters.kernel_sales:,} of them (seed {seed})"
-    description = _description(model, transform, fitted_on, position)
-    return Valuer(model, SavedFit(model.parameters, calibration, seed), order, position, description)
-
-
-@at_most_blas_threads(1)
-def valuer_from(
-    fit: SavedFit, samples: Samples, transform: Transform, comparables: int | None, progress: Progress
-) -> Valuer:
-    """A saved fit with these sales as its comparables."""
-    order, position = _distinct_sales(samples, comparables, fit.seed)
-    sales = replace(samples.take(order), regions=fit.parameters.describer.regions)
-    outliers = outliers_among(sales, fit.parameters.describer.credible, transform, fit.seed, progress)
-    model = ValuationModel(fit.parameters, sales, outliers, transform, comparables or USUAL_COMPARABLES)
-    description = _description(
-        model, transform, f"The saved model is used with {counted(len(order), 'sale')}", position
-    )
-    return Valuer(model, fit, order, position, description)
-
-
-def _distinct_sales(samples: Samples, comparables: int | None, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """In random order, and each sale's place in that."""
-    # A record and its copy would predict each other perfectly, and so pass for a market without noise.
-    originals = samples.originals()
-    distinct = np.unique(originals)
-    if len(distinct) < FEWEST_SALES:
-        raise KrigError(f"A valuation needs at least {FEWEST_SALES} sales that differ, and there are {len(distinct)}.")
-    if comparables is not None and not 1 <= comparables <= MOST_COMPARABLES:
-        raise KrigError(
-            f"A valuation takes between 1 and {MOST_COMPARABLES} comparables; {USUAL_COMPARABLES} is usual."
+    def _krige(
+        self, targets: Features, limits: ComparableLimits = NO_LIMITS, unusable: np.ndarray | None = None
+    ) -> _Kriged:
+        """`unusable` has a row of sales for each target, in place of its own sale alone."""
+        model = self.valuation_model
+        count = len(self.samples)
+        own = np.full(len(targets.drift), -1) if limits.own_sale is None else limits.own_sale
+        if unusable is None and (own >= 0).any():
+            unusable = own[:, None]
+        neighbours = self._neighbours(targets, limits, unusable)
+        has_any = np.asarray((neighbours < count).any(axis=1))
+        # Any sale will do to keep the equations solvable; the result is dropped.
+        solution = self._search.krige(
+            targets, np.where(has_any[:, None] | (np.arange(self.comparables) > 0), neighbours, 0), self._residuals
         )
-    order = distinct[shuffled_order(samples.coordinates[distinct], seed, samples.values[distinct])]
-    position = np.empty(len(samples), np.intp)
-    position[order] = np.arange(len(order))
-    return order, position[originals]
+        weights = solution.details * (neighbours < count)
+        gaps = targets.columns - np.einsum(
+            "mk,mkc->mc", weights, self._features.columns.take(neighbours, axis=0, mode="clip")
+        )
+        leverage = np.einsum("mc,mc->m", gaps @ model.estimate.covariance, gaps) / solution.variance
+        # A sale has pulled the coefficients its way by its leverage h. Without it, the error is 1 / (1 − h) times as large.
+        leverage = np.where(own >= 0, 1 / (1 - np.minimum(leverage, _MOST_LEVERAGE)) - 1, leverage)
+        regression = model.centre + np.einsum("mc,c->m", targets.columns, model.estimate.coefficients)
+        mean = np.where(has_any, regression + targets.drift + solution.mean, np.nan)
+        # A sale is valued by the one forest that never saw it.
+        shares = np.where(own[:, None] >= 0, self._fold[own, None] == np.arange(FOLDS), 1 / FOLDS)
+        trees = self._by_forest(targets) - np.einsum(
+            "mk,mkf->mf", weights, self._trees.take(neighbours, axis=0, mode="clip")
+        )
+        squares = (shares * trees).sum(axis=1) ** 2
+        largeness = squares / (squares + solution.variance)
+        shares = shares * (_FOR_SMALL_CHANGE + (_FOR_LARGE_CHANGE - _FOR_SMALL_CHANGE) * largeness)[:, None]
+        distance = np.where(neighbours < count, self._distances(targets.coordinates[:, None], neighbours), np.inf).min(
+            axis=1
+        )
+        is_far, of_remoteness = self._remoteness.of(distance, mean)
+        flags = targets.flags | np.where(has_any, is_far * Flag.FAR_FROM_SALES.value, Flag.NO_COMPARABLES.value).astype(
+            np.uint16
+        )
+        return _Kriged(
+            mean,
+            (shares * trees).sum(axis=1),
+            np.where(has_any, solution.variance * (1 + leverage), np.nan),
+            leverage,
+            (targets.uncertainty * model.effect_variances).sum(axis=1) + of_remoteness,
+            solution.lagrange,
+            flags,
+            neighbours,
+            weights,
+            np.where(has_any, distance, np.nan),
+            shares,
+        )
 
+    def _adjustments(self, targets: Features, kriged: _Kriged) -> np.ndarray:
+        """Targets × comparables × (attributes, then the location): what is added to each comparable's value."""
+        sales, which = np.unique(np.minimum(kriged.neighbours, len(self.samples) - 1), return_inverse=True)
+        comparables, which = self._features.take(sales), which.reshape(kriged.neighbours.shape)
+        found = self._effects(targets)[:, None] - self._effects(comparables)[which]
+        if (trees := self.valuation_model.interactions) is not None:
+            credits = trees.credits(targets)[:, None] - trees.credits(comparables)[which]
+            found += self.valuation_model.trust * np.einsum("mf,mkft->mkt", kriged.shares, credits)
+            # An attribute can be worth more in one place than in another. Where it is the same in both, that is location.
+            is_same = targets.numbers[:, None] == self._features.numbers.take(kriged.neighbours, axis=0, mode="clip")
+            is_same &= [term.name != DATE for term in self.design.terms]
+            found[:, :, -1] += (found[:, :, :-1] * is_same).sum(axis=2)
+            found[:, :, :-1] *= ~is_same
+        return found
 
-def _description(model: ValuationModel, transform: Transform, source: str, position: np.ndarray) -> Description:
-    count, samples, outliers = len(model.samples), model.samples, model.outliers
-    notes = [*model.design.notes, Note(f"{source}; each value rests on {model.comparables} comparables.")]
-    for name, values in samples.attributes.numbers.items():
-        if lacking := int(np.isnan(values).sum()):
-            notes.append(
-                Note(f"'{name}' is missing for {counted(lacking, 'sale')}; they are kept, and it is estimated.")
-            )
-    for name, rows in believed(samples.attributes, model.parameters.describer.credible)[1].items():
-        if rows.any():
-            example = samples.attributes.numbers[name][rows].min()
-            sales = counted(int(rows.sum()), "sale")
-            text = f"Taken as unknown, since it can't be real: '{name}' of {sales}, such as {example:g}."
-            notes.append(Note(text, warning=True))
-    if outliers.suspect.any():
-        notes.append(outliers.note(samples.name))
-    if model.pace:
-        change = f"{np.expm1(model.pace):+.1%}" if transform.is_logarithmic else f"{model.pace:+.4g}"
-        if transform.is_fitted:
-            before, after = transform.back(np.median(samples.values) + np.array([0.0, model.pace]))
-            change = f"{after - before:+.4g}"
-        notes.append(Note(f"Since the last sale that the model knew, prices have changed by {change} a year."))
-    if repeats := len(position) - count:
-        text = f"Counted once, as place, price and attributes repeat another's: {counted(repeats, 'sale')}."
-        notes.append(Note(text, warning=True))
-    if count < FEW_SALES:
-        text = f"With only {count} sales the values are rough; take few attributes, or a wider area."
-        notes.append(Note(text, warning=True))
-    return Description(transform, notes=tuple(notes), outliers=outliers.take(position))
+    def _neighbours(self, targets: Features, limits: ComparableLimits, unusable: np.ndarray | None) -> np.ndarray:
+        neighbours = self._search.neighbours(targets, self.comparables, unusable)
+        if not limits.binds:
+            return neighbours
+        every, chosen = np.arange(len(self.samples)), np.minimum(neighbours, len(self.samples) - 1)
+        distances = self._distances(targets.coordinates[:, None], chosen)
+        for target in np.flatnonzero(~limits.allow(np.arange(len(chosen))[:, None], chosen, distances).all(axis=1)):
+            allowed = limits.allow(target, every, self._distances(targets.coordinates[target], every))
+            if unusable is not None:
+                allowed[unusable[target][unusable[target] >= 0]] = False
+            neighbours[target] = self._search.best_among(targets.take([target]), every[allowed], self.comparables)
+        return neighbours
+
+    def _distances(self, points: np.ndarray, sales: np.ndarray) -> np.ndarray:
+        return np.linalg.norm(self.samples.coordinates.take(sales, axis=0, mode="clip") - points, axis=-1)
+
+    def _by_forest(self, features: Features) -> np.ndarray:
+        interactions = self.valuation_model.interactions
+        return np.zeros((len(features.flags), FOLDS)) if interactions is None else interactions.by_forest(features)
+
+    def _effects(self, subjects: Features) -> np.ndarray:
+        """Of the regression: properties × (attributes, then a 0 for the location)."""
+        effects = self.design.effects(subjects.columns, self.valuation_model.estimate.coefficients)
+        effects += subjects.drift[:, None] * [term.name == DATE for term in self.design.terms]
+        return np.pad(effects, ((0, 0), (0, 1)))
+
+    def _market_since_fit(self, residuals: np.ndarray) -> tuple[float, tuple[float, float]]:
+        """The change per year among sales that are later than any that the model knew, and their span of dates."""
+        dates = self.samples.attributes.dates
+        known = [term.high for term in self.design.terms if isinstance(term, NumberTerm) and term.name == DATE]
+        if dates is None or not known or not (later := dates > known[0]).any():
+            return 0.0, (0.0, 0.0)
+        changes, points = residuals[later], self.samples.coordinates
+        if not later.all():
+            # Against the earlier sales around them, so that where the later ones happen to lie doesn't count.
+            nearest = cKDTree(points[~later]).query(points[later], range(1, min(8, int((~later).sum())) + 1))[1]
+            changes = changes - residuals[~later][nearest].mean(axis=1)
+        years = dates[later] - known[0]
+        return float(years @ changes / (years @ years + _DRIFT_PRIOR)), (known[0], float(dates[later].max()))
+
+    def _drift(self, attributes: Attributes, count: int) -> np.ndarray:
+        if attributes.dates is None:
+            return np.zeros(count)
+        return self.pace * np.nan_to_num(np.clip(attributes.dates, *self._drift_span) - self._drift_span[0])
+
+    def _notes(self, transform: Transform) -> tuple[Note, ...]:
+        samples = self.samples
+        notes = list(self.design.notes)
+        for name, values in samples.attributes.numbers.items():
+            if lacking := np.isnan(values).sum():
+                notes.append(Note.of("imputed_attribute", name=name, count=lacking))
+        impossible = without_implausible(samples.attributes, self.valuation_model.encoder.plausible)[1]
+        notes += notes_on_implausible(samples.attributes, impossible)
+        if self.outliers.suspect.any():
+            notes.append(self.outliers.note(samples.name))
+        if self.pace:
+            before, after = transform.back(np.median(samples.values) + np.array([0.0, self.pace]))
+            change = f"{after / before - 1:+.1%}" if transform.is_logarithmic else f"{after - before:+.4g}"
+            notes.append(Note.of("change_since_fit", change=change))
+        if repeats := len(self._position) - len(samples):
+            notes.append(Note.of("repeats_counted_once", count=repeats))
+        if len(samples) < FEW_SALES:
+            notes.append(Note.of("few_sales", count=len(samples)))
+        return (*notes, Note.of("valuation", count=len(samples), comparables=self.comparables))

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....core.covariance.model import Model
-from ....core.variogram.empirical import Variogram
-from ....core.variogram.variogram_map import VariogramMap
+from ....core.variogram.empirical import Variogram, VariogramMap
 from ....reports.plots.axes import Axes
 from ....reports.plots.figures import ellipse, plateau
 from ..editing import Couple

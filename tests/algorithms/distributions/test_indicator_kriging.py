@@ -7,7 +7,7 @@ from qgis.core import QgsProcessingException
 
 from krig.core import Method, Neighbourhood, Samples, fit_predictor
 from krig.core.methods.indicator import in_order
-from krig.core.validation.exceedance import Exceedances
+from krig.core.validation.scores import Exceedances
 from krig_tests.arrays import ATHENS, athens, case, model, points, samples, simulated
 from krig_tests.in_qgis import Log, fields_of, model_file, run
 

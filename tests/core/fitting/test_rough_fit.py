@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from krig.core import Attributes, Samples
+from krig.core.cleaning.outliers import find_outliers, rough_outliers
 from krig.core.data.transforms import IDENTITY
-from krig.core.fitting.outlier_search import find_outliers, rough_outliers
 from krig.core.support.progress import unwatched
 from krig_tests.arrays import waves
 

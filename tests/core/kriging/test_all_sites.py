@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 from krig.core import Attributes, Cancelled, Method, Neighbourhood, Samples, fit_predictor
-from krig.core.kriging import engine, iterative_system
+from krig.core.kriging import engine
+from krig.core.kriging.all_sites import iterative
+from krig.core.kriging.all_sites.dense import DenseSystem
+from krig.core.kriging.all_sites.iterative import IterativeSystem
 from krig.core.kriging.blocks import predict_blocks
-from krig.core.kriging.dense_system import DenseSystem
-from krig.core.kriging.iterative_system import IterativeSystem
 from krig.core.support.progress import unwatched
 from krig.core.support.threads import thread_limit
 from krig_tests.arrays import lattice, model, said, waves
@@ -211,7 +212,7 @@ def test_a_radius_or_sectors_make_the_neighbourhood_a_moving_one():
 
 @pytest.mark.parametrize("fits_in_memory", [True, False])
 def test_without_convergence_it_says_so_and_falls_back(monkeypatch, fits_in_memory):
-    monkeypatch.setattr(iterative_system, "_ATTEMPTS", ((2, 2),))
+    monkeypatch.setattr(iterative, "_ATTEMPTS", ((2, 2),))
     monkeypatch.setattr(engine, "MOST_DENSE_SITES", 10_000 if fits_in_memory else 2_000)
     predictor, targets = fit_predictor(county(), Method("ordinary", USUAL)), targets_for(county())[:50]
     monkeypatch.undo()

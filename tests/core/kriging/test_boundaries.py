@@ -8,7 +8,7 @@ import pytest
 from krig.core import Attributes, Method, Model, Neighbourhood, Samples, Structure, fit_predictor
 from krig.core.covariance.model_file import format_model, parse_model
 from krig.core.data.regions import Regions
-from krig.core.kriging.iterative_system import IterativeSystem
+from krig.core.kriging.all_sites.iterative import IterativeSystem
 from krig_tests.arrays import covariances, model, said, textbook, waves
 
 SIDE = 5000.0

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from krig.core import Method, Neighbourhood, Samples, fit_predictor
-from krig.core.kriging.influence import heaviest_sites
+from krig.core.kriging.plain_kriging import heaviest_sites
 from krig.core.support.progress import unwatched
 from krig_tests.arrays import model
 

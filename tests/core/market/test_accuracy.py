@@ -10,9 +10,9 @@ import pytest
 from krig.core import Attributes, KrigError, Method, Samples, fit_predictor
 from krig.core.data.distribution import Flag
 from krig.core.data.transforms import LOG
-from krig.core.market.valuation.limits import ComparableLimits
+from krig.core.market.valuation.calibration import fit_valuer
+from krig.core.market.valuation.comparison import ComparableLimits
 from krig.core.market.valuation.saved import SavedValuation, format_valuation, read_valuation
-from krig.core.market.valuation.valuer import valuer_from
 from krig.core.regression.boosting import bin_edges, binned, boost
 from krig.core.support.progress import unwatched
 from krig_tests.arrays import DATA, waves
@@ -190,13 +190,15 @@ def test_limits_choose_the_best_of_the_allowed_sales():
 
 
 def saved_file(folder, valuer):
-    saved = SavedValuation("price", ("size", "rooms", "floor"), ("lift",), "date", "log", "", 3000.0, valuer.fit)
+    saved = SavedValuation(
+        "price", ("size", "rooms", "floor"), ("lift",), "date", "log", "", 3000.0, valuer.valuation_model
+    )
     (folder / "model.json").write_text(format_valuation(saved), encoding="utf-8")
     return folder / "model.json"
 
 
 def reloaded(path, sales):
-    return valuer_from(read_valuation(path).fit, sales.transformed(LOG), LOG, None, unwatched)
+    return fit_valuer(sales.transformed(LOG), LOG, None, 0, unwatched, read_valuation(path).model)
 
 
 def test_a_saved_model_gives_the_same_values_and_holds_no_sale(tmp_path):

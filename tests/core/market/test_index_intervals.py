@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from krig.core import Attributes, Samples
-from krig.core.data.periods import Periods
+from krig.core.data.dates import Periods
 from krig.core.market.price_index import Stock, price_index
 from krig.core.support.progress import unwatched
 

@@ -6,14 +6,23 @@ from functools import cache
 import numpy as np
 import pytest
 
-from krig.core import Attributes, KrigError, Method, Samples, fit_predictor
+from krig.core import (
+    Attributes,
+    CleaningRules,
+    KrigError,
+    Method,
+    Reason,
+    Register,
+    Samples,
+    clean_sales,
+    fit_predictor,
+)
 from krig.core.covariance.vecchia import earlier_neighbours
-from krig.core.data.periods import Periods
+from krig.core.data.dates import Periods
 from krig.core.fitting.deviance import Conditioning
-from krig.core.market import screening
 from krig.core.market.hedonic import fit_hedonic
 from krig.core.market.price_index import Stock, price_index
-from krig.core.market.valuation.features import Describer, PriceLevels
+from krig.core.market.valuation.features import FeatureEncoder, PriceLevels
 from krig.core.market.valuation.training import _Objective
 from krig.core.regression.terms import DATE
 from krig.core.support.progress import unwatched
@@ -106,9 +115,9 @@ def test_the_order_of_the_sales_and_the_currency_change_nothing():
 def test_the_gradient_of_the_likelihood_matches_its_differences():
     sales = town(150, 2).transformed("log")
     level = PriceLevels(sales).at(sales.coordinates, np.arange(150))
-    describer = Describer.of(sales, {}, level)
-    features = describer.describe(sales.coordinates, sales.attributes, level)
-    objective = _Objective(features, describer.prior_groups(), sales.values - sales.values.mean(), (200.0, 2000.0))
+    encoder = FeatureEncoder.of(sales, {}, level)
+    features = encoder.describe(sales.coordinates, sales.attributes, level)
+    objective = _Objective(features, encoder.prior_groups(), sales.values - sales.values.mean(), (200.0, 2000.0))
     objective.condition(Conditioning(np.arange(150), earlier_neighbours(sales.coordinates, np.arange(150), 10)))
     vector = objective.start + np.random.RandomState(0).normal(0, 0.1, len(objective.start))
     steps = 1e-3 * np.eye(len(vector))
@@ -162,10 +171,11 @@ def test_screening_finds_what_was_planted_and_little_else():
     sales = town(600, 4).take(np.append(np.arange(600), 17))
     sales.values[[0, 1, 2, 3, 4, 5]] *= [1e-5, 1e4, 3, 1 / 3, 10, 0.1]
     sales.coordinates[6] += 20_000
-    reasons = screening.screen(sales, screening.ScreeningLimits(), 0, unwatched).reasons
-    high, low = screening.TOO_HIGH, screening.TOO_LOW
-    assert list(reasons[:7]) == [screening.NOMINAL, screening.IMPOSSIBLE, high, low, high, low, screening.REMOTE]
-    assert (reasons[17], reasons[600]) == ("", screening.REPEATED) and (reasons[7:600] != "").mean() < 0.02
+    register = Register(sales.coordinates, sales.values, attributes=sales.attributes)
+    reasons = clean_sales(register, CleaningRules(single_properties=True, deviations=3.5)).reasons & ~Reason.SHARE.value
+    high, low = Reason.TOO_HIGH, Reason.TOO_LOW
+    assert list(reasons[:7]) == [Reason.TOKEN_PRICE, Reason.IMPOSSIBLE_PRICE, high, low, high, low, Reason.STRAY_POINT]
+    assert (reasons[17], reasons[600]) == (0, Reason.REPEATED) and (reasons[7:600] != 0).mean() < 0.01
 
 
 def shifting_market(seed, growth):

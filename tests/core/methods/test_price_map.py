@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from krig.core import Attributes, KrigError, Method, Samples, fit_predictor
+from krig.core.cleaning.safeguards import needs_of
 from krig.core.data.transform_choice import are_placeholders
-from krig.core.methods.needs import needs_of
 from krig_tests.arrays import lattice, town, waves
 
 CELLS = lattice(100, 4900, 25)

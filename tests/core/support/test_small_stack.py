@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from krig.core import Attributes, Method, Neighbourhood, Samples, fit_predictor
+from krig.core.data.dates import Periods
 from krig.core.data.grid import AffineGrid
-from krig.core.data.periods import Periods
 from krig.core.market.price_index import Stock, price_index
 from krig.core.market.spatial_regression.autoregression import MODEL_KINDS, fit_autoregression
 from krig.core.market.spatial_regression.weights import nearest_weights

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from krig.core import FitOptions, Method, Neighbourhood, Samples, fit_model, fit_predictor
-from krig.core.kriging.dense_system import DenseSystem
-from krig.core.kriging.iterative_system import IterativeSystem
+from krig.core.kriging.all_sites.dense import DenseSystem
+from krig.core.kriging.all_sites.iterative import IterativeSystem
 from krig.core.kriging.local_system import LocalSystem
 from krig.core.support.progress import unwatched
 from krig.core.validation.cross_validation import cross_validate

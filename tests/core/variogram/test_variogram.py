@@ -6,8 +6,7 @@ import pytest
 from krig.core import KrigError, Lags, Samples, empirical_variogram
 from krig.core.data.observations import merge_by_site
 from krig.core.support.progress import unwatched
-from krig.core.variogram.empirical import variogram_of
-from krig.core.variogram.variogram_map import variogram_map
+from krig.core.variogram.empirical import variogram_map, variogram_of
 from krig_tests.arrays import said
 
 

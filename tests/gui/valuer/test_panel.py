@@ -52,10 +52,10 @@ def click(panel, button, place):
 
 
 def after(panel, change):
-    before = panel.appraised
+    before = panel.valued
     change()
-    wait_until(lambda: panel.appraised is not before)
-    return panel.appraised
+    wait_until(lambda: panel.valued is not before)
+    return panel.valued
 
 
 def value_a_house(panel):
@@ -89,16 +89,16 @@ def test_the_panel_gives_the_numbers_of_the_algorithm_under_the_same_controls(pa
 
 
 def test_the_map_and_the_table_are_linked_both_ways(panel, houses):
-    appraised = value_a_house(panel)
-    sales = appraised.comparables.sale
+    valued = value_a_house(panel)
+    sales = valued.comparables.sale
     panel.zoom.click()
     panel.table.selectRow(2)
     assert list(panel.overlay.selected) == [sales[2]]
-    places = appraised.sales.samples.coordinates[sales]
+    places = valued.sales.samples.coordinates[sales]
     # The one that no other shares a pixel with.
     alone = np.argmax(np.sort(np.linalg.norm(places[:, None] - places, axis=2))[:, 1])
     click(panel, panel.click, places[alone])
-    assert panel.table.selected_sales() == [sales[alone]] and panel.appraised is appraised
+    assert panel.table.selected_sales() == [sales[alone]] and panel.valued is valued
     houses.selectByIds([int(sales[7]) + 1])
     assert panel.table.selected_sales() == [sales[7]]
 
@@ -107,7 +107,7 @@ def test_a_picked_sale_fills_the_form_and_is_valued_without_itself(panel):
     click(panel, panel.pick, points(LUCAS)[0])
     assert panel.form.numbers["living_sqft"].text() == f"{LUCAS['living_sqft'][0]:.0f}"
     assert panel.form.classes["wall"].currentText() == LUCAS["wall"][0]
-    assert list(panel.appraised.own_sale) == [0] and 0 not in panel.appraised.comparables.sale
+    assert list(panel.valued.own_sale) == [0] and 0 not in panel.valued.comparables.sale
 
 
 def test_doubts_and_slips_are_said(panel):
@@ -143,13 +143,13 @@ def test_an_edit_refits_and_keeps_the_property_and_a_removed_layer_clears_it(pan
     before = value_a_house(panel)
     houses.startEditing()
     houses.deleteFeature(int(before.comparables.sale[0]) + 1)
-    wait_until(lambda: panel.appraised not in (None, before))
+    wait_until(lambda: panel.valued not in (None, before))
     assert (
         len(panel.market.sales.samples) == len(LUCAS["id"]) - 1 and panel.form.numbers["living_sqft"].text() == "1,450"
     )
     houses.rollBack()
     QgsProject.instance().removeMapLayer(houses)
-    assert panel.appraised is None and not panel.table.rowCount() and not len(panel.overlay.places())
+    assert panel.valued is None and not panel.table.rowCount() and not len(panel.overlay.places())
 
 
 def test_the_panel_starts_on_the_active_layer(houses, qgis_iface):
