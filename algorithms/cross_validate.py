@@ -172,7 +172,7 @@ def _read_test_layer(run: Run, data: TrainingData) -> tuple[Sales, Samples]:
     source = run.source("TEST")
     # Only what is plainly no sale is left out of a test.
     request = sales_request(
-        run, replace(data.rules, guessed_deeds="none", finds_shares=False), read_attribute_fields(run)
+        run, replace(data.rules, guessed_deeds="none", judges_by_size=False), read_attribute_fields(run)
     )
     request = replace(
         request,

@@ -147,7 +147,7 @@ def _read_sales(run: Run) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
     method = "method" if {"method", "z_error"} <= set(source.fields().names()) else ""
     # A poor estimate must not pass for a faulty sale. A validation has cleaned its sales, and lists each once a method.
     rules = CleaningRules(
-        needs_places=False, guessed_deeds="none" if method else "all", finds_shares=False, deviations=None
+        needs_places=False, guessed_deeds="none" if method else "all", judges_by_size=False, deviations=None
     )
     request = sales_request(run, rules, AttributeFields(date=run.text("DATE_FIELD")))
     texts = tuple(filter(None, (group, method)))

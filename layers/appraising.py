@@ -98,7 +98,7 @@ def valuer_of(
     saved.require_same_area(samples)
     transform = saved.fitted_transform or samples.fitted_transform(saved.transform)
     valuer = fit_valuer(samples.transformed(transform), transform, comparables, seed, progress, saved.model)
-    return valuer, valuer.notes
+    return valuer, (Note("The saved model is used, with no new fit."), *valuer.notes)
 
 
 def appraise(

@@ -105,7 +105,7 @@ def are_annexes(rows: Samples, first: np.ndarray, areas: np.ndarray | None, is_n
         return is_minor
     if (sizes := sizes_of(rows, first, areas)) is not None:
         largest = _largest(first, sizes)
-        smallest_home = np.minimum(np.quantile(largest[largest > 0], 0.05), 0.6 * largest)
+        smallest_home = 0.7 * np.minimum(np.quantile(largest[largest > 0], 0.05), largest)
         # With neither a number nor a date to go by, a studio may merely cost what a larger flat beside it does.
         is_minor = ~(sizes >= smallest_home / (1 if is_named or rows.attributes.dates is not None else 2))
         is_minor |= sizes <= 0
@@ -163,22 +163,28 @@ def _are_too_high(rows: Samples, first: np.ndarray, areas: np.ndarray | None, si
     counts = np.bincount(first)[leaders]
     if len(leaders) < _FEWEST_TO_JUDGE or counts.max() == 1:
         return too_high
-    is_counted = (counts == 1) | (np.sum(counts == 1) < _FEWEST_TO_JUDGE)
-    rough = rough_fit(sales.take(sales.values > 0).transformed(LOG), is_counted)
-    if not rough.spread:
-        return too_high
-    # Where prices scatter more than the median error suggests, the wider measure is the safer.
-    spread = max(rough.spread, float(np.quantile(np.abs(rough.errors[is_counted]), 0.8)) / 1.28)
-    alone = rough.errors / spread
-    shared = (rough.errors - np.log(counts)) / spread
+    logs = sales.take(sales.values > 0).transformed(LOG)
     differ = np.zeros(len(leaders), bool) if sizes is None else _varies(first, np.nan_to_num(sizes))[leaders]
-    is_clear = (alone > _TOO_HIGH) & (shared > -_TOO_HIGH) & (alone**2 - shared**2 > _CLEAR_GAIN)
     # Without dates, two like rows at twice the usual price are more often one dear home that was listed twice.
-    too_high[leaders] = is_clear & ((counts > 2) | differ | (rows.attributes.dates is not None))
-    kinds = 2 * differ + lie_apart(rows, first)[leaders]
-    for _, members in groups(kinds[counts > 1]):
-        members = np.flatnonzero(counts > 1)[members]
-        too_high[leaders[members]] |= _are_shared_by_habit(alone[members], shared[members])
+    may_stand_out = (counts > 2) | differ | (rows.attributes.dates is not None)
+    several = np.flatnonzero(counts > 1)
+    kinds = [several[members] for _, members in groups((2 * differ + lie_apart(rows, first)[leaders])[several])]
+    is_single = (counts == 1) | (np.sum(counts == 1) < _FEWEST_TO_JUDGE)
+    is_shared = np.zeros(len(leaders), bool)
+    # Where deeds cluster, few single sales are there to judge by. So those that were found join them in a second round.
+    for _ in range(2):
+        divided = np.log(counts) * is_shared
+        rough = rough_fit(replace(logs, values=logs.values - divided), is_single | is_shared)
+        # Where prices scatter more than the median error suggests, the wider measure is the safer.
+        spread = max(rough.spread, float(np.quantile(np.abs(rough.errors[is_single]), 0.8)) / 1.28) or np.inf
+        alone = (rough.errors + divided) / spread
+        shared = alone - np.log(counts) / spread
+        is_shared = (alone > _TOO_HIGH) & (shared > -_TOO_HIGH) & (alone**2 - shared**2 > _CLEAR_GAIN) & may_stand_out
+        for members in kinds:
+            is_shared[members] |= _are_shared_by_habit(alone[members], shared[members])
+        if is_shared.mean() < 0.02:
+            break
+    too_high[leaders] = is_shared
     return too_high[first]
 
 

@@ -38,7 +38,7 @@ _SMOOTH = 0.01
 # With fewer sites there is no majority to say what is usual.
 _FEWEST_SITES = 8
 # No district is this many times cheaper or dearer than the next street.
-_INCREDIBLE_RATIO = 40
+_INCREDIBLE_RATIO = 60
 # Nine normal errors in ten lie within this many standard deviations.
 _NINE_IN_TEN = 1.645
 # This many of the nearest sales must share the error, to within this factor.

@@ -15,7 +15,7 @@ from ..data.sites import group_medians
 from ..data.transform_choice import are_like_prices, are_placeholders, are_scattered
 from ..regression.resistant import rough_fit
 
-# A price is nominal if it is this many times below the upper quartile of the distinct prices. So is one of a heap of
+# A price is nominal if it is this many times below the town's usual one. So is one of a heap of
 # round prices, and one of any low prices that are strewn among the others, this many times below its neighbours.
 _BELOW_THE_TOWN, _HEAP_BELOW_NEIGHBOURS, _STREWN_BELOW_NEIGHBOURS = 1000, 10, 100
 # Values that are usually this large are money, whatever else they look like.
@@ -42,7 +42,8 @@ def look_like_prices(rows: Samples) -> bool:
 def are_token_prices(rows: Samples) -> np.ndarray:
     """Return which of these positive prices are nominal sums."""
     prices = rows.values
-    town = np.quantile(np.unique(prices), 0.75)
+    # Past the half that may be nominal, and short of a dear quarter.
+    town = np.quantile(np.unique(prices), 0.6)
     is_token = prices < town / _BELOW_THE_TOWN
     low = np.flatnonzero(~is_token & (prices < town / _HEAP_BELOW_NEIGHBOURS))
     if not len(low):
@@ -70,7 +71,9 @@ def _are_heaped(prices: np.ndarray, ordered: np.ndarray) -> np.ndarray:
 
     is_round = np.isin(np.round(ordered / 10 ** np.floor(np.log10(ordered)), 9), (1, 2, 5))
     round_ones = between(ordered[is_round], prices / 2, prices * 2) * np.isin(prices, ordered[is_round])
-    return np.maximum(between(ordered, prices, prices), round_ones) > between(ordered, prices / 2, prices * 2) / 2
+    # A lone price that isn't round is a slip of the finger.
+    copies = between(ordered, prices, prices)
+    return np.maximum(copies * (copies > 2), round_ones) > between(ordered, prices / 2, prices * 2) / 2
 
 
 def are_shares(logs: Samples, errors: np.ndarray) -> np.ndarray:

@@ -77,8 +77,9 @@ class CleaningRules:
     """The defaults suit any register of prices. `lowest`, `highest` and `isolation` (metres) are limits of one's own.
 
     `prices` is False for any measurement, of which only unusable rows are set aside, or None to tell from the values.
-    `guessed_deeds` is 'all', 'none', or 'floods': only one price that covers a good part of the sites. A price is an
-    outlier beyond `deviations`, and None leaves that to a method that weighs outliers itself. `single_properties` also sets
+    `guessed_deeds` is 'all', 'none', or 'floods': only one price that covers a good part of the sites. Without
+    `judges_by_size`, no share or sale of land is looked for, and every area above 0 counts as real. A price is an outlier
+    beyond `deviations`, and None leaves that to a method that weighs outliers itself. `single_properties` also sets
     aside repeated records, stray points and deeds of several properties.
     """
 
@@ -86,7 +87,7 @@ class CleaningRules:
     needs_positive: bool = True
     needs_places: bool = True
     guessed_deeds: str = "all"
-    finds_shares: bool = True
+    judges_by_size: bool = True
     deviations: float | None = SUSPECT
     single_properties: bool = False
     lowest: float | None = None

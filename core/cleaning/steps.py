@@ -167,7 +167,7 @@ class _Rows:
         self._attributes = replace(cleaned, numbers={**cleaned.numbers, **numbers})
         for each in impossible.values():
             self._reasons[each] |= Reason.IMPOSSIBLE_NUMBER.value
-        if self._register.areas is not None:
+        if self._register.areas is not None and self._rules.judges_by_size:
             of_areas = replace(logs, attributes=Attributes({"area": self.areas[self.used]}))
             for plausible in attributes.plausible_ranges(of_areas).values():
                 self.areas = np.where(judged & ~plausible.holds(self.areas), np.nan, self.areas)
@@ -207,7 +207,7 @@ class _Rows:
 
 def _without_land_and_shares(cleaning: Cleaning, rules: CleaningRules, per_area: bool) -> Cleaning:
     """Only the size can tell a share from a small home, so nothing is looked for without an area or attributes."""
-    if not rules.finds_shares or not (per_area or cleaning.sales.attributes.numbers):
+    if not rules.judges_by_size or not (per_area or cleaning.sales.attributes.numbers):
         return cleaning
     logs = cleaning.sales.transformed(LOG)
     is_early = attributes.are_before_built(logs.attributes, len(logs))

@@ -62,6 +62,10 @@ def matching_ids(source: Any, text: str, setting: str) -> list[int]:
     expression = QgsExpression(text)
     context = QgsExpressionContext(QgsExpressionContextUtils.globalProjectLayerScopes(None))
     context.setFields(source.fields())
+    if unknown := [
+        name for name in expression.referencedColumns() if source.fields().lookupField(name) < 0 and name[0] != "#"
+    ]:
+        raise KrigError(f"`{setting}` can't be worked out: the layer has no field '{unknown[0]}'.")
     expression.prepare(context)
     ids = []
     for feature in features_of(source, unwatched):

@@ -23,6 +23,9 @@ from .frame import Frame, FrameChoice, choose_frame, crs_of
 from .names import RowNames, likely_naming_field
 from .reasons import Wording, notes_on_rows
 
+_ODD_PRICES = Reason.TOO_LOW | Reason.TOO_HIGH | Reason.BEFORE_BUILT
+_MOST_ODD = 0.02
+
 
 def rules_for(transform: str, is_for_prices: bool = False, weighs_outliers: bool = False) -> CleaningRules:
     """Return the rules for a method of prediction. One that isn't made for prices may be given any measurement."""
@@ -226,8 +229,11 @@ def _notes_on_cleaning(
     if request.sparse:
         cleaning = replace(cleaning, sale=np.where(np.isnan(records.register.prices), 0, cleaning.sale))
     if count := int((cleaning.sale < 0).sum()):
+        # Every real register has a few odd prices, which need nothing from the user.
+        is_usual = cleaning.have(_ODD_PRICES | Reason.BY_USER)[cleaning.sale < 0].all()
+        is_usual &= np.mean(cleaning.have(_ODD_PRICES)) < _MOST_ODD
         notes.append(
-            Note(f"Left out {counted(count, 'row')} of '{layer}': {wording.left_out(cleaning)}.", warning=True)
+            Note(f"Left out {counted(count, 'row')} of '{layer}': {wording.left_out(cleaning)}.", not is_usual)
         )
     if not request.sparse:
         notes += notes_on_rows(cleaning, records.register.prices, records.names, bool(request.deed))

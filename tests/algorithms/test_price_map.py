@@ -64,13 +64,15 @@ def test_a_raw_file_gives_the_true_map_and_its_suspects(tmp_path):
     found = mapped(tmp_path, source, AREA_FIELD="area", PIXEL_SIZE=None, **outputs)
     assert error_of(found) < 0.07 and found.size == 20 and np.isnan(found.values[0, 0])
     suspects = fields_of(outputs["OUTPUT_SUSPECTS"])
-    assert list(suspects["row"]) == list(range(7))
-    words = ["below", "0 or less", "above", "below", "far from all", "swapped", "(0, 0)"]
+    assert list(suspects["row"]) == list(range(8))
+    words = ["token", "0 or less", "above", "below", "far from all", "swapped", "(0, 0)", "no area above 0"]
     assert all(word in reason for word, reason in zip(words, suspects["reason"]))
     np.testing.assert_allclose(suspects["expected"][:4], (np.exp(SURFACE(SALES.coordinates)) * AREAS)[:4], rtol=0.2)
     assert (suspects["weight"][:4] < 0.01).all()
     page = outputs["OUTPUT_REPORT"].read_text(encoding="utf-8")
-    order = [page.index(part) for part in ("<img", "How good is the map?", "What was set aside", "Data and method")]
+    order = [
+        page.index(part) for part in ("token price", "<img", "How good is the map?", "Rows to check", "Data and method")
+    ]
     assert order == sorted(order) and "no area above 0" in page
 
 
@@ -218,7 +220,7 @@ def test_one_price_on_most_rows_does_not_pass_for_certainty(tmp_path):
     deviation = mapped(tmp_path, source, "ordinarykriging", log, "OUTPUT_STDDEV", PIXEL_SIZE=2000).values
     assert deviation.min() > 50_000 and warned(log, "69 rows at 20,000") and not warned(log, "Far from all")
     kept = fields_of(run("screensales", INPUT=source, FIELD="price", OUTPUT="memory:")["OUTPUT"])["price"]
-    assert sorted(kept)[-5:] == [10_000, 20_000, 102_000, 249_000, 329_500]
+    assert sorted(kept)[-3:] == [102_000, 249_000, 329_500] and 20_000 not in kept
 
 
 @pytest.mark.slow

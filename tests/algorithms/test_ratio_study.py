@@ -80,7 +80,7 @@ def test_cross_validation_feeds_the_study():
     ("settings", "message"),
     [
         ({"ESTIMATE_FIELD": "price"}, "are both 'price'"),
-        ({"ESTIMATE_FIELD": "wall"}, "No row has both"),
+        ({"ESTIMATE_FIELD": "wall"}, "634 with no estimate above 0"),
         ({"GROUP_FIELD": "town"}, "no field 'town'"),
         ({"COD_MIN": 20}, r"COD_MIN \(20\) is above COD_MAX"),
     ],

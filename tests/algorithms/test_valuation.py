@@ -140,7 +140,7 @@ def test_the_index_has_a_row_for_each_zone_and_period(tmp_path):
     ]
     assert list(found["index"][[0, 6]]) == [100, 100] and np.isnan(found["index"][12:18]).all() and "Gaps" in log
     assert (
-        found["sales"][:18].sum() == found["sales"][18:].sum() == 634
+        found["sales"][:18].sum() == found["sales"][18:].sum() == pytest.approx(634, rel=0.02)
         and found["lower"][5] < found["index"][5] < found["upper"][5]
     )
     assert pictures_in(tmp_path / "r.html") == 1

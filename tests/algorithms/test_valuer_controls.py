@@ -83,7 +83,7 @@ def test_the_report_adds_up_and_comes_as_a_short_pdf(tmp_path):
     values, found = valued(ID_FIELD="id", OUTPUT_REPORT=tmp_path / "r.html", OUTPUT_PDF=tmp_path / "r.pdf")
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     grid, shares = (
-        re.findall(r"<tr.*?</tr>", body) for body in re.findall(r"<tbody>(.*?)</tbody>", page, re.DOTALL)[:2]
+        re.findall(r"<tr.*?</tr>", body) for body in re.findall(r"<tbody>(.*?)</tbody>", page, re.DOTALL)[1:3]
     )
     amounts = np.array([numbers_in(re.sub(r"(</td>)<td[^>]*>[^<]*</td>", r"\1", row, count=1)) for row in grid[2:]])
     np.testing.assert_array_equal(amounts[:-1].sum(axis=0), amounts[-1])

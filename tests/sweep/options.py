@@ -160,6 +160,10 @@ RULES = {
     "HOLDOUT_SHARE": _one_of(0.05, 0.3, 0.9),
     "ID_FIELD": _one_of("key", "deed"),
     "INPUT": _sales,
+    "KEEP": _one_of("4", "1; 5"),
+    "KEEP_WHERE": _one_of('"rooms" > 3'),
+    "SET_ASIDE": _one_of("1", "2; 3"),
+    "SET_ASIDE_WHERE": _one_of("\"wall\" = 'stone'"),
     "LAGS": _one_of(1, 3, 12, 60),
     "MASK": _zones,
     "MATCH_FIELDS": _some_of("wall", "lift", "rooms"),
@@ -289,7 +293,7 @@ def parameters_for(algorithm, seed, view, folder):
         add("TARGETS")
     if "X_FIELD" in parameters or "Y_FIELD" in parameters:
         add("X_FIELD", "Y_FIELD")
-    if "EXCLUDE" in parameters:
+    if {"EXCLUDE", "KEEP", "SET_ASIDE"} & set(parameters):
         parameters["ID_FIELD"] = "key"
     if "size" not in parameters.get("ATTRIBUTES", []):
         drop("REFERENCE")

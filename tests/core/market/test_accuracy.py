@@ -78,7 +78,7 @@ def test_interactions_are_learnt_and_the_comparables_still_reconcile():
     own = np.append(np.arange(5), np.full(5, -1))
     found = large().value(sales.coordinates[:10], sales.attributes.take(slice(10)), ComparableLimits(own_sale=own))
     comparables = found.comparables
-    assert large().fit.parameters.trust > 0.2 and large().adjusted_for[-1] == "location"
+    assert large().valuation_model.trust > 0.2 and large().adjusted_for[-1] == "location"
     np.testing.assert_allclose(
         np.bincount(comparables.target, comparables.weight * comparables.adjusted), found.prediction.mean, rtol=1e-12
     )
@@ -242,4 +242,4 @@ def test_a_file_that_an_editor_has_saved_again_still_opens(tmp_path, encoding):
     path.write_bytes(
         json.dumps(json.loads(path.read_text()), indent=2, sort_keys=True).replace("\n", "\r\n").encode(encoding)
     )
-    np.testing.assert_array_equal(read_valuation(path).fit.parameters.kernel.rates, small().fit.parameters.kernel.rates)
+    np.testing.assert_array_equal(read_valuation(path).model.kernel.rates, small().valuation_model.kernel.rates)

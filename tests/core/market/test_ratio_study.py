@@ -75,7 +75,7 @@ def test_groups_are_in_order_and_tiny_ones_have_no_statistics():
     assert study.table["median_ratio"][2] == pytest.approx(np.median(estimate[4:15] / price[4:15]))
     assert all(np.isnan(study.table[name][3]) for name in STATISTICS)
     assert study.table["cod_verdict"][3] == "too few sales"
-    assert said(study, "1 with no price; 1 with the price at or below 0; 1 with no estimate; 1 with the estimate at")
+    assert said(study, "No statistics for 1 group")
 
 
 @pytest.mark.parametrize(
@@ -100,7 +100,7 @@ def test_an_error_of_exactly_ten_per_cent_is_within_ten_per_cent():
 
 
 def test_no_usable_row_is_an_error():
-    with pytest.raises(KrigError, match="2 with no estimate"):
+    with pytest.raises(KrigError, match="No row has both"):
         ratio_study(np.ones(2), np.full(2, np.nan))
 
 

@@ -3,13 +3,13 @@ import threading
 import pytest
 
 from krig.core import Cancelled
-from krig.core.support import blas_threads
+from krig.core.support import threads
 from krig.core.support.progress import unwatched
 from krig.core.support.threads import map_in_order, thread_limit
 
 
 def test_a_limit_of_one_keeps_all_work_on_the_calling_thread_and_holds_blas_too():
-    threads_of_blas = blas_threads._controls()[0]
+    threads_of_blas = threads._controls()[0]
     before = threads_of_blas()
     with thread_limit(1):
         assert set(map_in_order(lambda _: threading.get_ident(), range(20), unwatched)) == {threading.get_ident()}
