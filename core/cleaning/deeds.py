@@ -72,7 +72,7 @@ class Deeds:
 
 
 def first_of_deed(rows: Samples, labels: np.ndarray, by_label_alone: bool = False) -> np.ndarray:
-    """Return for each row the first with its label, price and date. Numbering often starts again each year."""
+    """Return, for each row the first with its label, price and date. Numbering often starts again each year."""
     label = np.where(labels == "", -1 - np.arange(len(labels)), np.unique(labels, return_inverse=True)[1])
     return _first_of(label if by_label_alone else distinct_sites(np.column_stack([label, _price_and_date(rows)]))[1])
 

@@ -46,7 +46,7 @@ _FEWEST_AGREEING, _NEAREST, _AGREEING = 2, 10, 0.6
 
 
 def rough_outliers(samples: Samples, transform: Transform) -> Outliers:
-    """By the medians of nearby sites alone, which is quick. `samples` are on the scale of `transform`."""
+    """Return the outliers by the medians of nearby sites alone, which is quick. `samples` are on the scale of `transform`."""
     # A table without places is one site.
     if len(samples.sites) < _FEWEST_SITES and (len(samples.sites) > 1 or len(samples) < _FEWEST_SITES):
         return Outliers(samples.values, np.zeros(len(samples)), np.zeros(len(samples)))
@@ -54,14 +54,14 @@ def rough_outliers(samples: Samples, transform: Transform) -> Outliers:
 
 
 def without_slips(samples: Samples) -> Samples:
-    """The sales, in their own unit, that a transform should be fitted on. Normal scores would hide any outlier."""
+    """Return the sales, in their own unit, that a transform should be fitted on. Normal scores would hide any outlier."""
     scale = samples.fitted_transform(BoxCox.name) if (samples.values > 0).all() else IDENTITY
     kept = samples.take(~rough_outliers(samples.transformed(scale), scale).suspect)
     return kept if np.ptp(kept.values) > 0 else samples
 
 
 def find_outliers(samples: Samples, transform: Transform, seed: int, progress: Progress) -> Outliers:
-    """The same, refined by kriging each sale from its neighbours under the weights found so far."""
+    """Return the same, refined by kriging each sale from its neighbours under the weights found so far."""
     if len(samples.sites) < _FEWEST_SITES:
         return rough_outliers(samples, transform)
     rough = rough_fit(samples)
@@ -83,7 +83,7 @@ def find_outliers(samples: Samples, transform: Transform, seed: int, progress: P
 
 
 def _quick_model(residuals: Samples, spread: float, seed: int, progress: Progress) -> Model:
-    """A nugget and an exponential structure, by likelihood. Judging a sale by its neighbours needs no better."""
+    """Return a nugget and an exponential structure, by likelihood. Judging a sale by its neighbours needs no better."""
     shortest, longest = distance_scales(residuals.sites.points)
     variance = float(residuals.values.var())
     nugget = float(np.clip(spread**2 / 2, 0.01 * variance, 0.8 * variance))
@@ -169,7 +169,7 @@ def _are_in_clusters(
 
 
 def _is_core(distances: np.ndarray, votes: np.ndarray, agrees: np.ndarray) -> np.ndarray:
-    """Whether, in some circle around each centre, there are enough sales that agree, and they are not outvoted."""
+    """Return whether, in some circle around each centre, there are enough sales that agree, and they are not outvoted."""
     agreeing, everyone = np.cumsum(votes * agrees, axis=1), np.cumsum(votes, axis=1)
     # A circle takes in all the sales at one distance, or none of them.
     ends_circle = np.diff(distances, axis=1, append=np.inf) > 0

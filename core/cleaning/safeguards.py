@@ -30,7 +30,10 @@ class Needs:
 
 
 def needs_of(samples: Samples, transform: Transform) -> Needs:
-    """For kriging under this transform. Outliers are judged on the scale that suits the data, whichever is in use."""
+    """Return the safeguards needed for kriging under this transform.
+
+    Outliers are judged on the scale that suits the data, whichever is in use.
+    """
     is_like_prices = are_like_prices(samples)
     scale = LOG if is_like_prices else transform
     found = rough_outliers(samples.transformed(scale), scale)

@@ -16,31 +16,31 @@ from scipy import optimize, special
 
 
 def spherical(r: np.ndarray, _: float) -> np.ndarray:
-    """1 - 3r/2 + r³/2 up to the range."""
+    """Return 1 - 3r/2 + r³/2 up to the range."""
     r = np.minimum(r, 1.0)
     return 1.0 - r * (1.5 - 0.5 * r * r)
 
 
 def exponential(r: np.ndarray, _: float) -> np.ndarray:
-    """exp(-3r)."""
+    """Return exp(-3r)."""
     return np.exp(-3.0 * r)
 
 
 def gaussian(r: np.ndarray, _: float) -> np.ndarray:
-    """exp(-3r²)."""
+    """Return exp(-3r²)."""
     # Far out, the exponential and its products turn subnormal, which slows arithmetic a hundredfold.
     return np.exp(np.maximum(-3.0 * r * r, -80.0))
 
 
 def cubic(r: np.ndarray, _: float) -> np.ndarray:
-    """1 - 7r² + 35r³/4 - 7r⁵/2 + 3r⁷/4 up to the range."""
+    """Return 1 - 7r² + 35r³/4 - 7r⁵/2 + 3r⁷/4 up to the range."""
     r = np.minimum(r, 1.0)
     square = r * r
     return 1.0 - square * (7.0 - r * (8.75 - square * (3.5 - 0.75 * square)))
 
 
 def matern(r: np.ndarray, smoothness: float) -> np.ndarray:
-    """2^(1-v) t^v K_v(t) / Γ(v), with t scaled so that it is exp(-3) at the range.
+    """Return 2^(1-v) t^v K_v(t) / Γ(v), with t scaled so that it is exp(-3) at the range.
 
     That scaling makes v = 1/2 the exponential family, and the limit of large v the Gaussian.
     """
@@ -61,22 +61,22 @@ def _matern(t: np.ndarray, smoothness: float) -> np.ndarray:
 
 @lru_cache(maxsize=256)
 def matern_scale(smoothness: float) -> float:
-    """The practical range over the scale parameter that gstat calls the range."""
+    """Return the practical range over the scale parameter that gstat calls the range."""
     return float(optimize.brentq(lambda t: _matern(t, smoothness) - math.exp(-3.0), 1e-3, 100.0, xtol=1e-14))
 
 
 def hole_effect(r: np.ndarray, _: float) -> np.ndarray:
-    """sin(πr) / (πr): the semivariance first reaches the sill at the range, then swings around it."""
+    """Return sin(πr) / (πr): the semivariance first reaches the sill at the range, then swings around it."""
     return np.sinc(r)
 
 
 def linear(r: np.ndarray, _: float) -> np.ndarray:
-    """1 - r, so that the semivariance is sill · r."""
+    """Return 1 - r, so that the semivariance is sill · r."""
     return 1.0 - r
 
 
 def power(r: np.ndarray, exponent: float) -> np.ndarray:
-    """1 - r^exponent, so that the semivariance is sill · r^exponent."""
+    """Return 1 - r^exponent, so that the semivariance is sill · r^exponent."""
     return 1.0 - r**exponent
 
 

@@ -83,12 +83,12 @@ class Structure:
         return np.array([[sine, cosine], [cosine / self.ratio, -sine / self.ratio]])
 
     def correlation(self, east: np.ndarray, north: np.ndarray) -> np.ndarray:
-        """The correlation at these separations."""
+        """Return the correlation at these separations."""
         (a, b), (c, d) = self.metric
         return self.correlation_along(length(a * east + b * north, c * east + d * north))
 
     def correlation_along(self, distance: np.ndarray) -> np.ndarray:
-        """The correlation at distances along the azimuth, which is any distance if the structure is isotropic."""
+        """Return the correlation at distances along the azimuth, which is any distance if the structure is isotropic."""
         return FAMILIES[self.family].correlation(distance * (1.0 / (self.range or 1.0)), self.shape)
 
     def __str__(self) -> str:
@@ -161,7 +161,7 @@ class Model:
         return tuple(structure for structure in self.spatial if structure.regional)
 
     def shared(self) -> Model:
-        """Without what acts only within regions."""
+        """Return the model without what acts only within regions."""
         return replace(self, structures=tuple(structure for structure in self.structures if not structure.regional))
 
     @property
@@ -207,7 +207,7 @@ class Model:
         return self.main.metric if self.main else np.eye(2)
 
     def semivariance(self, distance: Any, azimuth: Any = 0.0, variables: tuple[int, int] = (0, 0)) -> np.ndarray:
-        """Half the expected squared difference of two distinct sales; at distance 0 that is the nugget."""
+        """Return half the expected squared difference of two distinct sales; at distance 0 that is the nugget."""
         distance, angle = np.broadcast_arrays(np.asarray(distance, float), np.radians(azimuth))
         east, north = distance * np.sin(angle), distance * np.cos(angle)
         total = np.full(distance.shape, self.nugget[variables])
@@ -219,12 +219,12 @@ class Model:
         return replace(self, structures=(Structure(NUGGET, nugget), *self.spatial))
 
     def primary(self) -> Model:
-        """The model of the first variable alone."""
+        """Return the model of the first variable alone."""
         structures = tuple(replace(structure, sill=structure.sills[0, 0]) for structure in self.structures)
         return replace(self, structures=structures, variables=self.variables[:1], lambdas=self.lambdas[:1])
 
     def reordered(self, order: list[int]) -> Model:
-        """The same model, with the variables of these numbers in this order."""
+        """Return the same model, with the variables of these numbers in this order."""
         structures = tuple(replace(each, sill=each.sills[np.ix_(order, order)]) for each in self.structures)
         names = tuple(self.variables[number] for number in order) if self.variables else ()
         lambdas = tuple(self.lambdas[number] for number in order) if self.lambdas else ()
@@ -235,7 +235,7 @@ class Model:
 
 
 def length(east: np.ndarray, north: np.ndarray) -> np.ndarray:
-    """Like `np.hypot`, but several times faster."""
+    """Return the length, like `np.hypot`, but several times faster."""
     return np.sqrt(east * east + north * north)
 
 

@@ -57,7 +57,7 @@ def format_model(model: Model) -> str:
 
 
 def _version_for(model: Model) -> int:
-    """The lowest that can hold it, so that older releases can read whatever they can use."""
+    """Return the lowest that can hold it, so that older releases can read whatever they can use."""
     return 2 if model.regional or model.transform not in _TRANSFORMS_OF_VERSION_1 else 1
 
 

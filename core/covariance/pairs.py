@@ -38,7 +38,7 @@ class Pairs:
         return self.first.north - self.second.north
 
     def correlation(self, structure: Structure) -> np.ndarray:
-        """The covariance under one structure with a sill of 1.
+        """Return the covariance under one structure with a sill of 1.
 
         An unbounded structure has no covariance, so it enters as that of increments from the origin,
         γ(a) + γ(b) - γ(a - b), plus a constant. That is positive definite, and any kriging with an unknown mean
@@ -56,7 +56,7 @@ class Pairs:
         return term
 
     def signal(self, model: Model) -> np.ndarray:
-        """The covariance without the nugget."""
+        """Return the covariance without the nugget."""
         total = None
         for structure in model.spatial:
             term = self.correlation(structure)
@@ -65,7 +65,7 @@ class Pairs:
         return np.zeros_like(self.distance) if total is None else total
 
     def noise(self, model: Model) -> np.ndarray:
-        """What `among_observations` adds to the signal."""
+        """Return what `among_observations` adds to the signal."""
         return self._with_noise(np.zeros_like(self.distance), model, self.distance == 0)
 
     def among_observations(self, model: Model) -> np.ndarray:
@@ -75,7 +75,7 @@ class Pairs:
     def with_targets(
         self, model: Model, tolerance: float, present: np.ndarray | bool = True, axis: int = 0
     ) -> np.ndarray:
-        """Observations along `axis`, new sales along the other."""
+        """Return the covariances, with observations along `axis`, new sales along the other."""
         total = self.signal(model)
         if model.variable_count > 1:
             self._with_noise(total, model, self._describes_target(tolerance, present, axis))
@@ -84,7 +84,7 @@ class Pairs:
     def noise_with_targets(
         self, model: Model, tolerance: float, present: np.ndarray | bool = True, axis: int = 0
     ) -> np.ndarray:
-        """What `with_targets` adds to the signal."""
+        """Return what `with_targets` adds to the signal."""
         return self._with_noise(np.zeros_like(self.distance), model, self._describes_target(tolerance, present, axis))
 
     def _describes_target(self, tolerance: float, present: np.ndarray | bool, axis: int) -> np.ndarray:
@@ -120,12 +120,12 @@ class Pairs:
 
 
 def own_variance(model: Model, places: Places) -> np.ndarray:
-    """The variance of each place's value, nugget included."""
+    """Return the variance of each place's value, nugget included."""
     return Pairs(places, places).among_observations(model)
 
 
 def variance_from_origin(model: Model, places: Places) -> np.ndarray:
-    """g, where `Pairs` gives a place and the primary variable a covariance of g(a) + g(b) more than −γ(a − b)."""
+    """Return g, where `Pairs` gives a place and the primary variable a covariance of g(a) + g(b) more than −γ(a − b)."""
     total = np.zeros(places.east.shape)
     for structure in model.unbounded:
         total += structure.sills[0, places.variable] * (1.0 - structure.correlation(places.east, places.north))

@@ -48,7 +48,7 @@ _POINTS_AT_ONCE = 128
 def _ending_at_range(
     correlation: Callable[[np.ndarray, float], np.ndarray], tail_power: int, frequency: np.ndarray, _: float
 ) -> np.ndarray:
-    """1 − ω ∫ ρ(r) J₁(ωr) dr, for r from 0 to 1."""
+    """Return 1 − ω ∫ ρ(r) J₁(ωr) dr, for r from 0 to 1."""
     nodes, weights = special.roots_sh_legendre(_NODES)
     capped, which = np.unique(np.minimum(frequency, _HIGHEST_INTEGRATED), return_inverse=True)
     integral = np.einsum("wr,r->w", special.j1(np.outer(capped, nodes)), weights * correlation(nodes, 0.0))
@@ -107,7 +107,7 @@ class Spectrum:
         return np.abs(np.diff(self._edges))
 
     def wave_vectors(self, generator: np.random.Generator) -> np.ndarray:
-        """East and north, in radians a metre, of one wave from each ring."""
+        """Return east and north, in radians a metre, of one wave from each ring."""
         drawn = self._edges[:-1] - generator.random(_WAVES) * self.variances
         frequency = np.interp(-drawn, -self._above, self._frequency)
         angle = np.pi * (generator.random() + _TURN * np.arange(_WAVES))
@@ -126,7 +126,7 @@ class RandomFields:
         self._slopes = math.sqrt(spectrum.slope) * generator.standard_normal((count, 2)) @ spectrum.structure.metric
 
     def at(self, points: np.ndarray, progress: Progress) -> np.ndarray:
-        """Fields × points."""
+        """Return the values, as fields × points."""
         (east, column), (north, row) = (np.unique(axis, return_inverse=True) for axis in points.T)
         if len(points) >= max(_LEAST_FILLED * len(east) * len(north), 2 * (len(east) + len(north))):
             values = self._on_lattice(east, north, row.astype(np.int64) * len(east) + column, progress)
@@ -157,7 +157,7 @@ class RandomFields:
 
 
 def _phasors(turns: np.ndarray) -> np.ndarray:
-    """exp(2πi · turns). The whole turns go first, since single precision would keep nothing else."""
+    """Return exp(2πi · turns). The whole turns go first, since single precision would keep nothing else."""
     angle = (turns - np.rint(turns)).astype(np.float32) * np.float32(2 * np.pi)
     result = np.empty(angle.shape, np.complex64)
     result.real, result.imag = np.cos(angle), np.sin(angle)

@@ -23,7 +23,7 @@ from .pairs import fill_covariances
 
 
 def earlier_neighbours(points: np.ndarray, rows: np.ndarray, count: int, progress: Progress = unwatched) -> np.ndarray:
-    """For each of `rows` (ascending), up to `count` near points with lower numbers; padded with -1."""
+    """Return, for each of `rows` (ascending), up to `count` near points with lower numbers; padded with -1."""
     result = np.full((len(rows), count), -1, np.int32)
     start, stop = 0, 2 * count
     while start < len(points):
@@ -43,7 +43,7 @@ def earlier_neighbours(points: np.ndarray, rows: np.ndarray, count: int, progres
 
 
 def whitening_rows(matrices: np.ndarray) -> np.ndarray:
-    """Each set's row of W, from the covariances of its neighbours and, last, of its own value.
+    """Return each set's row of W, from the covariances of its neighbours and, last, of its own value.
 
     `matrices` is laid out for `batched`, and is overwritten with its Cholesky factors.
     """
@@ -56,14 +56,15 @@ def whitening_rows(matrices: np.ndarray) -> np.ndarray:
 def vecchia_factor(
     neighbours: np.ndarray, points: np.ndarray, fill: Callable[[np.ndarray, np.ndarray], None], progress: Progress
 ) -> sparse.csr_matrix:
-    """W, where value i is conditioned on `neighbours[i]`, which is padded with the number of values.
+    """Return W, where value i is conditioned on `neighbours[i]`, which is padded with the number of values.
 
     `fill(matrices, sets)` puts the covariances within each column of `sets` into the upper triangles of `matrices`.
     Values whose `points` lie close together are handled together.
     """
     count, size = len(neighbours), neighbours.shape[1] + 1
     index = np.column_stack([neighbours, np.arange(count, dtype=neighbours.dtype)])
-    entries, scratch = np.empty(index.shape), Scratch()
+    entries = np.empty(index.shape)
+    scratch = Scratch()
 
     def rows_of(rows: np.ndarray) -> np.ndarray:
         matrices = scratch.array(size, size, len(rows))
@@ -78,7 +79,7 @@ def vecchia_factor(
 def observations_factor(
     observations: Observations, model: Model, count: int, progress: Progress, order: np.ndarray
 ) -> sparse.csr_matrix:
-    """W for the observations in this `order`, each conditioned on the `count` nearest earlier ones."""
+    """Return W for the observations in this `order`, each conditioned on the `count` nearest earlier ones."""
     coordinates, total = observations.coordinates, len(observations)
     earlier = earlier_neighbours(coordinates[order] @ model.metric.T, np.arange(total), count, stage(progress, 0, 0.3))
     neighbours = np.empty(earlier.shape, np.int32)

@@ -15,7 +15,7 @@ PERIODS = {"year": 12, "quarter": 3, "month": 1}
 
 
 def calendar_days(years: np.ndarray) -> np.ndarray:
-    """The day in which each decimal year falls; NaT for NaN."""
+    """Return the day in which each decimal year falls; NaT for NaN."""
     known = np.nan_to_num(years, nan=1970.0)
     year = (np.floor(known) - 1970).astype(np.int64).astype("datetime64[Y]")
     start, end = year.astype("datetime64[D]"), (year + np.timedelta64(1, "Y")).astype("datetime64[D]")
@@ -52,7 +52,7 @@ class Periods:
     of_sale: np.ndarray
 
     def holding(self, date: float, kind: str) -> int | None:
-        """The number of the period in which a decimal year falls, or None if it is none of these."""
+        """Return the number of the period in which a decimal year falls, or None if it is none of these."""
         months = (
             calendar_days(np.array([date]))[0].astype("datetime64[M]") - self.starts[0].astype("datetime64[M]")
         ).astype(int)

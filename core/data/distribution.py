@@ -76,7 +76,7 @@ class Prediction:
         return Prediction(*usual, bounds=self.bounds, thresholds=self.thresholds, **optional)
 
     def values(self, median: bool = False) -> np.ndarray:
-        """The expected value, or the median.
+        """Return the expected value, or the median.
 
         Under the log that is exp(m + v/2 + the Lagrange term), which is unbiased although m is itself an estimate
         (Journel, 1980). The exponential of a t variable has no finite moments, so this always uses normal tails.
@@ -95,7 +95,7 @@ class Prediction:
         return self.transform.variance(self.mean, self.variance, self._lagrange)
 
     def quantile(self, probability: float) -> np.ndarray:
-        """The value that a new sale stays below with this probability, which is between 0 and 1."""
+        """Return the value that a new sale stays below with this probability, which is between 0 and 1."""
         if not 0 < probability < 1:
             raise KrigError("A quantile's probability must be above 0 and below 1.")
         standard = special.ndtri(probability)
@@ -106,7 +106,7 @@ class Prediction:
         return np.clip(self.transform.back(self.mean + standard * self._scale(probability > 0.5)), *self.bounds)
 
     def interval(self, confidence: float = 90.0) -> tuple[np.ndarray, np.ndarray]:
-        """The limits that hold a new sale with this probability, in per cent."""
+        """Return the limits that hold a new sale with this probability, in per cent."""
         if not 0 < confidence < 100:
             raise KrigError("`CONFIDENCE` is in per cent, above 0 and below 100.")
         return self.quantile(0.5 - confidence / 200), self.quantile(0.5 + confidence / 200)
@@ -124,7 +124,7 @@ class Prediction:
             return np.where(lower == upper, 0.0, (upper - lower) / 2 / np.abs(self.values(median)))
 
     def probability_above(self, threshold: float) -> np.ndarray:
-        """The inverse of `quantile`, counted from the top."""
+        """Return the inverse of `quantile`, counted from the top."""
         if self.exceedances is not None and threshold in self.thresholds:
             return self.exceedances[:, self.thresholds.index(threshold)]
         # Just past it, since sales that are tied at the threshold don't exceed it.
@@ -140,7 +140,7 @@ class Prediction:
         return np.where(is_certain, threshold < lowest, np.where(self.variance == 0, excess > 0, probability))
 
     def standardized_errors(self, observed: np.ndarray) -> np.ndarray:
-        """Predicted minus observed, in standard deviations on the transform's scale."""
+        """Return predicted minus observed, in standard deviations on the transform's scale."""
         deviation = np.sqrt(np.where(self.variance > 0, self.variance, np.nan))
         return (self.mean - self.transform.forward(observed)) / deviation
 
@@ -166,8 +166,10 @@ def unpredicted(count: int, transform: Transform = IDENTITY) -> Prediction:
 
 
 def assembled(count: int, parts: Iterable[tuple[Any, Prediction]]) -> Prediction:
-    """One prediction for `count` targets, from `parts` that each give some rows and the prediction there."""
-    whole, transforms, which = unpredicted(count), [], np.zeros(count, np.intp)
+    """Return one prediction for `count` targets, from `parts` that each give some rows and the prediction there."""
+    whole = unpredicted(count)
+    transforms = []
+    which = np.zeros(count, np.intp)
     optional: dict[str, Any] = {}
     for rows, part in parts:
         whole.mean[rows], whole.variance[rows], whole.flags[rows] = part.mean, part.variance, part.flags
@@ -186,7 +188,7 @@ def assembled(count: int, parts: Iterable[tuple[Any, Prediction]]) -> Prediction
 
 
 def student_t(sizes: np.ndarray) -> tuple[float, float]:
-    """The variance and degrees of freedom of the t whose middle 50% and 90% are as wide as those of the errors."""
+    """Return the variance and degrees of freedom of the t whose middle 50% and 90% are as wide as those of the errors."""
     middle, outer = np.quantile(sizes, [0.5, 0.9])
     if len(sizes) < FEWEST_FOR_TAILS or middle <= 1e-3:
         return max(float(np.mean(sizes**2)), 1e-6), np.inf

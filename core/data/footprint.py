@@ -67,7 +67,7 @@ class Footprint:
         return inside
 
     def cells_inside(self, grid: Grid, metres_per_unit: float = 1.0) -> np.ndarray:
-        """For each cell, row by row. Only the cells around a town are looked at."""
+        """Return an answer for each cell, row by row. Only the cells around a town are looked at."""
         inside = np.zeros((grid.rows, grid.columns), bool)
         for town in self._meeting(grid.bounds.scaled(metres_per_unit)):
             column, row, window = grid.window(town.box.scaled(1 / metres_per_unit))
@@ -81,8 +81,9 @@ class Footprint:
 
 
 def _scales(sites: np.ndarray) -> tuple[float, float]:
-    """The margin, and the radius of the discs."""
-    tree, sample = cKDTree(sites, balanced_tree=False), sites[:: -(-len(sites) // _SAMPLED_SITES)]
+    """Return the margin, and the radius of the discs."""
+    tree = cKDTree(sites, balanced_tree=False)
+    sample = sites[:: -(-len(sites) // _SAMPLED_SITES)]
     spacing = float(np.quantile(tree.query(sample, [2])[0], _SHARE))
     rank = int(np.clip(_DISTRICT_SHARE * len(sites), 2, _DISTRICT_SITES))
     district = float(np.median(tree.query(sample[:: 1 + len(sample) // 500], [rank])[0]))

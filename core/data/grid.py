@@ -45,7 +45,7 @@ class Grid:
         metres_per_unit: float = 1.0,
         snapped: bool = False,
     ) -> Grid:
-        """The grid over (left, bottom, right, top), in the bounds' unit, with cells `metres` wide.
+        """Return the grid over (left, bottom, right, top), in the bounds' unit, with cells `metres` wide.
 
         If `snapped`, it is widened to whole multiples of the cell size.
         """
@@ -65,7 +65,8 @@ class Grid:
             )
         cell_size = metres / metres_per_unit
         if snapped:
-            left, top = math.floor(left / cell_size) * cell_size, math.ceil(top / cell_size) * cell_size
+            left = math.floor(left / cell_size) * cell_size
+            top = math.ceil(top / cell_size) * cell_size
         # The allowance keeps an extent of a whole number of cells from gaining one through rounding.
         columns, rows = (max(1, math.ceil(side / cell_size - 1e-6)) for side in (right - left, top - bottom))
         return cls(left, top, cell_size, columns, rows)
@@ -85,13 +86,13 @@ class Grid:
         return self.left, self.cell_size, 0.0, self.top, 0.0, -self.cell_size
 
     def centres(self) -> np.ndarray:
-        """East and north of every cell, row by row from the top."""
+        """Return east and north of every cell, row by row from the top."""
         east = self.left + (np.arange(self.columns) + 0.5) * self.cell_size
         north = self.top - (np.arange(self.rows) + 0.5) * self.cell_size
         return np.column_stack([np.tile(east, self.rows), np.repeat(north, self.columns)])
 
     def tiles(self, size: int) -> list[tuple[int, int, Grid]]:
-        """Each tile's first column and row, and its own grid."""
+        """Return each tile's first column and row, and its own grid."""
         return [
             (column, row, self._part(column, row, size))
             for row in range(0, self.rows, size)
@@ -99,7 +100,7 @@ class Grid:
         ]
 
     def window(self, box: Box) -> tuple[int, int, Grid]:
-        """The same for the cells that a box touches. There may be none."""
+        """Return the same for the cells that a box touches. There may be none."""
         columns = np.clip(
             [(box.left - self.left) // self.cell_size, (box.right - self.left) // self.cell_size + 1], 0, self.columns
         )
@@ -141,17 +142,17 @@ class AffineGrid:
         return self._points(np.linspace(0, self.columns, count), np.linspace(0, self.rows, count))
 
     def centres(self) -> np.ndarray:
-        """Of every cell, row by row."""
+        """Return the centres of every cell, row by row."""
         return self._points(np.arange(self.columns) + 0.5, np.arange(self.rows) + 0.5)
 
     def cells_of(self, points: np.ndarray) -> np.ndarray:
-        """The column and row that each point is in; both are -1 if there is none."""
+        """Return the column and row that each point is in; both are -1 if there is none."""
         cells = np.floor((points - self.geotransform[::3]) @ general_inverse(self._steps))
         inside = ((cells >= 0) & (cells < (self.columns, self.rows))).all(axis=1, keepdims=True)
         return np.where(inside, cells, -1).astype(np.int64)
 
     def tiles(self, size: int) -> list[tuple[int, int, AffineGrid]]:
-        """Each tile's first column and row, and its own grid."""
+        """Return each tile's first column and row, and its own grid."""
         return [
             (column, row, self._part(column, row, size))
             for row in range(0, self.rows, size)
@@ -159,7 +160,7 @@ class AffineGrid:
         ]
 
     def window(self, box: Box) -> tuple[int, int, AffineGrid]:
-        """The same for the rows and columns that a box touches. There may be none."""
+        """Return the same for the rows and columns that a box touches. There may be none."""
         corners = np.array([[x, y] for x in (box.left, box.right) for y in (box.bottom, box.top)])
         cells = np.floor((corners - self.geotransform[::3]) @ general_inverse(self._steps))
         ends = np.clip([cells.min(axis=0), cells.max(axis=0) + 1], 0, (self.columns, self.rows))
@@ -182,12 +183,12 @@ class AffineGrid:
 
 
 def usual_cell_size(width: float, height: float, mapped_area: float = math.inf) -> float:
-    """For an extent of which only the `mapped_area` gets values. All are in metres."""
+    """Return a cell size for an extent of which only the `mapped_area` gets values. All are in metres."""
     resolving = max(math.sqrt(mapped_area / _USUAL_MAPPED_CELLS), 2 * math.sqrt(width * height / MOST_CELLS))
     return round_up(min(max(width, height) / _USUAL_CELLS_ACROSS, resolving))
 
 
 def round_up(value: float) -> float:
-    """The next 1, 2, 2.5 or 5 times a power of ten."""
+    """Return the next 1, 2, 2.5 or 5 times a power of ten."""
     power = 10.0 ** math.floor(math.log10(value))
     return next(factor * power for factor in (1, 2, 2.5, 5, 10) if factor * power >= value * (1 - 1e-9))

@@ -30,7 +30,9 @@ class Normality:
 
     @classmethod
     def of(cls, values: np.ndarray) -> Normality:
-        count, mean, deviation = len(values), float(values.mean()), float(values.std())
+        count = len(values)
+        mean = float(values.mean())
+        deviation = float(values.std())
         skewness = float(np.mean(((values - mean) / deviation) ** 3)) if deviation > 0 else 0.0
         counts, edges = np.histogram(values, min(round(2 * count ** (1 / 3)), _MOST_CLASSES))
         tail = np.arange(min(_TAIL, count))
@@ -40,7 +42,7 @@ class Normality:
 
 
 def normality_by_transform(samples: Samples, lambda_: float | None = None) -> dict[str, Normality]:
-    """For each transform that can take all the values. `lambda_` is that of Box–Cox, if it is given."""
+    """Return the summary for each transform that can take all the values. `lambda_` is that of Box–Cox, if it is given."""
     found = {}
     for name in TRANSFORMS:
         try:

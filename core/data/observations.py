@@ -47,7 +47,7 @@ class Places(NamedTuple):
         return Places(*(entry[index] if np.ndim(entry) else entry for entry in self))
 
     def noise(self, nugget: np.ndarray) -> np.ndarray:
-        """The variance of each one's noise, given the matrix of nuggets."""
+        """Return the variance of each one's noise, given the matrix of nuggets."""
         return nugget[self.variable, self.variable] * self.nugget_share + self.error_variance
 
 
@@ -127,7 +127,7 @@ class Observations:
         return Places(east, north, variable, self.nugget_share.take(rows, mode="clip"), error_variance, region)
 
     def targets(self, points: np.ndarray) -> Places:
-        """New sales at these points, which are measured from `origin`."""
+        """Return new sales at these points, which are measured from `origin`."""
         region = 0 if self.regions is None else self.region_at(points)
         east, north = np.ascontiguousarray(points.T)
         return Places(east, north, region=region)
@@ -145,7 +145,7 @@ class Observations:
         return self.regions is not None and bool(np.ptp(self.region[self.rows(0)]))
 
     def weighted_for(self, nugget: np.ndarray) -> Observations:
-        """With the weights within each site that are best under this matrix of nuggets."""
+        """Return the observations with the weights within each site that are best under this matrix of nuggets."""
         if not self.has_errors:
             return self
         weighted = []
@@ -157,19 +157,19 @@ class Observations:
         return replace(self, members=tuple(weighted), **_site_statistics(weighted))
 
     def with_primary_values(self, values: np.ndarray) -> Observations:
-        """The same sites, with other values for the sales of the primary variable."""
+        """Return the same sites, with other values for the sales of the primary variable."""
         members = (replace(self.members[0], values=values), *self.members[1:])
         return replace(self, members=members, **_site_statistics(members))
 
     def by_site(self) -> np.ndarray:
-        """For each site of any variable, the row of each variable there, or -1."""
+        """Return, for each site of any variable, the row of each variable there, or -1."""
         sites, site_of_row = distinct_sites(self.coordinates)
         table = np.full((len(sites), self.variable_count), -1)
         table[site_of_row, self.variable] = np.arange(len(self))
         return table
 
     def companions(self) -> np.ndarray:
-        """The same for the sites of the primary variable alone, in the order of its rows."""
+        """Return the same for the sites of the primary variable alone, in the order of its rows."""
         table = self.by_site()
         return table[table[:, 0] >= 0]
 
@@ -193,7 +193,7 @@ class Observations:
         )
 
     def mean_of_others(self, values: np.ndarray) -> np.ndarray:
-        """For each sale of the primary variable, the mean value of the other sales at its site; NaN if none."""
+        """Return, for each sale of the primary variable, the mean value of the other sales at its site; NaN if none."""
         remainder = self.without(np.arange(len(values)), values[:, None])
         return np.where(remainder.exists, remainder.columns[:, 0], np.nan)
 
@@ -224,7 +224,8 @@ def merge_by_site(variables: Sequence[Samples]) -> Observations:
         require_enough_sites(samples, len(points))
         if not sites:
             tolerance = site_tolerance(points)
-        row, weight = site_of_sale + sum(map(len, sites)), 1 / np.bincount(site_of_sale)[site_of_sale]
+        row = site_of_sale + sum(map(len, sites))
+        weight = 1 / np.bincount(site_of_sale)[site_of_sale]
         members.append(SiteMembers(row, weight, samples.values, samples.error_variances))
         sites.append(points)
     # A site's own coordinates, so that subtracting them is exact and ties in distance stay ties.
@@ -236,7 +237,7 @@ def merge_by_site(variables: Sequence[Samples]) -> Observations:
 
 
 def _site_statistics(members: Sequence[SiteMembers]) -> dict[str, Any]:
-    """The fields of `Observations` that follow from the sales and their weights."""
+    """Return the fields of `Observations` that follow from the sales and their weights."""
     row, weight, values, error_variance = (
         np.concatenate([getattr(each, name) for each in members])
         for name in ("row", "weight", "values", "error_variance")
@@ -250,7 +251,7 @@ def _site_statistics(members: Sequence[SiteMembers]) -> dict[str, Any]:
 
 
 def site_tolerance(sites: np.ndarray) -> float:
-    """How near to one of these sites a point of another layer must be to count as on it."""
+    """Return how near to one of these sites a point of another layer must be to count as on it."""
     return min(1e-3, 1e-6 * float(np.sqrt(sites.var(axis=0).sum())))
 
 
@@ -271,7 +272,7 @@ def require_enough_sites(samples: Samples, sites: int | None = None) -> None:
 
 
 def without_repeats(rows: np.ndarray, absent: int) -> np.ndarray:
-    """Each line of `rows` with its distinct entries in order, padded with `absent`, which is above them all."""
+    """Return each line of `rows` with its distinct entries in order, padded with `absent`, which is above them all."""
     rows = np.sort(rows, axis=1)
     rows[:, 1:][rows[:, 1:] == rows[:, :-1]] = absent
     rows.sort(axis=1)

@@ -32,7 +32,8 @@ class Regions:
         edges, owners = [np.empty((0, 4))], [np.empty(0, np.int64)]
         for number, rings in enumerate(polygons):
             for ring in rings:
-                start, end = np.asarray(ring, float), np.roll(ring, -1, axis=0)
+                start = np.asarray(ring, float)
+                end = np.roll(ring, -1, axis=0)
                 rises = (start[:, 1] < end[:, 1])[:, None]
                 # Neighbours then compute their common edge alike, and leave no gap between them.
                 edges.append(
@@ -42,7 +43,7 @@ class Regions:
         return cls(np.vstack(edges), np.concatenate(owners))
 
     def at(self, points: np.ndarray) -> np.ndarray:
-        """The code of each point's region, which is 0 or more."""
+        """Return the code of each point's region, which is 0 or more."""
         codes, (members, starts, counts) = np.zeros(len(points), np.int64), self._bands
         band = self._band_of(points[:, 1])
         rows = np.flatnonzero(counts[band])
@@ -57,7 +58,7 @@ class Regions:
         return codes
 
     def names_at(self, points: np.ndarray) -> np.ndarray:
-        """For people: the number of the polygon that each point is in, counted from 1."""
+        """Return for people the number of the polygon that each point is in, counted from 1."""
         codes, which = np.unique(self.at(points), return_inverse=True)
         known = {0: "outside", **{key: str(number) for number, key in enumerate(self._keys.tolist(), 1)}}
         names = np.array([known.get(code, f"overlap {code % 10_000}") for code in codes.tolist()], str)

@@ -41,12 +41,12 @@ class Attributes:
         return [*self.numbers.values(), *self.classes.values(), *([] if self.dates is None else [self.dates])]
 
     def are_complete(self, count: int) -> np.ndarray:
-        """For each of the `count` properties, whether all its numbers and classes are known."""
+        """Return, for each of the `count` properties, whether all its numbers and classes are known."""
         known = [~np.isnan(row) for row in self.numbers.values()] + [row != "" for row in self.classes.values()]
         return np.logical_and.reduce([np.ones(count, bool), *known])
 
     def joined(self, further: Attributes) -> Attributes:
-        """With the numbers and classes of `further` too."""
+        """Return the attributes with the numbers and classes of `further` too."""
         return Attributes({**self.numbers, **further.numbers}, {**self.classes, **further.classes}, self.dates)
 
     def take(self, rows: Any) -> Attributes:
@@ -107,12 +107,13 @@ class Samples:
         return Samples(self.coordinates[rows], self.values[rows], self.name, attributes, errors, self.regions, trusted)
 
     def for_variogram(self) -> tuple[Samples, Any]:
-        """The sales that a variogram should describe, with the errors that it should allow for; and their rows."""
+        """Return the sales that a variogram should describe, with the errors that it should allow for; and their rows."""
         return self, slice(None)
 
     def fitted_transform(self, name: str, lambda_: float | None = None) -> Transform:
         """`lambda_` is that of a Box–Cox transform, if it is not to be estimated."""
-        kind, impossible = transform_named(name), int((self.values <= 0).sum())
+        kind = transform_named(name)
+        impossible = int((self.values <= 0).sum())
         if kind.needs_positive_values and impossible:
             raise KrigError(
                 f"'{self.name}' has {counted(impossible, 'value')} at or below 0, with no logarithm: "
@@ -125,7 +126,7 @@ class Samples:
         return BoxCox.with_lambda(lambda_, self.values)
 
     def transformed(self, transform: Transform | str) -> Samples:
-        """The samples on the scale where kriging is done. A transform that is only named is fitted on them first."""
+        """Return the samples on the scale where kriging is done. A transform that is only named is fitted on them first."""
         fitted = transform if isinstance(transform, Transform) else self.fitted_transform(transform)
         errors = None if self.standard_errors is None else self.standard_errors * fitted.slope(self.values)
         if fitted.is_fitted:
@@ -133,7 +134,7 @@ class Samples:
         return replace(self, values=fitted.forward(self.values), standard_errors=errors)
 
     def originals(self) -> np.ndarray:
-        """For each sale, the first that agrees with it in place, value and every attribute."""
+        """Return, for each sale, the first that agrees with it in place, value and every attribute."""
         columns = [*self.coordinates.T, self.values, *self.attributes.columns]
         known = [np.nan_to_num(column, nan=-np.inf) if column.dtype.kind == "f" else column for column in columns]
         codes = np.column_stack([np.unique(column, return_inverse=True)[1] for column in known])
@@ -153,7 +154,7 @@ class Samples:
 
 
 def fitted_transforms(variables: Sequence[Samples], name: str, lambdas: Sequence[float] = ()) -> list[Transform]:
-    """One for each variable. Box–Cox takes the `lambdas` that there are, and estimates the rest."""
+    """Return one for each variable. Box–Cox takes the `lambdas` that there are, and estimates the rest."""
     return [each.fitted_transform(name, lambda_) for each, lambda_ in zip(variables, chain(lambdas, repeat(None)))]
 
 

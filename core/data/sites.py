@@ -16,7 +16,7 @@ _NEAREST = 9
 
 
 def distinct_sites(coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct points, sorted by east then north, and the number of each input point among them."""
+    """Return the distinct points, sorted by east then north, and the number of each input point among them."""
     order = np.lexsort(coordinates.T[::-1])
     ordered = coordinates[order]
     first = np.ones(len(order), bool)
@@ -67,14 +67,15 @@ class Sites:
 
 
 def group_medians(group: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The groups are numbered from 0, and none is empty."""
-    ordered, sizes = values[np.lexsort((values, group))], np.bincount(group)
+    """Return the median of each group. The groups are numbered from 0, and none is empty."""
+    ordered = values[np.lexsort((values, group))]
+    sizes = np.bincount(group)
     starts = np.cumsum(sizes) - sizes
     return (ordered[starts + (sizes - 1) // 2] + ordered[starts + sizes // 2]) / 2
 
 
 def usual_size(errors: np.ndarray) -> float:
-    """A standard deviation that outliers hardly move. It is above 0 unless all the errors are 0."""
+    """Return a standard deviation that outliers hardly move. It is above 0 unless all the errors are 0."""
     sizes = np.abs(errors)
     # Where many errors are 0, as among rounded values, the median of all says nothing of the others.
     if np.mean(sizes == 0) > 0.25 and sizes.any():

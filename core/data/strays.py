@@ -23,7 +23,7 @@ _SAMPLED_SITES = 5_000
 
 
 def strays(points: np.ndarray) -> np.ndarray:
-    """Which points are isolated. They may have any number of coordinates."""
+    """Return which points are isolated. They may have any number of coordinates."""
     sites, site = distinct_sites(points)
     if len(sites) < _FEWEST_SITES:
         return np.zeros(len(points), bool)
@@ -31,7 +31,7 @@ def strays(points: np.ndarray) -> np.ndarray:
 
 
 def swapped_points(points: np.ndarray, mirrored: np.ndarray) -> np.ndarray:
-    """Which points would lie in a town if they were `mirrored`, and as they are lie far from it.
+    """Return which points would lie in a town if they were `mirrored`, and as they are lie far from it.
 
     Many such points form a mirror image of the town, in which none is isolated. So they are told by the sizes of the
     two places.
@@ -78,7 +78,7 @@ class _Towns:
         return isolated
 
     def size_at(self, points: np.ndarray) -> np.ndarray:
-        """How many sampled sites the town at each point has; 0 where there is none."""
+        """Return how many sampled sites the town at each point has; 0 where there is none."""
         town = linked_groups(self._core.data, self._link)
         sizes = np.append(np.bincount(town)[town], 0)
         return sizes[self._core.query(points, distance_upper_bound=self.reach)[1]]
@@ -99,7 +99,7 @@ def linked_groups(points: np.ndarray, link: float) -> np.ndarray:
 
 
 def failed_geocodes(points: np.ndarray, may_be_a_place: bool = True) -> np.ndarray:
-    """Which points are at (0, 0), where a geocoder puts what it can't find.
+    """Return which points are at (0, 0), where a geocoder puts what it can't find.
 
     On a site's own grid (0, 0) is a place like any other, so it counts only if the other points lie well away.
     """
@@ -114,7 +114,7 @@ def failed_geocodes(points: np.ndarray, may_be_a_place: bool = True) -> np.ndarr
 
 
 def far_from(sales: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """Which targets are over three times as far from the sales' centre as any sale is, strays apart."""
+    """Return which targets are over three times as far from the sales' centre as any sale is, strays apart."""
     sales = sales[~strays(sales)]
     centre = np.median(sales, axis=0)
     return np.linalg.norm(targets - centre, axis=1) > 3 * np.linalg.norm(sales - centre, axis=1).max()

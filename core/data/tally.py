@@ -40,7 +40,8 @@ class Tally:
         if self._never_negative:
             self._negative += int((values < 0).sum())
         # Far from the sales a lognormal mean can stay modest while the median and the interval run away.
-        both, (low, high) = np.array([values, prediction.values(median=True)]), self._plausible(prediction)
+        both = np.array([values, prediction.values(median=True)])
+        low, high = self._plausible(prediction)
         is_absurd = (both < low) | (both > high)
         if is_absurd.any():
             found = np.append(both[is_absurd], self._farthest) if self._absurd else both[is_absurd]
@@ -50,7 +51,7 @@ class Tally:
             self._flags[flag] += int(np.count_nonzero(prediction.flags & np.uint16(flag)))
 
     def _plausible(self, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
-        """The limits in the field's unit or on the transform's scale, whichever are the narrower."""
+        """Return the limits in the field's unit or on the transform's scale, whichever are the narrower."""
         transform, (low, high) = prediction.transform, (np.full(len(prediction.mean), end) for end in self._range)
         scaled_low, scaled_high = transform.forward(low), transform.forward(high)
         reach, scaled_reach = _OVERSHOOT * (high - low), _OVERSHOOT * (scaled_high - scaled_low)
@@ -70,6 +71,6 @@ class Tally:
 
 
 def flag_texts(flags: np.ndarray) -> np.ndarray:
-    """For an output field: 'missing attribute; unseen class', or '' for nothing to note."""
+    """Return texts for an output field: 'missing attribute; unseen class', or '' for nothing to note."""
     names = {flag.value: str(flag.name).lower().replace("_", " ") for flag in Flag}
     return np.array(["; ".join(name for bit, name in names.items() if value & bit) for value in flags.tolist()], str)

@@ -54,7 +54,7 @@ def needs_positive_values(scale: str) -> bool:
 
 
 def settled_scale(scale: str, variables: Sequence[Samples]) -> tuple[str, list[Note]]:
-    """The name of the transform for all the variables, and how it was chosen. The first variable decides."""
+    """Return the name of the transform for all the variables, and how it was chosen. The first variable decides."""
     if scale != AUTOMATIC:
         return scale, []
     for samples in variables:
@@ -69,7 +69,7 @@ def settled_scale(scale: str, variables: Sequence[Samples]) -> tuple[str, list[N
 
 
 def notes_on_scales(variables: Sequence[Samples], transforms: Sequence[Transform]) -> list[Note]:
-    """What was fitted, if anything."""
+    """Return what was fitted, if anything."""
     return [
         Note.of("fitted_scale", name=samples.name, scale=transform.description)
         for samples, transform in zip(variables, transforms)
@@ -78,7 +78,7 @@ def notes_on_scales(variables: Sequence[Samples], transforms: Sequence[Transform
 
 
 def clearly_better_scale(samples: Samples) -> str | None:
-    """The fitted transform that beats both the log and none for these positive values, if any does."""
+    """Return the fitted transform that beats both the log and none for these positive values, if any does."""
     # The test can't see what attributes would explain.
     if samples.attributes.columns or len(samples.sites) < _FEWEST_FOR_FITTED:
         return None
@@ -97,7 +97,7 @@ def clearly_better_scale(samples: Samples) -> str | None:
 
 
 def held_out_losses(samples: Samples) -> dict[str, np.ndarray]:
-    """By transform, the pinball loss of the quantiles that each sale gets from the other half of the sites."""
+    """Return, by transform, the pinball loss of the quantiles that each sale gets from the other half of the sites."""
     samples = _at_most(samples)
     values, nearby = samples.values, samples.sites.median_nearby(samples.values)
     scale = BoxCox.with_lambda(likeliest_lambda(values, nearby), values)
@@ -118,7 +118,9 @@ def held_out_losses(samples: Samples) -> dict[str, np.ndarray]:
 
 
 def _quantiles(known: np.ndarray, around: np.ndarray, nearby: np.ndarray) -> np.ndarray:
-    """Of normal errors about a line through the `known` values against the medians `around` them, at `nearby`."""
+    """Return the quantiles of normal errors about a line through the `known` values against the medians `around` them,
+    at `nearby`.
+    """
     kept = np.abs(known - around) <= _SLIP * usual_size(known - around)
     level, known, around = known[kept].mean(), known[kept] - known[kept].mean(), around[kept]
     nearby, around = nearby - around.mean(), around - around.mean()
@@ -127,7 +129,7 @@ def _quantiles(known: np.ndarray, around: np.ndarray, nearby: np.ndarray) -> np.
 
 
 def are_scattered(samples: Samples) -> bool:
-    """Whether the values are positive, and neighbours differ by a good share of them."""
+    """Return whether the values are positive, and neighbours differ by a good share of them."""
     if (samples.values <= 0).any():
         return False
     samples = _at_most(samples)
@@ -142,7 +144,7 @@ def _at_most(samples: Samples) -> Samples:
 
 
 def are_like_prices(samples: Samples) -> bool:
-    """Whether the log suits them."""
+    """Return whether the log suits them."""
     if (samples.values <= 0).any():
         return False
     samples = _at_most(samples)
@@ -159,7 +161,7 @@ def are_like_prices(samples: Samples) -> bool:
 
 
 def are_placeholders(samples: Samples) -> np.ndarray:
-    """Which values at or below 0 stand for an unknown price: the others are prices, and none comes near 0."""
+    """Return which values at or below 0 stand for an unknown price: the others are prices, and none comes near 0."""
     impossible = samples.values <= 0
     if not 0 < impossible.mean() < 0.5:
         return np.zeros(len(samples), bool)

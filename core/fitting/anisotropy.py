@@ -16,7 +16,7 @@ WEAKEST_ANISOTROPY = 0.8
 
 
 def best_direction(likelihood: Likelihood, model: Model, deviance: float, free_scale: bool) -> tuple[float, float]:
-    """The azimuth to stretch an isotropic `model` along, and how far that promises to lower its deviance.
+    """Return the azimuth to stretch an isotropic `model` along, and how far that promises to lower its deviance.
 
     For a slight stretch s along θ the deviance changes by a·s·cos 2(θ − θ₀) + b·s², which three trials determine.
     """
@@ -27,12 +27,13 @@ def best_direction(likelihood: Likelihood, model: Model, deviance: float, free_s
             for part in model.spatial
         ]
         changes.append(likelihood.deviance(Model((model.structures[0], *parts)), free_scale) - deviance)
-    swing, rise = -2 * np.mean(changes * np.exp(2j * np.radians(azimuths))), float(np.mean(changes))
+    swing = -2 * np.mean(changes * np.exp(2j * np.radians(azimuths)))
+    rise = float(np.mean(changes))
     return float(np.degrees(np.angle(swing)) / 2 % 180), abs(swing) ** 2 / (4 * rise) if rise > 0 else math.inf
 
 
 def with_short_tails(samples: Samples) -> Samples:
-    """Nearly the same values in the middle, logarithmic further out, and the same variance."""
+    """Return nearly the same values in the middle, logarithmic further out, and the same variance."""
     low, middle, high = np.quantile(samples.values, [0.25, 0.5, 0.75])
     values = np.arcsinh((samples.values - middle) / (high - low or samples.values.std() or 1.0))
     return replace(samples, values=values * samples.values.std() / (values.std() or 1.0))

@@ -65,17 +65,17 @@ class CurveFit:
         return parameters.model(min(results, key=lambda result: result.cost).x)
 
     def weighted_squares(self, model: Model) -> float:
-        """εᵀWε, in the units of the first variable."""
+        """Return εᵀWε, in the units of the first variable."""
         units = 1.0 if self._scheme == "cressie" else self._deviations[0] ** 4
         return float((self._residuals(model) ** 2).sum() * self._total_weight * units)
 
     def aic(self, model: Model, parameter_count: int) -> float:
-        """(n + 1) ln(εᵀWε / (n + 1)) + 2p, where n + 1 counts the classes with the one at 0 (Kulczycki and Ligas)."""
+        """Return (n + 1) ln(εᵀWε / (n + 1)) + 2p, where n + 1 counts the classes with the one at 0 (Kulczycki and Ligas)."""
         classes = int((self.variogram.distance > 0).sum()) + 1
         return classes * math.log(max(self.weighted_squares(model), 1e-300) / classes) + 2 * parameter_count
 
     def _shapes(self, structure: Structure) -> tuple[np.ndarray, np.ndarray]:
-        """For a sill of 1: the semivariance in each class, and what the class estimates (that, or the covariance)."""
+        """Return, for a sill of 1, the semivariance in each class, and what the class estimates (that, or the covariance)."""
         distance = self.variogram.distance
         if structure.family == NUGGET:
             return np.ones(len(distance)), np.where(self._is_covariance, distance == 0, 1.0)

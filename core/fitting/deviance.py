@@ -117,7 +117,7 @@ class Conditioning:
         return list(map_in_order(function, range(len(self._parts)), unwatched, threaded=len(self._parts) > 4))
 
     def _rows_of(self, upper: np.ndarray) -> list[np.ndarray]:
-        """The entries of upper triangles, split into their rows."""
+        """Return the entries of upper triangles, split into their rows."""
         return [upper[start:stop] for start, stop in zip(self._row_starts, self._row_starts[1:])]
 
     def _whiten(self, number: int, table: np.ndarray) -> tuple[np.ndarray, ...]:

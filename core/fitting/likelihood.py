@@ -59,7 +59,7 @@ class DistanceTable:
         return values
 
     def at_nodes(self, weights: np.ndarray) -> np.ndarray:
-        """The transpose of `at_pairs`: weights for the nodes that give any function the same weighted sum."""
+        """Return the transpose of `at_pairs`: weights for the nodes that give any function the same weighted sum."""
         whole = np.bincount(self._below, weights, len(self.nodes))
         above = np.bincount(self._below, weights * self._fraction, len(self.nodes))
         return whole - above + np.roll(above, 1)
@@ -141,7 +141,7 @@ class Likelihood:
     def fit(
         self, parameters: ParameterVector, start: Model, progress: Progress, to_beat: float = math.inf
     ) -> tuple[Model, float]:
-        """The best model near `start`, and its deviance; or a worse one, if that can't get below `to_beat`."""
+        """Return the best model near `start`, and its deviance; or a worse one, if that can't get below `to_beat`."""
         free_scale = self.has_free_scale(parameters)
         model, deviance = self._search(parameters, start, progress, to_beat, free_scale)
         # The common factor knows nothing of the nugget's floor.
@@ -184,7 +184,8 @@ class Likelihood:
             changes = [linearized(parameters.model(vector - 1e-6 * shift)) for shift in np.eye(len(vector))]
             return deviance.value, (linearized(model) - np.array(changes)) / 1e-6
 
-        first, bounds = parameters.vector(start), parameters.bounds()
+        first = parameters.vector(start)
+        bounds = parameters.bounds()
         vector, value = minimize(
             objective, first, bounds, self.terms, progress, least_gain=_LEAST_GAIN, to_beat=to_beat
         )
@@ -197,7 +198,7 @@ class Likelihood:
         ), value
 
     def has_free_scale(self, parameters: ParameterVector) -> bool:
-        """Whether every sill may be multiplied by one factor."""
+        """Return whether every sill may be multiplied by one factor."""
         held = [value for name, value in parameters.fixed.items() if name.startswith(("sill", "nugget"))]
         return len(self._groups) == 1 and not any(held) and not self._errors.any()
 
@@ -231,7 +232,7 @@ class Likelihood:
         return total
 
     def _correlation(self, structure: Structure, known: dict[Structure, np.ndarray]) -> np.ndarray:
-        """For each pair, then for each variable's spread within sites."""
+        """Return the correlation for each pair, then for each variable's spread within sites."""
         if structure.family == NUGGET:
             return self._noise
         if structure not in known:

@@ -66,7 +66,7 @@ class FitOptions:
         return self.form is None and not self.families
 
     def forms(self, variable_count: int) -> list[tuple[str, ...]]:
-        """The families of each candidate."""
+        """Return the families of each candidate."""
         sills = [value for name, value in self.fixed.items() if name.startswith(("sill", "nugget"))]
         if variable_count > 1 and any(sills):
             raise KrigError("With secondary variables a sill is a matrix, and can only be held at 0.")

@@ -43,7 +43,7 @@ def normalized_fixed(fixed: Mapping[str, float]) -> dict[str, float]:
 
 
 def uncorrelated_basis(observations: Observations, deviations: np.ndarray) -> np.ndarray | None:
-    """From the sites that have every variable, if there are enough."""
+    """Return the basis from the sites that have every variable, if there are enough."""
     table = observations.companions()
     values = observations.values[table[(table >= 0).all(axis=1)]]
     if observations.variable_count == 1 or len(values) < _LEAST_SHARED_SITES or not np.ptp(values, axis=0).all():
@@ -105,7 +105,8 @@ class ParameterVector:
                 return self.fixed[name] * np.eye(size)
             if size == 1:
                 return (math.exp(next(free)) * self.deviations[0]) ** 2
-            factor, basis = np.zeros((size, size)), self._basis()
+            factor = np.zeros((size, size))
+            basis = self._basis()
             for row in range(size):
                 for column in self._free_columns(name, row):
                     factor[row, column] = next(free)
@@ -139,7 +140,7 @@ class ParameterVector:
         return Model(tuple(structures))
 
     def vector(self, model: Model) -> np.ndarray:
-        """The free parameters of a model of this form, moved inside the bounds."""
+        """Return the free parameters of a model of this form, moved inside the bounds."""
         entries = []
 
         def add_sill(name: str, sills: np.ndarray) -> None:
@@ -164,7 +165,7 @@ class ParameterVector:
         return np.clip(entries, low + 1e-6, high - 1e-6)
 
     def covariances(self) -> np.ndarray:
-        """Of the variables at one site, as `deviations` and `basis` have them."""
+        """Return the covariances of the variables at one site, as `deviations` and `basis` have them."""
         factor = self.deviations[:, None] * self._basis()
         return factor @ factor.T
 

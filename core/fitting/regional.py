@@ -32,7 +32,7 @@ LEAST_GAIN = 4.0
 def fit_with_regional(
     likelihood: Likelihood, parameters: ParameterVector, plain: Model, progress: Progress
 ) -> tuple[Model, float, int]:
-    """The best model with the `parameters` of `plain` and a regional structure; its deviance; and its number of them."""
+    """Return the best model with the `parameters` of `plain` and a regional structure; its deviance; and its number of them."""
     like = _regional_like(plain, parameters.longest)
     fixed = dict(parameters.fixed)
     if like.smoothness:
@@ -80,7 +80,7 @@ def note_on_jumps(model: Model) -> Note:
 
 
 def _regional_like(model: Model, longest: float) -> Structure:
-    """As smooth as the model's main structure, and with half of its spatial variance."""
+    """Return a regional structure as smooth as the model's main structure, and with half of its spatial variance."""
     main = model.main
     if main is None:
         return Structure("exponential", model.nugget / 2, longest, regional=True)

@@ -44,7 +44,7 @@ class NearbySizes:
         return self._mean(points, 1)
 
     def at_sales(self) -> np.ndarray:
-        """Without each sale's own site."""
+        """Return the mean sizes without each sale's own site."""
         return self._mean(self._tree.data, 2)[self._site]
 
     def _mean(self, points: np.ndarray, first_rank: int) -> np.ndarray:
@@ -75,7 +75,8 @@ class Dispersion:
     @classmethod
     def of(cls, left_out: Prediction, nearby: np.ndarray, errors: np.ndarray) -> Dispersion:
         limits = np.quantile(_inputs(left_out, nearby), [0.005, 0.995], axis=0)
-        columns, sizes = _columns(left_out, nearby, limits), limited_sizes(errors)
+        columns = _columns(left_out, nearby, limits)
+        sizes = limited_sizes(errors)
         sizes = sizes / (sizes.mean() or 1.0)
         penalty = np.diag(_RIDGE * columns.var(axis=0) + 1e-9)
         coefficients = np.zeros(columns.shape[1])
@@ -88,7 +89,7 @@ class Dispersion:
         return cls(limits, coefficients)
 
     def relative_size(self, prediction: Prediction, nearby: np.ndarray) -> np.ndarray:
-        """1 where errors are of the town's mean size."""
+        """Return the expected size, which is 1 where errors are of the town's mean size."""
         return np.exp(np.einsum("na,a->n", _columns(prediction, nearby, self.limits), self.coefficients))
 
 
@@ -99,7 +100,8 @@ def _inputs(prediction: Prediction, nearby: np.ndarray) -> np.ndarray:
 
 
 def _columns(prediction: Prediction, nearby: np.ndarray, limits: np.ndarray) -> np.ndarray:
-    centre, half = limits.mean(axis=0), np.ptp(limits, axis=0) / 2
+    centre = limits.mean(axis=0)
+    half = np.ptp(limits, axis=0) / 2
     scaled = (_inputs(prediction, nearby).clip(*limits) - centre) / np.where(half > 0, half, 1.0)
     return np.column_stack([np.ones(len(scaled)), scaled, scaled[:, :2] ** 2])
 
@@ -116,7 +118,8 @@ class Scatter:
     @classmethod
     def of(cls, left_out: Prediction, nearby: np.ndarray, errors: np.ndarray) -> Scatter:
         """`errors` are observed minus predicted, in kriging standard deviations."""
-        dispersion, count = Dispersion.of(left_out, nearby, errors), len(errors)
+        dispersion = Dispersion.of(left_out, nearby, errors)
+        count = len(errors)
         errors = errors / dispersion.relative_size(left_out, nearby)
         # The variogram and the regression have seen these sales, so new ones err more (Akaike, 1970).
         optimism = 1 + 2 * _PARAMETERS / (count + _PARAMETERS)
@@ -133,7 +136,8 @@ class Scatter:
         return self.variance_factor * self.dispersion.relative_size(prediction, nearby) ** 2
 
     def applied(self, prediction: Prediction, nearby: np.ndarray) -> Prediction:
-        factors, count = self.factors(prediction, nearby), len(nearby)
+        factors = self.factors(prediction, nearby)
+        count = len(nearby)
         return replace(
             prediction,
             variance=factors * prediction.variance,

@@ -70,7 +70,7 @@ class ModelFit:
         return next(candidate for candidate in self.candidates if candidate.model is self.model)
 
     def options_to_refit(self) -> FitOptions:
-        """For fitting the chosen form again, by the same method, to slightly different values."""
+        """Return options for fitting the chosen form again, by the same method, to slightly different values."""
         spatial = self.model.shared().spatial
         fixed = {f"smoothness{n}": part.smoothness for n, part in enumerate(spatial, 1) if part.smoothness}
         if spatial:
@@ -108,7 +108,8 @@ def fit_residuals(
     Residuals vary less than the errors do, and their variogram can't allow for that, so least squares is not tried.
     """
     if regressors is not None:
-        options, regressors = replace(options, method="likelihood"), regressors[residuals.for_variogram()[1]]
+        options = replace(options, method="likelihood")
+        regressors = regressors[residuals.for_variogram()[1]]
     return _fit([residuals], options, IDENTITY.name, (), 0, regressors, seed, progress, "only_covariates")
 
 
@@ -203,11 +204,11 @@ class _Fitter:
         return ModelFit(best.model, ranked, self.squares.variogram, tuple(notes))
 
     def _with_regions(self, best: Candidate, progress: Progress) -> Candidate | None:
-        """The best model with a regional structure, if the boundaries matter."""
+        """Return the best model with a regional structure, if the boundaries matter."""
         anisotropic = any(part.ratio != 1 for part in best.model.spatial)
 
         def fits(form: tuple[str, ...], start: Model | None = None) -> tuple[float, Candidate]:
-            """What the regional structure gains, and the result."""
+            """Return what the regional structure gains, and the result."""
             parameters = self._parameters(form, anisotropic, _LIKELIHOOD_NUGGET)
             start = start or self._start(self.squares.fit(parameters, progress), parameters)
             plain, before = self.likelihood.fit(parameters, start, progress)
@@ -248,7 +249,7 @@ class _Fitter:
         )
 
     def _compete(self, squares: CurveFit, anisotropic: bool, progress: Progress) -> tuple[list[Candidate], Candidate]:
-        """All candidates, and the best: each method names a finalist by its own criterion, and validation decides."""
+        """Return all candidates, and the best: each method names a finalist by its own criterion, and validation decides."""
         by_squares: list[Candidate] = []
         by_likelihood: list[Candidate] = []
         for number, form in enumerate(self.forms):
@@ -285,7 +286,7 @@ class _Fitter:
         return by_likelihood + by_squares, best
 
     def _start(self, model: Model, parameters: ParameterVector) -> Model:
-        """The least-squares model, or one with no extreme sill or range if that is more likely."""
+        """Return the least-squares model, or one with no extreme sill or range if that is more likely."""
         count = len(model.spatial)
         share = parameters.covariances() / (count + 1)
         # Sills near 0 have next to no gradient on the log scale.
@@ -300,7 +301,7 @@ class _Fitter:
         return min(starts, key=lambda start: self.likelihood.deviance(start, free_scale))
 
     def _plain_start(self, model: Model, parameters: ParameterVector) -> Model:
-        """The same form with equal sills, and ranges spread over the data's distances."""
+        """Return the same form with equal sills, and ranges spread over the data's distances."""
         count = len(model.spatial)
         share = parameters.covariances() / (count + 1)
         if count == 1:
@@ -322,7 +323,7 @@ class _Fitter:
         return Candidate(model, method, count, squares.weighted_squares(model), squares.aic(model, count))
 
     def _supported_anisotropy(self, best: Candidate, progress: Progress) -> dict[str, float]:
-        """The azimuth and ratio, if they pass a likelihood-ratio test.
+        """Return the azimuth and ratio, if they pass a likelihood-ratio test.
 
         Directional variograms alone would find anisotropy in almost any sample. So would the likelihood of skewed
         prices, by joining up a few dear sales, and therefore the tails are drawn in first.
@@ -346,7 +347,7 @@ class _Fitter:
         return found if gains_in_bic and found["ratio"] < WEAKEST_ANISOTROPY else {}
 
     def _rmse(self, model: Model | None, progress: Progress, secondary_known: bool = True) -> float:
-        """The error of predicting a sale at each of some sites from the other sites; with no model, from the mean.
+        """Return the error of predicting a sale at each of some sites from the other sites; with no model, from the mean.
 
         Candidates are compared with the secondary values at those sites known, which tests their cross nuggets too.
         """

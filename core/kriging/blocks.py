@@ -38,7 +38,8 @@ def predict_blocks(
     edges = np.append(0, np.cumsum(sizes))
 
     def predict(part: slice) -> tuple[slice, Prediction]:
-        numbers, starts = np.arange(part.start, part.stop), np.cumsum(sizes[part]) - sizes[part]
+        numbers = np.arange(part.start, part.stop)
+        starts = np.cumsum(sizes[part]) - sizes[part]
         watch = unwatched if predictor.threaded else stage(progress, part.start / len(blocks), part.stop / len(blocks))
         varying = of_points.take(slice(edges[part.start], edges[part.stop]))
         known = attributes.take(np.repeat(numbers, sizes[part])).joined(varying)

@@ -83,7 +83,7 @@ class Kriging:
         return self.model.nugget[0, 0] + self.samples.error_variances
 
     def solve(self, targets: np.ndarray, requested: RequestedOutputs) -> Solution:
-        """For a batch of targets. The points of an area are new sales, even with `exact`."""
+        """Return the solution for a batch of targets. The points of an area are new sales, even with `exact`."""
         targets = targets - self.observations.origin
         solution = self.system.solve(targets, requested)
         if not requested.for_areas:
@@ -97,18 +97,18 @@ class Kriging:
         return AreaError(error.variance, error.lagrange - float(shares @ self._from_origin(solution, targets)))
 
     def weights(self, target: np.ndarray, progress: Progress = unwatched) -> np.ndarray:
-        """The weight of each of the `observations` in the prediction at one point, but for `exact`."""
+        """Return the weight of each of the `observations` in the prediction at one point, but for `exact`."""
         return self.system.weights(target - self.observations.origin, progress)
 
     def for_draws(self, columns: np.ndarray, progress: Progress = unwatched) -> KrigedColumns:
-        """What applies the weights to simulated columns, with a row for each of the `observations`.
+        """Return what applies the weights to simulated columns, with a row for each of the `observations`.
 
         It shares the solver's set-up. Its targets are measured from the observations' origin, and `exact` plays no part.
         """
         return self.system.for_draws(columns, progress)
 
     def honoured(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Which targets `exact` gives an observed value, and their sites. They are measured from the origin."""
+        """Return which targets `exact` gives an observed value, and their sites. They are measured from the origin."""
         if self._sampled is None:
             return np.empty(0, np.intp), np.empty(0, np.intp)
         distance, site = self._sampled.query(targets, distance_upper_bound=self.observations.tolerance)
@@ -162,7 +162,7 @@ class Kriging:
         return replace(solution, mean=solution.mean + self.centre, lagrange=lagrange)
 
     def _from_origin(self, solution: Solution, targets: np.ndarray) -> np.ndarray:
-        """What the Lagrange term owes to the arbitrary origin of a model without a sill.
+        """Return what the Lagrange term owes to the arbitrary origin of a model without a sill.
 
         Without it, the term is that of the variogram itself, which is the limit of ever longer ranges.
         """

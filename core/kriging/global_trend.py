@@ -38,7 +38,7 @@ class TrendAxes:
 
     @classmethod
     def around(cls, points: np.ndarray) -> TrendAxes:
-        """Round numbers: s is a power of ten near the points' spread, and the origin a multiple of a tenth of it."""
+        """Return round numbers: s is a power of ten near the points' spread, and the origin a multiple of a tenth of it."""
         digits = math.floor(math.log10(float(np.sqrt(points.var(axis=0).sum()))))
         x, y = (round(float(mean), 1 - digits) for mean in points.mean(axis=0))
         return cls(x, y, 10.0**digits)
@@ -89,13 +89,13 @@ class GlobalTrend:
 
 
 def product_of_powers(u: str, v: str, u_power: int, v_power: int) -> str:
-    """Such as u^2*v. A power of 0 is left out, since a spreadsheet may refuse 0^0."""
+    """Return a term such as u^2*v. A power of 0 is left out, since a spreadsheet may refuse 0^0."""
     factors = ((u, u_power), (v, v_power))
     return "*".join(name if power == 1 else f"{name}^{power}" for name, power in factors if power)
 
 
 def global_trend(predictor: PlainKriging | TrendKriging, seed: int = 0, progress: Progress = unwatched) -> GlobalTrend:
-    """Of simple, ordinary, universal or hybrid kriging."""
+    """Return the trend of simple, ordinary, universal or hybrid kriging."""
     engine = predictor.engine
     if isinstance(predictor, PlainKriging):
         return _implied_trend(engine, seed, progress)
@@ -137,7 +137,7 @@ def _implied_trend(engine: Kriging, seed: int, progress: Progress) -> GlobalTren
 
 
 def _conversion(old: Drift, new: Drift) -> np.ndarray:
-    """From the coefficients of `old` to those of `new`, by the binomial theorem: old u = ratio · new u + shift."""
+    """Return the matrix from the coefficients of `old` to those of `new`, by the binomial theorem: old u = ratio · new u + shift."""
     ratio = float(new.scale / old.scale)
     east, north = float((new.east - old.east) / old.scale), float((new.north - old.north) / old.scale)
     powers = exponents(old.degree)

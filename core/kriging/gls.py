@@ -74,7 +74,7 @@ def generalized_fit(engine: Kriging, ordinary: Estimate, seed: int, progress: Pr
 def whitened_sites(
     engine: Kriging, columns: np.ndarray, seed: int, progress: Progress
 ) -> tuple[np.ndarray, list[Note]]:
-    """Rows whose cross products are those of `columns`, which have a row for each site, under C⁻¹."""
+    """Return rows whose cross products are those of `columns`, which have a row for each site, under C⁻¹."""
     observations, reason = engine.problem.observations, "On this many sites"
     if len(observations) <= EXACT_SITES:
         try:
@@ -90,7 +90,7 @@ def whitened_sites(
 def ols_columns(
     observations: Observations, model: Model, columns: np.ndarray, ordinary: Estimate, progress: Progress
 ) -> np.ndarray:
-    """The regressors, and beside them the covariance of the surface at each sale with the least-squares β.
+    """Return the regressors, and beside them the covariance of the surface at each sale with the least-squares β.
 
     Those further columns are left out if they can't be had.
     """
@@ -121,7 +121,7 @@ def ordinary_fit(engine: Kriging, ordinary: Estimate, seed: int, progress: Progr
 
 
 def whitened_sparse(engine: Kriging, columns: sparse.csr_matrix, seed: int, progress: Progress) -> sparse.csr_matrix:
-    """For GLS on thousands of dummies: rows whose cross products are those of the columns under C⁻¹."""
+    """Return sparse rows whose cross products are those of the columns under C⁻¹."""
     means = engine.observations.site_means(columns)
     factor = _vecchia_factor(engine, seed, progress)
     return sparse.vstack([factor @ means, _whitened_within_sites(engine, columns, means)], "csr")
@@ -134,7 +134,7 @@ def _vecchia_factor(engine: Kriging, seed: int, progress: Progress) -> sparse.cs
 
 
 def _sampled_covariance(engine: Kriging, columns: np.ndarray, seed: int, progress: Progress) -> np.ndarray:
-    """The surface's part of ACAᵀ, from a sample of the sites."""
+    """Return the surface's part of ACAᵀ, from a sample of the sites."""
     observations = engine.observations
     rows = shuffled_order(observations.coordinates, seed)[:EXACT_SITES]
     means = observations.site_means(columns)[rows]

@@ -68,14 +68,15 @@ class Batch:
 
 
 def solve_batch(batch: Batch, with_weights: bool) -> Solution:
-    """The weights, if wanted, are its `details`: targets × k. It kriges no further columns."""
+    """Return the batch's solution. The weights, if wanted, are its `details`: targets × k. It kriges no further columns."""
     factors, size = batch.matrices, len(batch.matrices)
     system = np.arange(factors.shape[2]) if batch.system is None else batch.system
     redundant = batched.factorize(factors)
     values = factors[:, size]
     basis = Basis.of(factors[:, size + 1 :].swapaxes(0, 1), batch.degrees)
     whitened = batched.solve_forward(factors, batch.cross, batch.system)
-    columns, target_drift = basis.columns.take(system, axis=2), basis.express(batch.target_drift, system)
+    columns = basis.columns.take(system, axis=2)
+    target_drift = basis.express(batch.target_drift, system)
     gaps = target_drift - np.einsum("pkm,km->pm", columns, whitened)
     simple_variance = batch.target_variance - np.einsum("km,km->m", whitened, whitened)
     highest = basis.highest_degree()[system]
@@ -136,7 +137,7 @@ def solve_sets(
 
 
 def _distinct_rows(index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """One row of each kind, and the kind of every row."""
+    """Return one row of each kind, and the kind of every row."""
     hashes = np.einsum("mk,k->m", index, np.resize(_MULTIPLIERS, index.shape[1]))
     _, first, kind = np.unique(hashes, return_index=True, return_inverse=True)
     if (index.take(first.take(kind), axis=0) != index).any():

@@ -55,11 +55,11 @@ class LocalSystem:
         return AreaError(max(variance, 0.0), with_surface - of_prediction)
 
     def weights(self, target: np.ndarray, progress: Progress) -> np.ndarray:
-        """λ of one target, for each observation."""
+        """Return λ of one target, for each observation."""
         return self.solve(target[None], RequestedOutputs(for_areas=True)).details.toarray()[0]
 
     def for_draws(self, columns: np.ndarray, progress: Progress) -> KrigedColumns:
-        """As `Kriging.for_draws`."""
+        """Return the kriged draws, as `Kriging.for_draws`."""
         observations = self.problem.observations
         with_values = np.column_stack([observations.values, columns])
 
@@ -77,7 +77,7 @@ class LocalSystem:
         return kriged_at
 
     def leave_out(self, sales: np.ndarray, whole_site: bool, secondary_known: bool, progress: Progress) -> Solution:
-        """As `Kriging.leave_out`."""
+        """Return the solution, as `Kriging.leave_out`."""
         problem, observations = self.problem, self.problem.observations
         site, count = observations.site_of_sale[sales], len(sales)
         # A sale that leaves others behind swaps its site for a further row with their mean.
@@ -106,7 +106,7 @@ class LocalSystem:
         return Solution(mean, variance, lagrange, flags, kriged)
 
     def _neighbours(self, targets: np.ndarray, excluded: np.ndarray | None, absent: int) -> np.ndarray:
-        """Rows of observations for each target, padded with `absent`. Each variable has a search of its own.
+        """Return rows of observations for each target, padded with `absent`. Each variable has a search of its own.
 
         `excluded` has a line for each target: the row of each variable that it must not use, or -1.
         """

@@ -66,7 +66,7 @@ class WeightedSite:
 
 
 def heaviest_sites(engine: Kriging, target: np.ndarray, most: int, progress: Progress) -> list[WeightedSite]:
-    """By the size of their weights, since a negative one moves the prediction as much."""
+    """Return the sites, ordered by the size of their weights, since a negative one moves the prediction as much."""
     observations = engine.observations
     weights = engine.weights(target, progress)[observations.rows(0)]
     sites = np.argsort(-np.abs(weights), kind="stable")[:most]

@@ -90,7 +90,7 @@ class Predictor(abc.ABC):
         *,
         with_variance: bool = True,
     ) -> Prediction:
-        """The mean and variance of a new sale at each of `coordinates`.
+        """Return the mean and variance of a new sale at each of `coordinates`.
 
         Doing without the variance can save much time. Under a transform, only the median can then be trusted.
         """
@@ -125,11 +125,11 @@ class Predictor(abc.ABC):
     def predict_for_areas(
         self, targets: np.ndarray, attributes: Attributes, progress: Progress = unwatched
     ) -> tuple[Prediction, ErrorOfMean]:
-        """Predictions at the points of some areas, and what gives the error of a mean of them."""
+        """Return predictions at the points of some areas, and what gives the error of a mean of them."""
         return self.predict_batch(targets, attributes, RequestedOutputs()), lambda rows, shares: (np.nan, 0.0)
 
     def variogram(self, seed: int = 0, progress: Progress = unwatched) -> Variogram | None:
-        """The empirical variogram that `model` describes, if the method has one."""
+        """Return the empirical variogram that `model` describes, if the method has one."""
         return None
 
     @abc.abstractmethod
@@ -139,5 +139,5 @@ class Predictor(abc.ABC):
     def leave_one_out_knowing_secondary(
         self, whole_site: bool = False, progress: Progress = unwatched
     ) -> Prediction | None:
-        """The same, but with the secondary values at each sale's site. None if no sale has any."""
+        """Return the same, but with the secondary values at each sale's site. None if no sale has any."""
         return None

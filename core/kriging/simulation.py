@@ -44,7 +44,7 @@ class Simulation:
         self._spectra = [Spectrum(structure, width, observations.tolerance) for structure in structures]
 
     def surfaces(self, batch: int, points: np.ndarray, progress: Progress = unwatched) -> np.ndarray:
-        """A batch's unconditional fields without noise, as fields × points. Points are from the observations' origin."""
+        """Return a batch's unconditional fields without noise, as fields × points. Points are from the observations' origin."""
         observations = self.engine.observations
         total = np.zeros((BATCH_SIZE, len(points)))
         # Our threads and those of BLAS would fight, and those of BLAS may round differently.
@@ -60,13 +60,13 @@ class Simulation:
         return total
 
     def excess_over_map(self, targets: np.ndarray) -> np.ndarray:
-        """The share by which the realizations' mean exceeds kriging's under the log, where that has a Lagrange term."""
+        """Return the share by which the realizations' mean exceeds kriging's under the log, where that has a Lagrange term."""
         if not self.transform.is_logarithmic:
             return np.zeros(len(targets))
         return np.expm1(-np.nan_to_num(self.engine.solve(targets, RequestedOutputs(with_variance=False)).lagrange))
 
     def random(self, *key: int) -> np.random.Generator:
-        """The same stream for the same seed and key, and an independent one for any other."""
+        """Return the same stream for the same seed and key, and an independent one for any other."""
         return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=key))
 
 
@@ -89,7 +89,7 @@ class Realizations:
             ) from None
 
     def at(self, targets: np.ndarray, part: int = 0, progress: Progress = unwatched) -> np.ndarray:
-        """Realizations × targets; NaN where kriging has no prediction.
+        """Return the values, as realizations × targets; NaN where kriging has no prediction.
 
         Each `part` of a map needs a number of its own, or the parts would repeat each other's noise.
         """

@@ -25,7 +25,7 @@ _NUGGETS = (1e-10, 1e-8, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.03, 0.1, 0.3, 1.0)
 
 
 def stabilized(task: KrigingTask, progress: Progress) -> tuple[Kriging, list[Note]]:
-    """The engine for the task's model, or for that with a further nugget if it is singular or magnifies noise.
+    """Return the engine for the task's model, or for that with a further nugget if it is singular or magnifies noise.
 
     The choice rests on the sales alone, never on the targets, so maps of different extents still agree.
     """
@@ -58,7 +58,7 @@ def _if_sane(task: KrigingTask, progress: Progress) -> Kriging | None:
 
 
 def _probes(engine: Kriging) -> np.ndarray:
-    """Points between neighbouring sites and around the closest pairs, where a smooth model overshoots most."""
+    """Return points between neighbouring sites and around the closest pairs, where a smooth model overshoots most."""
     observations = engine.observations
     sites = observations.coordinates[observations.rows(0)]
     distances, neighbours = cKDTree(sites, balanced_tree=False).query(sites, min(6, len(sites)))
@@ -71,7 +71,7 @@ def _probes(engine: Kriging) -> np.ndarray:
 
 
 def _validation_score(task: KrigingTask, progress: Progress) -> float:
-    """The log score of leaving sites out. Unlike the error alone, it sees whether the nugget matches the noise."""
+    """Return the log score of leaving sites out. Unlike the error alone, it sees whether the nugget matches the noise."""
     engine = Kriging(replace(task, neighbourhood=Neighbourhood(24), columns=None))
     sales = shuffled_order(engine.samples.coordinates, 0, engine.samples.values)[:1000]
     solution = engine.leave_out(sales, whole_site=True, progress=stage(progress, 0, 0), secondary_known=True)

@@ -88,6 +88,6 @@ def gaps_up_to(highest: np.ndarray, gaps: np.ndarray, basis: Basis) -> tuple[np.
 
 
 def variance_of_surface(targets: Places, shares: np.ndarray, model: Model) -> float:
-    """Of a weighted mean of the surface at the targets, before anything is observed."""
+    """Return the variance of a weighted mean of the surface at the targets, before anything is observed."""
     within = Pairs(targets.take(np.s_[:, None]), targets).signal(model)
     return float(np.einsum("m,m", np.einsum("mk,k->m", within, shares), shares))

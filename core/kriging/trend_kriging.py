@@ -107,7 +107,7 @@ class TrendKriging(Predictor):
         counts: np.ndarray,
         progress: Progress,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """How each prediction moves, and its trend's variance, when GLS loses the sale's or the site's rows."""
+        """Return how each prediction moves, and its trend's variance, when GLS loses the sale's or the site's rows."""
         # A sale that alone determines a coefficient can't be predicted. Moving neighbourhoods blur that limit.
         least = 1e-8 if self.engine.neighbourhood.is_global else 0.1
         kept = 1 - spread / (variance + self.samples.error_variances)
@@ -141,7 +141,7 @@ class TrendKriging(Predictor):
         return Prediction(mean, variance, flags, self.transform, lagrange=solution.lagrange + lagrange)
 
     def _of_trend(self, columns: np.ndarray, kriged: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The gaps u, and what the uncertainty of β adds to the variance and to the Lagrange term."""
+        """Return the gaps u, and what the uncertainty of β adds to the variance and to the Lagrange term."""
         count, fit = columns.shape[1], self._fit
         gaps = columns - kriged[:, :count]
         spread = _quadratic(gaps, self.estimate.covariance)

@@ -40,12 +40,12 @@ class Hedonic:
     test: FTest
 
     def factors(self, attributes: Attributes, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Each property's price over the reference's at the same place, and its flags."""
+        """Return each property's price over the reference's at the same place, and its flags."""
         encoded = self.design.encode(attributes, count)
         return np.exp(encoded.columns[:, 1:] @ self.estimate.coefficients[1:]), encoded.flags
 
     def table(self) -> dict[str, np.ndarray]:
-        """A factor for each class, for one more of a number, or for twice a number that enters by its logarithm."""
+        """Return a factor for each class, for one more of a number, or for twice a number that enters by its logarithm."""
         estimate = self.estimate
         freedom = self.test.freedoms[1]
         table = self.design.coefficient_table(estimate.coefficients, estimate.covariance, freedom, at_reference=True)
@@ -60,7 +60,7 @@ class Hedonic:
         return {**{name: table[name] for name in ("term", "class", "reference")}, "factor": factor, **table}
 
     def _date_curve_rows(self, term: NumberTerm, freedom: int) -> dict[str, np.ndarray]:
-        """Rows of the coefficient table for the date's effect, about every half year."""
+        """Return rows of the coefficient table for the date's effect, about every half year."""
         dates = np.linspace(term.low, term.high, max(3, round(2 * (term.high - term.low)) + 1))
         rows = self.design.encode(Attributes(dates=dates), len(dates)).columns
         rows[:, 0] = 0.0

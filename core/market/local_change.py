@@ -27,13 +27,13 @@ class Patterns:
         self._extension = vectors[:, leading] / np.sqrt(values[leading])
 
     def at(self, points: np.ndarray) -> np.ndarray:
-        """Points × patterns."""
+        """Return the values, as points × patterns."""
         return np.vstack(
             [self._covariances(points[part], self._sites) @ self._extension for part in slices(len(points), 4096)]
         )
 
     def remainder(self, points: np.ndarray, weights: np.ndarray) -> float:
-        """The variance of a weighted sum of what the patterns leave out."""
+        """Return the variance of a weighted sum of what the patterns leave out."""
         explained = weights @ self.at(points)
         return max(float(weights @ self._covariances(points, points) @ weights - explained @ explained), 0.0)
 

@@ -58,7 +58,7 @@ def fit_period_covariance(
     applies = np.array([np.ones(len(first)), np.ones(len(first)), period[first] == period[second]])
 
     def objective(vector: np.ndarray) -> tuple[float, np.ndarray]:
-        """The logarithms of the nugget, the three sills and the three ranges."""
+        """Return the logarithms of the nugget, the three sills and the three ranges."""
         nugget, sills, scaled = (
             np.exp(vector[0]) * (first == second),
             np.exp(vector[1:4, None]),

@@ -119,7 +119,8 @@ class _MixedModel:
     """The coefficients are the levels, then the attributes' effects, then each period's patterns of local change."""
 
     def __init__(self, logs: Samples, periods: Periods, cell: np.ndarray, seed: int, progress: Progress) -> None:
-        count, attributes = len(logs), replace(logs.attributes, dates=None)
+        count = len(logs)
+        attributes = replace(logs.attributes, dates=None)
         self._logs, self._period, self._length = logs, periods.of_sale, len(periods.labels)
         self.design = Design.of(curved_terms(attributes, count), attributes, count)
         levels = sparse.csr_matrix((np.ones(count), (np.arange(count), cell)))
@@ -158,14 +159,15 @@ class _MixedModel:
     def changes(
         self, points: np.ndarray, attributes: Attributes, sold_at: np.ndarray, level: np.ndarray, base: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        """For each period, the logarithm of this stock's value over that in the base, and its variance."""
+        """Return, for each period, the logarithm of this stock's value over that in the base, and its variance."""
         coefficients, patterns = self._estimate.coefficients, self._patterns.at(points)
         effects = self.design.encode(attributes, len(points)).columns[:, 1:] @ coefficients[self._levels : self._fixed]
         values = np.exp(effects + self._location.predict(points, with_variance=False).mean)
         local = np.exp(coefficients[self._fixed :].reshape(self._length, -1) @ patterns.T) * values / values.sum()
         totals = coefficients[level] + np.log(local.sum(axis=1))
         # How each period's total moves with each coefficient.
-        slopes, rows = np.zeros((self._length, len(coefficients))), np.arange(self._length)
+        slopes = np.zeros((self._length, len(coefficients)))
+        rows = np.arange(self._length)
         slopes[rows, level] = 1.0
         by_pattern = (local / local.sum(axis=1, keepdims=True)) @ patterns
         slopes[:, self._fixed :] = linalg.block_diag(*by_pattern)

@@ -46,7 +46,7 @@ class Statistic(NamedTuple):
     upper: float = math.nan
 
     def verdict(self, low: float, high: float) -> str:
-        """A value beyond a limit is only 'possibly' so unless its whole interval is."""
+        """Return a value beyond a limit is only 'possibly' so unless its whole interval is."""
         if math.isnan(self.value):
             return "undefined"
         if self.value < low - _ROUNDING:
@@ -115,7 +115,7 @@ def ratio_study(
 
 
 def ratio_statistics(prices: np.ndarray, estimates: np.ndarray, confidence: float) -> dict[str, Statistic]:
-    """Each of STATISTICS, for positive prices and estimates.
+    """Return each of STATISTICS, for positive prices and estimates.
 
     Every interval has a closed form, so the cost is that of a sort and nothing is random.
     """
@@ -138,12 +138,12 @@ def ratio_statistics(prices: np.ndarray, estimates: np.ndarray, confidence: floa
 
 
 def value_proxy(prices: np.ndarray, estimates: np.ndarray, median: float) -> np.ndarray:
-    """(price + estimate / m) / 2. Against the price alone, the noise in prices would look like regressivity."""
+    """Return (price + estimate / m) / 2. Against the price alone, the noise in prices would look like regressivity."""
     return (prices + estimates / median) / 2
 
 
 def _median(ordered: np.ndarray, tail: float) -> Statistic:
-    """Between the order statistics that hold the median with at least the confidence, whatever the distribution."""
+    """Return the median, between the order statistics that hold the median with at least the confidence, whatever the distribution."""
     count = len(ordered)
     median = float(ordered[(count - 1) // 2] + ordered[count // 2]) / 2
     rank = min(int(count / 2 + special.ndtri(tail) * math.sqrt(count) / 2) + 2, count // 2)
@@ -153,8 +153,9 @@ def _median(ordered: np.ndarray, tail: float) -> Statistic:
 
 
 def _dispersion(ordered: np.ndarray, median: float, tail: float) -> Statistic:
-    """COD = 100 · mean|r − m| / m, with the delta method's interval on the log scale."""
-    count, deviations = len(ordered), np.abs(ordered - median)
+    """Return COD = 100 · mean|r − m| / m, with the delta method's interval on the log scale."""
+    count = len(ordered)
+    deviations = np.abs(ordered - median)
     spread = float(deviations.mean())
     if spread == 0:
         return Statistic(0.0, 0.0, 0.0)
@@ -169,7 +170,7 @@ def _dispersion(ordered: np.ndarray, median: float, tail: float) -> Statistic:
 
 
 def _differential(prices: np.ndarray, estimates: np.ndarray, tail: float) -> Statistic:
-    """PRD = mean r / (Σ estimate / Σ price), with the jackknife's interval on the log scale."""
+    """Return PRD = mean r / (Σ estimate / Σ price), with the jackknife's interval on the log scale."""
     count, ratios = len(prices), estimates / prices
     value = float(ratios.mean() * prices.sum() / estimates.sum())
     without = np.log(_sums_of_others(ratios) * _sums_of_others(prices) / _sums_of_others(estimates))
@@ -178,8 +179,9 @@ def _differential(prices: np.ndarray, estimates: np.ndarray, tail: float) -> Sta
 
 
 def _bias(values: np.ndarray, deviations: np.ndarray, tail: float) -> Statistic:
-    """PRB, the slope on log2 of the value. Cheap houses' ratios scatter more, so the standard error is HC3."""
-    count, doublings = len(values), np.log2(values)
+    """Return PRB, the slope on log2 of the value. Cheap houses' ratios scatter more, so the standard error is HC3."""
+    count = len(values)
+    doublings = np.log2(values)
     if count < 3 or np.ptp(doublings) < 1e-9:
         return Statistic()
     doublings -= doublings.mean()
@@ -194,7 +196,7 @@ def _bias(values: np.ndarray, deviations: np.ndarray, tail: float) -> Statistic:
 
 
 def _share(hits: np.ndarray, tail: float) -> Statistic:
-    """With Wilson's interval."""
+    """Return the share with Wilson's interval."""
     share = float(hits.mean())
     weight = special.ndtri(tail) ** 2 / len(hits)
     centre = share + weight / 2
@@ -204,7 +206,9 @@ def _share(hits: np.ndarray, tail: float) -> Statistic:
 
 
 def _sums_of_others(values: np.ndarray) -> np.ndarray:
-    """Added up from both ends: subtracting one huge value from the total could leave 0."""
+    """Return each value's sum of the others, added up from both ends: subtracting one huge value from the total could
+    leave 0.
+    """
     before = np.append(0.0, np.cumsum(values)[:-1])
     after = np.append(np.cumsum(values[::-1])[-2::-1], 0.0)
     return before + after
@@ -215,7 +219,7 @@ def _exp(power: float) -> float:
 
 
 def _members(groups: np.ndarray) -> list[tuple[str, np.ndarray]]:
-    """Each group's name and rows: numbers by size, then texts, then the unknown."""
+    """Return each group's name and rows: numbers by size, then texts, then the unknown."""
     numbers: dict[str, int] = {}
     codes = np.array([numbers.setdefault(name, len(numbers)) for name in groups.tolist()])
     rows = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])

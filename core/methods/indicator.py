@@ -49,7 +49,8 @@ class KrigedIndicators(Predictor):
         super().__init__(description)
         self.by_threshold = by_threshold
         self._thresholds, self._lowest = thresholds, samples.values.min()
-        classes, count = np.searchsorted(thresholds, samples.values), len(thresholds) + 1
+        classes = np.searchsorted(thresholds, samples.values)
+        count = len(thresholds) + 1
         sizes = np.bincount(classes, minlength=count)
         # A class without sales lies beyond them all, or between two thresholds that are kriged alike.
         self._class_means = np.bincount(classes, samples.values, count) / np.maximum(sizes, 1)
@@ -85,7 +86,7 @@ class KrigedIndicators(Predictor):
 
 
 def in_order(estimates: np.ndarray) -> np.ndarray:
-    """Probabilities that never rise along a row, from estimates for rising thresholds."""
+    """Return probabilities that never rise along a row, from estimates for rising thresholds."""
     held = np.clip(estimates, 0.0, 1.0)
     return (np.minimum.accumulate(held, axis=1) + np.maximum.accumulate(held[:, ::-1], axis=1)[:, ::-1]) / 2
 
@@ -127,7 +128,7 @@ def _build(job: Job, progress: Progress) -> Predictor:
 
 
 def _for_indicator(model: Model, indicator: Samples) -> Model:
-    """The same shape, with the indicator's own variance as its sill. The weights don't change with that."""
+    """Return the same shape, with the indicator's own variance as its sill. The weights don't change with that."""
     model = model.primary()
     factor = float(indicator.values.var() / model.total_sill[0, 0]) if model.bounded else 1.0
     structures = tuple(replace(structure, sill=structure.sill * factor) for structure in model.structures)

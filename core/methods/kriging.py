@@ -39,12 +39,12 @@ class KrigingSteps:
         self.neighbourhood = job.settings.neighbourhood.settled(self._site_counts)
 
     def stages(self, progress: Progress) -> tuple[Progress, Progress]:
-        """For getting the model, and for all that follows."""
+        """Return the progress callbacks for getting the model, and for all that follows."""
         share = 0.0 if self._job.settings.model else 0.7
         return stage(progress, 0, share), stage(progress, share, 1)
 
     def model(self, progress: Progress, residuals: np.ndarray | None = None) -> tuple[Model, list[Note]]:
-        """The user's model, or else the automatic fit. A user's model describes the `residuals`, if there are any."""
+        """Return the user's model, or else the automatic fit. A user's model describes the `residuals`, if there are any."""
         job = self._job
         if job.settings.model is not None:
             model, notes = _given_model(job.settings.model, [variable.name for variable in job.variables], job.degree)
@@ -77,7 +77,7 @@ class KrigingSteps:
         columns: np.ndarray | None = None,
         most_for_all: float = math.inf,
     ) -> tuple[Kriging, list[Note]]:
-        """For the job's values, or for `residuals` in their place. `KrigingTask` explains the rest."""
+        """Return the engine for the job's values, or for `residuals` in their place. `KrigingTask` explains the rest."""
         settings, variables, observations = self._job.settings, self._job.variables, self.observations
         if residuals is not None:
             variables = (replace(self._job.samples, values=residuals),)
@@ -101,7 +101,7 @@ class KrigingSteps:
 
 
 def plain_kriging(job: Job, progress: Progress) -> PlainKriging:
-    """One system of equations, whose drift follows from the job: simple, ordinary or universal kriging, or cokriging."""
+    """Return one system of equations, whose drift follows from the job: simple, ordinary or universal kriging, or cokriging."""
     steps = KrigingSteps(job)
     fitting, solving = steps.stages(progress)
     model, model_notes = steps.model(fitting)
@@ -111,7 +111,7 @@ def plain_kriging(job: Job, progress: Progress) -> PlainKriging:
 
 
 def _given_model(model: Model, names: list[str], degree: int) -> tuple[Model, list[Note]]:
-    """A user's model, made to fit the variables at hand, and what the user should know of any mismatch."""
+    """Return a user's model, made to fit the variables at hand, and what the user should know of any mismatch."""
     notes = []
     if len(names) == 1 and model.variable_count > 1:
         model = model.primary()

@@ -37,7 +37,10 @@ class LocalUncertainty:
         return self._scatter.applied(prediction, self._sizes.at(targets))
 
     def cross_fitted(self, left_out: Prediction) -> Prediction:
-        """For the sales themselves. Each fifth of the sites gets intervals that were sized on the other four."""
+        """Return the intervals for the sales themselves.
+
+        Each fifth of the sites gets intervals that were sized on the other four.
+        """
         fold = distinct_sites(self._coordinates)[1] % _FOLDS
         nearby = np.empty(len(fold))
         nearby[self._rows], nearby[~self._rows] = self._nearby, self._sizes.at(self._coordinates[~self._rows])
@@ -95,7 +98,8 @@ class Refined(Predictor):
         factors = np.divide(local.variance, plain.variance, out=np.ones(len(targets)), where=plain.variance > 0)
 
         def local_error_of_mean(rows: slice, shares: np.ndarray) -> tuple[float, float]:
-            (variance, lagrange), factor = error_of_mean(rows, shares), float(shares @ factors[rows])
+            variance, lagrange = error_of_mean(rows, shares)
+            factor = float(shares @ factors[rows])
             return factor * variance, factor * lagrange
 
         return replace(local, bounds=self._bounds), local_error_of_mean

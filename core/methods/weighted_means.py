@@ -46,11 +46,11 @@ class Interpolator(Predictor):
 
     @abc.abstractmethod
     def _at(self, targets: np.ndarray) -> np.ndarray:
-        """The weighted means of the columns at each target; NaN where there is none."""
+        """Return the weighted means of the columns at each target; NaN where there is none."""
 
     @abc.abstractmethod
     def _without_own_site(self, sites: np.ndarray) -> np.ndarray:
-        """The same at each of these sites, from all the others."""
+        """Return the same at each of these sites, from all the others."""
 
     def predict_batch(self, targets: np.ndarray, attributes: Attributes, requested: RequestedOutputs) -> Prediction:
         return self._prediction(self._at(targets - self._observations.origin))

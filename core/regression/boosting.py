@@ -44,7 +44,7 @@ class Forest:
     value: np.ndarray
 
     def leaves(self, bins: np.ndarray) -> np.ndarray:
-        """Rows × trees: the node where each row ends."""
+        """Return rows × trees: the node where each row ends."""
         node = np.zeros((len(bins), len(self.input)), np.int32)
         first_split = _SPLITS * np.arange(len(self.input), dtype=np.int32)
         first_bin = bins.shape[1] * np.arange(len(bins), dtype=np.int32)[:, None]
@@ -54,8 +54,9 @@ class Forest:
         return node
 
     def credits(self, owner: np.ndarray, owners: int) -> np.ndarray:
-        """Nodes of all trees × owners: each step on the way to the node is credited to its input's `owner`."""
-        table, trees = np.zeros((*self.value.shape, owners)), np.arange(len(self.value))
+        """Return nodes of all trees × owners: each step on the way to the node is credited to its input's `owner`."""
+        table = np.zeros((*self.value.shape, owners))
+        trees = np.arange(len(self.value))
         for node in range(1, self.value.shape[1]):
             parent = (node - 1) // 2
             table[:, node] = table[:, parent]
@@ -63,7 +64,7 @@ class Forest:
         return table.reshape(-1, owners)
 
     def sums(self, bins: np.ndarray, table: np.ndarray) -> np.ndarray:
-        """For each row, the sum over the trees of its leaf's line of a `table` like that of `credits`."""
+        """Return, for each row, the sum over the trees of its leaf's line of a `table` like that of `credits`."""
         trees, nodes = self.value.shape
 
         def part_sums(part: slice) -> np.ndarray:
@@ -78,7 +79,7 @@ class Forest:
 
 
 def bin_edges(inputs: np.ndarray) -> tuple[np.ndarray, ...]:
-    """For each column, midway between values that lie at even steps through its order."""
+    """Return the edges for each column, midway between values that lie at even steps through its order."""
     edges = []
     for column in inputs.T:
         known = np.sort(column[~np.isnan(column)])
@@ -90,13 +91,13 @@ def bin_edges(inputs: np.ndarray) -> tuple[np.ndarray, ...]:
 
 
 def binned(inputs: np.ndarray, edges: tuple[np.ndarray, ...]) -> np.ndarray:
-    """Bin 0 is for a missing value."""
+    """Return each input's bin. Bin 0 is for a missing value."""
     columns = [np.where(np.isnan(column), 0, 1 + np.searchsorted(own, column)) for column, own in zip(inputs.T, edges)]
     return np.column_stack(columns).astype(np.uint8)
 
 
 def boost(bins: np.ndarray, values: np.ndarray, fold: np.ndarray, seed: int, progress: Progress) -> tuple[Forest, ...]:
-    """A forest for each fold. The values are residuals, with a mean near 0."""
+    """Return a forest for each fold. The values are residuals, with a mean near 0."""
     growers = [_Grower(bins, values, fold == number, np.random.RandomState([seed, number])) for number in range(FOLDS)]
     # A few trees at a time, so that Cancel is heard between them.
     for number in range(_MOST_TREES // _AT_ONCE):
@@ -146,7 +147,8 @@ def _tree(bins: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray,
     """
     (width, count), node = bins.shape, np.zeros(len(errors), np.intp)
     size = _COARSE_BINS + 2
-    cells, repeated = bins + size * np.arange(width)[:, None], np.tile(errors, width)
+    cells = bins + size * np.arange(width)[:, None]
+    repeated = np.tile(errors, width)
     inputs, limits, means = [], [], [np.array([errors.sum() / (count + _SHRINKAGE)])]
     for depth in range(_DEPTH):
         shape, nodes = (2**depth, width, size), np.arange(2**depth)

@@ -33,7 +33,7 @@ _NEAREST: dict[str, Any] = {"method" if np.lib.NumpyVersion(np.__version__) >= "
 
 
 def linear_terms(attributes: Attributes, reference: Reference) -> list[Term]:
-    """Straight-line terms. The reference is the medians, the commonest classes and the latest date, unless given."""
+    """Return straight-line terms. The reference is the medians, the commonest classes and the latest date, unless given."""
     numbers = {**attributes.numbers, **({} if attributes.dates is None else {DATE: attributes.dates})}
     for name in reference:
         if name not in numbers and name not in attributes.classes:
@@ -108,7 +108,7 @@ class Design:
                     )
 
     def effects(self, columns: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-        """Each term's part of the regression, properties × terms; 0 at the reference."""
+        """Return each term's part of the regression, properties × terms; 0 at the reference."""
         return columns @ (coefficients[:, None] * (self.term_of[:, None] == np.arange(len(self.terms))))
 
     def describe_reference(self, without: Sequence[str] = ()) -> str:
@@ -117,7 +117,7 @@ class Design:
     def coefficient_table(
         self, coefficients: np.ndarray, covariance: np.ndarray, freedom: int, at_reference: bool = False
     ) -> dict[str, np.ndarray]:
-        """Coefficients per unit of each number, with a row of 0 for each reference class.
+        """Return coefficients per unit of each number, with a row of 0 for each reference class.
 
         The intercept is where all numbers are 0, as in other software, or else `at_reference`.
         """
@@ -137,7 +137,9 @@ class Design:
         }
 
     def table_rows(self, at_reference: bool = False) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The term, class and reference of each row of that table, and the matrix that gives it from the coefficients."""
+        """Return the term, class and reference of each row of that table, and the matrix that gives it from the
+        coefficients.
+        """
         conversion = np.eye(len(self.labels))
         rows: list[tuple[str, str, int, str]] = [("intercept", "", 0, "")]
         for number, term in enumerate(self.terms):
@@ -174,7 +176,7 @@ def _notes_on(term: Term, encoded: Encoded) -> list[Note]:
 
 
 def independent_columns(columns: np.ndarray) -> tuple[np.ndarray, dict[int, list[int]]]:
-    """The columns to keep, and for each other one the kept columns, besides the constant, that make it up."""
+    """Return the columns to keep, and for each other one the kept columns, besides the constant, that make it up."""
     compact = linalg.qr(columns, mode="r")[0][: columns.shape[1]]
     norms = np.linalg.norm(compact, axis=0)
     compact = compact / np.where(norms > 0, norms, 1.0)
@@ -193,7 +195,7 @@ def independent_columns(columns: np.ndarray) -> tuple[np.ndarray, dict[int, list
 
 
 def curved_terms(attributes: Attributes, count: int, reference: Reference | None = None) -> list[Term]:
-    """Splines for the numbers and the date; on the log scale for a positive number with a long upper tail."""
+    """Return splines for the numbers and the date; on the log scale for a positive number with a long upper tail."""
     terms = linear_terms(attributes, reference or {})
     return [_curved(term, term.values(attributes, count)) if isinstance(term, NumberTerm) else term for term in terms]
 

@@ -20,7 +20,7 @@ class Estimate:
 
 
 def least_squares(columns: np.ndarray, values: np.ndarray) -> Estimate:
-    """The covariance is (XᵀX)⁻¹: that for independent errors of variance 1."""
+    """Return the estimate. The covariance is (XᵀX)⁻¹: that for independent errors of variance 1."""
     triangle = linalg.qr(np.column_stack([columns, values]), mode="r", check_finite=False)[0]
     size = columns.shape[1]
     inverse = linalg.solve_triangular(triangle[:size, :size], np.eye(size))

@@ -20,7 +20,7 @@ _SITES_PER_TERM = 2
 
 
 def exponents(degree: int) -> list[tuple[int, int]]:
-    """The powers of east and north in each term, by rising degree. Degree -1 has none: the mean is known."""
+    """Return the powers of east and north in each term, by rising degree. Degree -1 has none: the mean is known."""
     return [(total - north, north) for total in range(degree + 1) for north in range(total + 1)]
 
 
@@ -44,7 +44,7 @@ class Drift:
 
     @classmethod
     def around(cls, places: Places, degree: int, variable_count: int = 1, present: np.ndarray | bool = True) -> Drift:
-        """The drift for the places down the first axis."""
+        """Return the drift for the places down the first axis."""
         share = np.broadcast_to(present, places.east.shape) / 1.0
         share /= np.maximum(share.sum(axis=0), 1.0)
         if degree < 1:
@@ -62,7 +62,7 @@ class Drift:
         return Drift(self.degree, self.variable_count, self.east[system], self.north[system], self.scale[system])
 
     def columns(self, places: Places) -> np.ndarray:
-        """The terms at the places, along a new first axis."""
+        """Return the terms at the places, along a new first axis."""
         columns = np.ones((len(self.degrees), *places.east.shape))
         if self.degree > 0:
             east, north = (places.east - self.east) / self.scale, (places.north - self.north) / self.scale
@@ -88,7 +88,10 @@ class Basis:
 
     @classmethod
     def of(cls, whitened: np.ndarray, degrees: np.ndarray) -> Basis:
-        """Gram–Schmidt on `whitened` (terms × sites × systems). A term that adds nothing gets an infinite norm."""
+        """Return the basis by Gram–Schmidt on `whitened` (terms × sites × systems).
+
+        A term that adds nothing gets an infinite norm.
+        """
         columns = whitened.copy()
         triangle = np.zeros((len(columns), len(columns), columns.shape[-1]))
         for j, column in enumerate(columns):
@@ -103,7 +106,7 @@ class Basis:
         return cls(columns, triangle, degrees)
 
     def express(self, terms: np.ndarray, system: np.ndarray) -> np.ndarray:
-        """The targets' drift terms (terms × targets) in this basis."""
+        """Return the targets' drift terms (terms × targets) in this basis."""
         result = np.empty_like(terms)
         for j, term in enumerate(terms):
             triangle = self.triangle[: j + 1, j].take(system, axis=1)
@@ -111,8 +114,9 @@ class Basis:
         return result
 
     def highest_degree(self) -> np.ndarray:
-        """For each system, the highest degree whose terms its sites determine, with all those below it."""
-        diagonal, highest = np.arange(len(self.degrees)), self.degrees.max(initial=0)
+        """Return, for each system, the highest degree whose terms its sites determine, with all those below it."""
+        diagonal = np.arange(len(self.degrees))
+        highest = self.degrees.max(initial=0)
         undetermined = np.isinf(self.triangle[diagonal, diagonal]) & (self.degrees > 0)[:, None]
         return np.where(undetermined, self.degrees[:, None] - 1, highest).min(axis=0, initial=highest)
 
@@ -136,7 +140,7 @@ class Polynomial:
         return self.drift.degree
 
     def columns(self, coordinates: np.ndarray) -> np.ndarray:
-        """Points × terms, the constant first."""
+        """Return points × terms, the constant first."""
         return self.drift.columns(Places(coordinates[:, 0], coordinates[:, 1])).T
 
 

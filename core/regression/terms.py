@@ -69,7 +69,8 @@ class NumberTerm:
         if not len(known):
             raise KrigError(f"'{name}' holds no value that can be read: leave it out of the attributes.")
         usual = known.max() if name == DATE else np.median(known)
-        scale, some_missing = float(known.std()) or 1.0, len(known) < len(values)
+        scale = float(known.std()) or 1.0
+        some_missing = len(known) < len(values)
         return cls(
             name, float(usual if reference is None else reference), scale, known.min(), known.max(), some_missing
         )
@@ -87,14 +88,14 @@ class NumberTerm:
         return np.full(count, self.reference) if values is None else values
 
     def scaled(self, values: np.ndarray) -> np.ndarray:
-        """0 at the reference, and where the value is missing."""
+        """Return the values in scales: 0 at the reference, and where the value is missing."""
         values = np.where(np.isnan(values), self.reference, values)
         if self.logarithmic:
             return np.log(np.maximum(values, self.low / 100) / self.reference) / self.scale
         return (values - self.reference) / self.scale
 
     def excess(self, values: np.ndarray) -> np.ndarray:
-        """How many scales each value lies beyond the sales' range."""
+        """Return how many scales each value lies beyond the sales' range."""
         return np.abs(self.scaled(values) - self.scaled(np.clip(values, self.low, self.high)))
 
     def encode(self, attributes: Attributes, count: int) -> Encoded:
@@ -151,7 +152,7 @@ Term = Union[NumberTerm, ClassTerm]
 
 
 def _bends(values: np.ndarray, knots: tuple[float, ...]) -> np.ndarray:
-    """The curved part of the natural cubic spline basis: straight beyond the outer knots."""
+    """Return the curved part of the natural cubic spline basis: straight beyond the outer knots."""
     cubes = np.maximum(values - np.array(knots)[:, None], 0.0) ** 3
     slopes = (cubes[:-1] - cubes[-1]) / (knots[-1] - np.array(knots[:-1]))[:, None]
     return (slopes[:-1] - slopes[-1]) / (knots[-1] - knots[0])

@@ -68,7 +68,7 @@ def whole_block_size(targets: int, smallest: int) -> int:
 
 
 def narrowed(sites: np.ndarray, targets: int, smallest: int, narrow: Narrow) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """From the `sites` that any target may need, the pairs for blocks of size `smallest`, some blocks at a time."""
+    """Yield from the `sites` that any target may need, the pairs for blocks of size `smallest`, some blocks at a time."""
     stack = [(whole_block_size(targets, smallest), np.zeros(len(sites), np.intp), sites)]
     while stack:
         size, block, site = stack.pop()

@@ -19,7 +19,10 @@ _BLOCK = 16
 
 
 def nearest(query: Query, east: np.ndarray, north: np.ndarray) -> np.ndarray:
-    """As `Search.find`. `east` and `north` are the stretched sites' coordinates, with an infinite one at the end."""
+    """Return the neighbours as `Search.find`.
+
+    `east` and `north` are the stretched sites' coordinates, with an infinite one at the end.
+    """
     return _Nearest(query, east, north).find()
 
 
@@ -50,7 +53,10 @@ class _Nearest:
         return self.found[: len(query.targets)]
 
     def _longest_list(self, size: int) -> int:
-        """With more candidates than this, a block's targets are too far apart to gain by sharing."""
+        """Return the most candidates that a list may have.
+
+        With more candidates than this, a block's targets are too far apart to gain by sharing.
+        """
         return 3 * self.count + 3 * size
 
     def _corners(self, first: int, blocks: int, size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -85,7 +91,8 @@ class _Nearest:
     def _choose_in_blocks(self, block: np.ndarray, site: np.ndarray) -> None:
         """Blocks with lists of like length are padded to one width and handled together."""
         lengths = np.bincount(block)
-        starts, site = np.cumsum(lengths) - lengths, np.append(site, self.sites)
+        starts = np.cumsum(lengths) - lengths
+        site = np.append(site, self.sites)
         kinds = np.where(lengths > 0, np.ceil(np.log(np.maximum(lengths / self.count, 1.01)) / np.log(1.5)), 0)
         for kind in np.unique(kinds[lengths > 0]):
             blocks = np.flatnonzero(kinds == kind)
@@ -94,7 +101,9 @@ class _Nearest:
             self._choose(blocks[:, None] * _BLOCK + np.arange(_BLOCK), candidates)
 
     def _ask_tree(self, rows: np.ndarray) -> None:
-        """One query for each target, repeated with more sites for as long as the last ones are tied."""
+        """Return the neighbours by one query for each target, repeated with more sites for as long as the last ones are
+        tied.
+        """
         spare = 2
         while len(rows):
             distances, candidates = self.query.tree.query(self.stretched[rows], self.count + spare)

@@ -45,7 +45,7 @@ class Neighbourhood:
         return self.count == 0 and self.radius is None
 
     def settled(self, site_counts: list[int], most_for_all: float = math.inf) -> Neighbourhood:
-        """The neighbourhood to use for variables with these numbers of sites, if it is within the limits.
+        """Return the neighbourhood to use for variables with these numbers of sites, if it is within the limits.
 
         A caller that can't afford all sites says how many it can, and gets the nearest ones beyond that.
         """

@@ -23,13 +23,13 @@ class Search:
         self._radius = (neighbourhood.radius or np.inf) * (1 + ROUNDING)
 
     def width(self) -> int:
-        """About how many neighbours a target gets, at most."""
+        """Return about how many neighbours a target gets, at most."""
         if self.neighbourhood.count:
             return min(self.neighbourhood.count * self.neighbourhood.sectors, len(self.sites))
         return self._most_within_radius(self._tree.data[:: 1 + len(self.sites) // 2000])
 
     def find(self, targets: np.ndarray, excluded: np.ndarray | None = None) -> np.ndarray:
-        """A row of site numbers for each target, ascending, padded with the number of sites.
+        """Return a row of site numbers for each target, ascending, padded with the number of sites.
 
         `excluded` names a site that each target must not use (-1 for none). Ties go to the lower number.
         Any order of targets works, but `compact_order` is many times faster.

@@ -17,8 +17,9 @@ _NUDGE = 1e-9
 
 
 def nearest_by_sector(query: Query, sectors: int) -> np.ndarray:
-    """As `Search.find`. Bearings are true ones, and distances are in the metric."""
-    search, sites = _Sectors(query, sectors), len(query.sites)
+    """Return the neighbours as `Search.find`. Bearings are true ones, and distances are in the metric."""
+    search = _Sectors(query, sectors)
+    sites = len(query.sites)
     found = np.full((len(query.targets), min(query.count * sectors, sites)), sites)
     for target, site in narrowed(search.first_candidates(), len(query.targets), 1, search.narrow):
         lengths = np.bincount(target)
@@ -32,7 +33,7 @@ class _Sectors:
         self.isotropic = bool((query.metric == np.eye(2)).all())
 
     def first_candidates(self) -> np.ndarray:
-        """The sites around the targets if those fill every sector, else all."""
+        """Return the sites around the targets if those fill every sector, else all."""
         query, size = self.query, whole_block_size(len(self.query.targets), 1)
         (centre,), (spread,) = enclosing_circles(stretched(query.targets, query.metric), size)
         enough = min(8 * query.count * self.sectors, len(query.sites))
@@ -47,13 +48,14 @@ class _Sectors:
         return self._possible(size, block, site)[0] if size > 1 else self._chosen(block, site)
 
     def _possible(self, size: int, block: np.ndarray, site: np.ndarray) -> tuple[np.ndarray, float]:
-        """Which pairs to keep, and how far from a block's centre a needed site could be."""
+        """Return which pairs to keep, and how far from a block's centre a needed site could be."""
         query, sectors = self.query, self.sectors
         targets = query.targets[block[0] * size : (block[-1] + 1) * size]
         block = block - block[0]
         centres, spreads = enclosing_circles(targets, size)
         east, north = self._offsets(centres, block, site)
-        position, distance = self._position(east, north), length(east, north)
+        position = self._position(east, north)
+        distance = length(east, north)
         sine = spreads.take(block) / np.maximum(distance, 1e-300)
         # The half-angle under which the site sees the block, in sectors; this bounds the arcsine from above.
         slack = np.where(sine < 1, np.minimum(sine, 1) * (1 + 0.58 * np.minimum(sine, 1) ** 2), np.pi)
@@ -65,7 +67,8 @@ class _Sectors:
             spreads = np.maximum.reduceat(length(*offsets.T), np.arange(0, len(targets), size))
         # Sites that lie in one sector for the whole block bound how far any of its targets looks in that sector.
         wrapped, base = np.arange(3 * sectors) % sectors, block * sectors
-        group, certain = base + wrapped.take(first), np.flatnonzero(first == last)
+        group = base + wrapped.take(first)
+        certain = np.flatnonzero(first == last)
         bounds = _smallest(group.take(certain), distance.take(certain), query.wanted, len(centres) * sectors)
         bounds = np.minimum(bounds.reshape(-1, sectors) + spreads[:, None], query.radius) + spreads[:, None]
         bounds *= 1 + 4 * ROUNDING
@@ -73,7 +76,7 @@ class _Sectors:
         return distance <= np.where(last - first <= 1, either, bounds.max(axis=1).take(block)), float(bounds.max())
 
     def _chosen(self, target: np.ndarray, site: np.ndarray) -> np.ndarray:
-        """Which pairs are of a target and one of its neighbours."""
+        """Return which pairs are of a target and one of its neighbours."""
         query, sectors = self.query, self.sectors
         east, north = self._offsets(query.targets, target, site)
         group = (target - target[0]) * sectors + (np.arange(3 * sectors) % sectors).take(
@@ -102,17 +105,17 @@ class _Sectors:
         return a * east + b * north, c * east + d * north
 
     def _position(self, east: np.ndarray, north: np.ndarray) -> np.ndarray:
-        """The bearing, in sectors, plus one whole turn so that it is positive."""
+        """Return the bearing, in sectors, plus one whole turn so that it is positive."""
         return np.arctan2(east, north) * (self.sectors / (2 * np.pi)) + (self.sectors + _NUDGE)
 
 
 def _group_keys(group: np.ndarray) -> np.ndarray:
-    """Keys that sort by group, with 40 bits free for a distance. numpy's default integer may have only 32."""
+    """Return keys that sort by group, with 40 bits free for a distance. numpy's default integer may have only 32."""
     return group.astype(np.int64, copy=False) << 40
 
 
 def _smallest(group: np.ndarray, values: np.ndarray, rank: int, groups: int) -> np.ndarray:
-    """The `rank`-th smallest of the non-negative values in each group, rounded up; infinite if there are fewer."""
+    """Return the `rank`-th smallest of the non-negative values in each group, rounded up; infinite if there are fewer."""
     keys = np.sort(_group_keys(group) | (values.view(np.int64) >> 24) + 1)
     lengths = np.bincount(group, minlength=groups)
     full = lengths >= rank

@@ -59,7 +59,7 @@ def _pick(entries: np.ndarray, system: np.ndarray | None) -> np.ndarray:
 
 
 def sparse_rows(entries: np.ndarray, index: np.ndarray, width: int) -> sparse.csr_matrix:
-    """A matrix with a row for each column of `entries`, placed by `index`. Padding, at `width`, must hold zeros."""
+    """Return a matrix with a row for each column of `entries`, placed by `index`. Padding, at `width`, must hold zeros."""
     starts = np.arange(0, entries.size + 1, len(entries))
     positions = np.minimum(index, width - 1).T.ravel()
     return sparse.csr_matrix((entries.T.ravel(), positions, starts), (entries.shape[1], width))

@@ -23,14 +23,15 @@ _Integer = ctypes.c_int64
 
 
 def cholesky(matrix: np.ndarray) -> np.ndarray | None:
-    """L with LLᵀ = `matrix`, which is symmetric; None if it isn't positive definite. Above the diagonal is junk."""
-    factor, failed = np.array(matrix.T, order="F"), _Integer()
+    """Return L with LLᵀ = `matrix`, which is symmetric; None if it isn't positive definite. Above the diagonal is junk."""
+    factor = np.array(matrix.T, order="F")
+    failed = _Integer()
     _call("potrf", factor.dtype, b"L", len(factor), factor, len(factor), ctypes.byref(failed))
     return None if failed.value else factor
 
 
 def inverted(factor: np.ndarray) -> np.ndarray:
-    """L⁻¹, with zeros above the diagonal."""
+    """Return L⁻¹, with zeros above the diagonal."""
     # By way of Lᵀ: on a processor that it doesn't know, OpenBLAS crashes on a lower triangle in single precision.
     upper = np.asfortranarray(np.triu(factor.T))
     _call("trtri", upper.dtype, b"U", b"N", len(upper), upper, len(upper), ctypes.byref(_Integer()))
@@ -44,12 +45,12 @@ def general_inverse(matrix: np.ndarray) -> np.ndarray:
 
 
 def solved(factor: np.ndarray, columns: np.ndarray, transposed: bool = False) -> np.ndarray:
-    """L⁻¹ · columns, or L⁻ᵀ · columns."""
+    """Return L⁻¹ · columns, or L⁻ᵀ · columns."""
     return _triangular("trsm", factor, columns, transposed)
 
 
 def multiplied(factor: np.ndarray, columns: np.ndarray, transposed: bool = False) -> np.ndarray:
-    """L · columns, or Lᵀ · columns."""
+    """Return L · columns, or Lᵀ · columns."""
     return _triangular("trmm", factor, columns, transposed)
 
 
@@ -62,7 +63,8 @@ def times(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
         raise ValueError("The shapes don't match.")
     if result.size:
         # In Fortran's order every array is its transpose.
-        one, zero = np.ones(1, rows.dtype), np.zeros(1, rows.dtype)
+        one = np.ones(1, rows.dtype)
+        zero = np.zeros(1, rows.dtype)
         count = result.size // width
         _call("gemm", rows.dtype, b"N", b"N", width, count, inner, one, matrix, width, rows, inner, zero, result, width)
     return result

@@ -117,7 +117,7 @@ def writing(destination: str | os.PathLike[str]) -> Iterator[None]:
 
 @contextmanager
 def drafted(*destinations: str | os.PathLike[str]) -> Iterator[list[Path]]:
-    """The paths to write to. They replace the destinations if the block ends well."""
+    """Return the paths to write to. They replace the destinations if the block ends well."""
     drafts: list[DraftFile] = []
     try:
         for destination in destinations:

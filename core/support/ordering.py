@@ -12,7 +12,7 @@ from .threads import Result, map_in_order, slices
 
 
 def compact_order(points: np.ndarray, run: int) -> np.ndarray:
-    """An order in which each aligned run of `run` points, or of 2, 4, 8… times as many, lies close together."""
+    """Return an order in which each aligned run of `run` points, or of 2, 4, 8… times as many, lies close together."""
     count = len(points)
     size = run
     while size < count:
@@ -47,7 +47,7 @@ def map_in_batches(
 
 
 def enclosing_circles(points: np.ndarray, run: int) -> tuple[np.ndarray, np.ndarray]:
-    """A centre and a radius that enclose each run of points."""
+    """Return a centre and a radius that enclose each run of points."""
     starts = np.arange(0, len(points), run)
     low, high = np.minimum.reduceat(points, starts), np.maximum.reduceat(points, starts)
     return (low + high) / 2, np.linalg.norm(high - low, axis=1) / 2 * (1 + 1e-8)
@@ -58,7 +58,7 @@ def _span(rows: np.ndarray) -> np.ndarray:
 
 
 def shuffled_order(points: np.ndarray, seed: int, ties: np.ndarray | None = None) -> np.ndarray:
-    """A random order that is the same however the points are listed, shifted, rotated or scaled."""
+    """Return a random order that is the same however the points are listed, shifted, rotated or scaled."""
     radius = np.linalg.norm(points - points.mean(axis=0), axis=1)
     radius = np.round(radius / (radius.max() or 1.0), 9)
     keys = (points[:, 1], points[:, 0], radius)

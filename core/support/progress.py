@@ -13,10 +13,10 @@ def unwatched(share: float) -> None:
 
 
 def stage(progress: Progress, start: float, end: float) -> Progress:
-    """The callback for a step that takes the work from `start` to `end`."""
+    """Return the callback for a step that takes the work from `start` to `end`."""
     return lambda share: progress(start + share * (end - start))
 
 
 def step(progress: Progress, number: int, count: int) -> Progress:
-    """The callback for one of `count` equal steps, numbered from 0."""
+    """Return the callback for one of `count` equal steps, numbered from 0."""
     return stage(progress, number / count, (number + 1) / count)

@@ -49,7 +49,7 @@ def at_most_blas_threads(threads: int) -> Iterator[None]:
 
 @cache
 def _controls() -> tuple[Any, ...]:
-    """The getter and the setter. Except on Windows, a library's symbols are found through any that links it."""
+    """Return the getter and the setter. Except on Windows, a library's symbols are found through any that links it."""
     library = ctypes.CDLL(cython_blas.__file__)
     for prefix in ("openblas", "scipy_openblas"):
         if hasattr(library, f"{prefix}_set_num_threads"):
@@ -122,7 +122,7 @@ def slices(count: int, size: int) -> list[slice]:
 
 
 def nearest_points(tree: cKDTree, places: np.ndarray, count: int) -> np.ndarray:
-    """For each place, a row with the numbers of the tree's `count` nearest points, the nearest first.
+    """Return, for each place, a row with the numbers of the tree's `count` nearest points, the nearest first.
 
     The threads are ours because scipy's option for them is `n_jobs` before 1.6 and `workers` since.
     """

@@ -127,7 +127,7 @@ class _Experiment:
     def _test(
         self, method: Method, training: np.ndarray, predicted: np.ndarray, progress: Progress
     ) -> tuple[SearchedFit, Prediction, Prediction | None]:
-        """One fold's fit, and its predictions without and with the secondary values at the tested sales."""
+        """Return one fold's fit, and its predictions without and with the secondary values at the tested sales."""
         sales, whole_sites = self.samples.take(training), self.scheme.whole_sites
         if self.scheme.kind == "leave-one-out":
             fit = self._fit(method, sales, self.secondary, stage(progress, 0, 0.9))
@@ -156,7 +156,7 @@ class _Experiment:
         return SearchedFit(predictor, predictor.notes)
 
     def _refitted(self, method: Method, is_transform_fitted: bool) -> str:
-        """In words, what was estimated without the tested sales, and what with them."""
+        """Return in words what was estimated without the tested sales, and what with them."""
         entry, costly, given = method.entry, [], ""
         if entry.uses_variogram and method.model is None:
             costly.append("variogram")

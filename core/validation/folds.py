@@ -43,7 +43,7 @@ class Scheme:
             raise KrigError("`BLOCK_SIZE` must be above 0; leave it empty to have it chosen.")
 
     def split(self, samples: Samples) -> tuple[list[Fold], list[Note]]:
-        """The folds of the schemes that draw them from the samples."""
+        """Return the folds of the schemes that draw them from the samples."""
         if self.kind == "forward in time":
             return self._forward(samples)
         points, notes = samples.coordinates, []
@@ -57,7 +57,8 @@ class Scheme:
             points, group = distinct_sites(points)
             order = shuffled_order(points, self.seed)
         else:
-            order, group = shuffled_order(points, self.seed, samples.values), np.arange(len(points))
+            order = shuffled_order(points, self.seed, samples.values)
+            group = np.arange(len(points))
         rank = np.argsort(order)[group]
         if self.kind == "hold-out share":
             tests = [rank < np.clip(round(self.share * len(order)), 1, len(order) - 1)]
@@ -70,7 +71,7 @@ class Scheme:
         return [(np.flatnonzero(~test), np.flatnonzero(test)) for test in tests], notes
 
     def _forward(self, samples: Samples) -> tuple[list[Fold], list[Note]]:
-        """Periods with equal numbers of sales; each but the first is predicted from all before it."""
+        """Return periods with equal numbers of sales; each but the first is predicted from all before it."""
         dates = samples.attributes.dates
         if dates is None or np.isnan(dates).all():
             raise KrigError("Validating forward in time needs the sales' dates: set `DATE_FIELD`.")

@@ -45,7 +45,7 @@ class Errors:
         return self.predicted - self.observed
 
     def statistics(self) -> dict[str, float]:
-        """Over the sales that have a prediction; NaN where there is nothing to average."""
+        """Return the statistics of the sales that have a prediction; NaN where there is nothing to average."""
         known = np.isfinite(self.predicted)
         error, z = self.error[known], self.standardized[np.isfinite(self.standardized)]
         covered = ((self.lower <= self.observed) & (self.observed <= self.upper))[np.isfinite(self.lower)]
@@ -70,7 +70,7 @@ class Errors:
         }
 
     def counts(self, step: float) -> np.ndarray:
-        """How many absolute errors lie in [0, w], (w, 2w]…, the last class being open."""
+        """Return how many absolute errors lie in [0, w], (w, 2w]…, the last class being open."""
         sizes = np.abs(self.error[np.isfinite(self.predicted)])
         return np.bincount(np.searchsorted(step * np.arange(1, ERROR_CLASSES), sizes), minlength=ERROR_CLASSES)
 
@@ -113,7 +113,9 @@ class Exceedances:
         return 1 - self.brier / self.brier_of_share if self.brier_of_share else np.nan
 
     def reliability(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each tenth of probability that has sales: their mean probability, the share that exceeded, their number."""
+        """Return, for each tenth of probability that has sales, their mean probability, the share that exceeded, their
+        number.
+        """
         classes = np.minimum((self.probabilities * _CLASSES).astype(np.intp), _CLASSES - 1)
         _, classes, counts = np.unique(classes, return_inverse=True, return_counts=True)
         return np.bincount(classes, self.probabilities) / counts, np.bincount(classes, self.exceeded) / counts, counts

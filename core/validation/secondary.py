@@ -56,7 +56,9 @@ def validate_secondary(
 
 
 def unrelated_to_tested(secondary: Samples, sales: np.ndarray, training: np.ndarray, tested: np.ndarray) -> np.ndarray:
-    """Which secondary values describe no tested property. `sales` and `tested` are coordinates, `training` rows of `sales`.
+    """Return which secondary values describe no tested property.
+
+    `sales` and `tested` are coordinates, `training` rows of `sales`.
 
     All at a tested site are taken to describe one. But a fold may test a flat in nearly every building, so where a site
     has as many values as sales, they count as the same rows in the same order, and those of the training sales stay.

@@ -69,7 +69,7 @@ def empirical_variogram(
     seed: int = 0,
     progress: Progress = unwatched,
 ) -> Variogram:
-    """The semivariance in classes of distance (0, w], (w, 2w]…, with coincident pairs in a class at 0.
+    """Return the semivariance in classes of distance (0, w], (w, 2w]…, with coincident pairs in a class at 0.
 
     Matheron: mean(d²) / 2. Cressie–Hawkins: mean(√|d|)⁴ / (0.457 + 0.494 / N) / 2, where d is a pair's difference.
     """
@@ -86,7 +86,7 @@ def empirical_variogram(
 def fitting_variogram(
     residuals: Sequence[Samples], observations: Observations, lags: Lags, seed: int, progress: Progress
 ) -> Variogram:
-    """The variogram that models are fitted to: quick on any number of sales, and fine at short distances."""
+    """Return the variogram that models are fitted to: quick on any number of sales, and fine at short distances."""
     edges = lags.fitting_edges(observations.coordinates[observations.rows(0)])
     return variogram_of(residuals, observations, lags, edges, FITTED_SALES, seed, progress)
 
@@ -112,7 +112,7 @@ def variogram_of(
     seed: int,
     progress: Progress,
 ) -> Variogram:
-    """The variograms of centred `variables`; above `most_sales` values, from a sample of the pairs."""
+    """Return the variograms of centred `variables`; above `most_sales` values, from a sample of the pairs."""
     summing = _Summing(lags, edges, most_sales, seed)
     bearings = (lags.azimuth + np.arange(lags.directions) * 180 / lags.directions) % 180
     direction = np.repeat(bearings if lags.is_directional else np.nan, len(edges))
@@ -158,7 +158,7 @@ class _Summing:
     def cross(
         self, points: np.ndarray, first: np.ndarray, second: np.ndarray, progress: Progress
     ) -> tuple[np.ndarray, np.ndarray]:
-        """(γ(a + b) - γ(a - b)) / 4, which is Matheron's cross variogram and gives a robust one too."""
+        """Return (γ(a + b) - γ(a - b)) / 4, which is Matheron's cross variogram and gives a robust one too."""
         a, b = first.std() or 1.0, second.std() or 1.0
         sums, plus = self.direct(points, first / a + second / b, stage(progress, 0, 0.5))
         _, minus = self.direct(points, first / a - second / b, stage(progress, 0.5, 1))
@@ -192,7 +192,9 @@ class _Summing:
             rings = 1 + int(np.searchsorted(sums[0].sum(axis=0)[1:].cumsum(), _WELL_FILLED))
             if size >= largest or rings == 1:
                 return sums.reshape(3, -1)
-            size, rings, progress = 4 * size, min(rings + 1, len(self.edges)), stage(progress, 1, 1)
+            size = 4 * size
+            rings = min(rings + 1, len(self.edges))
+            progress = stage(progress, 1, 1)
 
 
 def shuffled_if_many(points: np.ndarray, values: np.ndarray, most: int, seed: int) -> PointValues:
@@ -210,7 +212,7 @@ def _site_values(observations: Observations, *variables: int) -> list[PointValue
 
 
 def _shared_sites(observations: Observations, a: int, b: int) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
-    """The sites with both variables and their values there, if enough for a cross variogram."""
+    """Return the sites with both variables and their values there, if enough for a cross variogram."""
     (points, first), (other_points, second) = _site_values(observations, a, b)
     _, here, there = np.intersect1d(points @ [1, 1j], other_points @ [1, 1j], assume_unique=True, return_indices=True)
     scarcer = min(len(first), len(second))

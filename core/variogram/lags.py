@@ -58,7 +58,7 @@ class Lags:
         return np.append(np.arange(count) * (reach / count), reach)
 
     def fitting_edges(self, sites: np.ndarray) -> np.ndarray:
-        """Classes that widen with distance, unless a count was given.
+        """Return classes that widen with distance, unless a count was given.
 
         Kriging weights hang on the shortest distances, and in clustered data equal classes put all of those
         into the first one.
@@ -77,7 +77,7 @@ class Lags:
 
 
 def distance_scales(sites: np.ndarray) -> tuple[float, float]:
-    """The usual distance from a site to the next, and a radius that holds most sites. Neither turns with the map."""
+    """Return the usual distance from a site to the next, and a radius that holds most sites. Neither turns with the map."""
     sample = sites if len(sites) <= 5000 else sites[shuffled_order(sites, 0)[:5000]]
     nearest = cKDTree(sites, balanced_tree=False).query(sample, [2])[0]
     core = without_strays(sites)

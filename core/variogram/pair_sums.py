@@ -55,7 +55,7 @@ class Classes(Protocol):
         """No pair further apart than this is in any class."""
 
     def sums(self, first: np.ndarray, second: np.ndarray, distance: np.ndarray, measured: np.ndarray) -> np.ndarray:
-        """The pairs, their summed distance and their summed measure in each class: 3 × count."""
+        """Return the pairs, their summed distance and their summed measure in each class: 3 × count."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,7 +179,7 @@ def pair_sums(
     centres, radii = enclosing_circles(points, _BLOCK)
 
     def partners(block: int) -> Iterator[np.ndarray]:
-        """The points that the block's may pair with, in chunks at similar distances."""
+        """Return the points that the block's may pair with, in chunks at similar distances."""
         reach = (classes.reach + radii[block]) * (1 + 1e-9)
         near = np.flatnonzero(length(*(other_centres - centres[block]).T) <= reach + other_radii)
         rows = ((near[near > block] if second is None else near)[:, None] * _BLOCK + np.arange(_BLOCK)).ravel()

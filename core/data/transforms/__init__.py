@@ -34,5 +34,5 @@ def transform_named(name: str) -> type[Transform]:
 
 
 def lambdas_of(transforms: Iterable[Transform]) -> tuple[float, ...]:
-    """What a model must keep of its variables' transforms, besides their name. Normal scores have one scale."""
+    """Return what a model must keep of its variables' transforms, besides their name. Normal scores have one scale."""
     return tuple(transform.lambda_ for transform in transforms if isinstance(transform, BoxCox))

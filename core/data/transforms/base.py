@@ -41,18 +41,18 @@ class Transform(abc.ABC):
 
     @abc.abstractmethod
     def forward(self, values: np.ndarray) -> np.ndarray:
-        """φ; minus infinity below the values that it is defined for."""
+        """Return φ; minus infinity below the values that it is defined for."""
 
     @abc.abstractmethod
     def back(self, scaled: np.ndarray) -> np.ndarray:
-        """φ⁻¹."""
+        """Return φ⁻¹."""
 
     @abc.abstractmethod
     def slope(self, values: np.ndarray) -> np.ndarray:
-        """The derivative of φ, which takes a small error in the field's unit onto the scale."""
+        """Return the derivative of φ, which takes a small error in the field's unit onto the scale."""
 
     def untied(self, values: np.ndarray, site: np.ndarray) -> np.ndarray:
-        """The values to krige: φ, unless the transform spreads ties. `site` numbers each value's site."""
+        """Return the values to krige: φ, unless the transform spreads ties. `site` numbers each value's site."""
         return self.forward(values)
 
     @property
@@ -66,23 +66,26 @@ class Transform(abc.ABC):
         return f"the {self.name} scale"
 
     def mean(self, centre: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        """In the field's unit, of a value that is normal on this scale."""
+        """Return the mean, in the field's unit, of a value that is normal on this scale."""
         return self._expectation(centre, variance, lambda values: values)
 
     def unbiased_mean(self, centre: np.ndarray, variance: np.ndarray, lagrange: np.ndarray) -> np.ndarray:
-        """The mean, less the bias that comes of `centre` being an estimate that covaries by `lagrange` with its error.
+        """Return the mean, less the bias that comes of `centre` being an estimate that covaries by `lagrange` with its error.
 
         What is left to add to the centre is then a variance of v + 2 · lagrange. Where that is negative, the mean
         lies as far to the other side of the median as it would for the positive variance. For the log that is exact.
         """
         spread = variance + 2 * lagrange
-        mean, median = self.mean(centre, np.abs(spread)), self.back(centre)
+        mean = self.mean(centre, np.abs(spread))
+        median = self.back(centre)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             mirrored = np.where((mean > median) & (median > 0), median**2 / mean, 2 * median - mean)
         return np.where(spread < 0, mirrored, mean)
 
     def variance(self, centre: np.ndarray, variance: np.ndarray, lagrange: np.ndarray) -> np.ndarray:
-        """In the field's unit squared, and in the same proportion to the unbiased mean as to the plain one."""
+        """Return the variance, in the field's unit squared, and in the same proportion to the unbiased mean as to the
+        plain one.
+        """
         mean = self.mean(centre, variance)
         ratio = np.divide(
             self.unbiased_mean(centre, variance, lagrange), mean, out=np.ones(mean.shape), where=mean != 0
@@ -90,7 +93,7 @@ class Transform(abc.ABC):
         return ratio**2 * self._expectation(centre, variance, lambda values: (values - mean) ** 2)
 
     def centre_for(self, mean: np.ndarray, variance: np.ndarray, lagrange: np.ndarray) -> np.ndarray:
-        """The inverse of `unbiased_mean`, by fixed-point iteration."""
+        """Return the inverse of `unbiased_mean`, by fixed-point iteration."""
         wanted = centre = self.forward(mean)
         for _ in range(30):
             change = wanted - self.forward(self.unbiased_mean(centre, variance, lagrange))
@@ -100,15 +103,15 @@ class Transform(abc.ABC):
         return centre
 
     def per_share(self, values: np.ndarray) -> np.ndarray:
-        """What a small share of each value is on this scale, per unit of that share: z · φ′(z), or 1 under the log."""
+        """Return what a small share of each value is on this scale, per unit of that share: z · φ′(z), or 1 under the log."""
         return np.ones(np.shape(values)) if self.is_logarithmic else values * self.slope(values)
 
     def effect(self, difference: np.ndarray) -> np.ndarray:
-        """A difference on this scale as people quote it: a factor if the scale is logarithmic, else as it is."""
+        """Return a difference on this scale as people quote it: a factor if the scale is logarithmic, else as it is."""
         return np.exp(difference) if self.is_logarithmic else difference
 
     def effects_in_turn(self, values: np.ndarray, differences: np.ndarray) -> np.ndarray:
-        """The same for a row of differences that are applied to each value, one after the other.
+        """Return the same for a row of differences that are applied to each value, one after the other.
 
         On a fitted scale a difference means nothing to people, so it is given as the amount that it adds.
         """
@@ -118,13 +121,14 @@ class Transform(abc.ABC):
         return np.diff(self.back(np.cumsum(steps, axis=1)))
 
     def take(self, rows: np.ndarray) -> Transform:
-        """The transform of some of the targets."""
+        """Return the transform of some of the targets."""
         return self
 
     def _expectation(
         self, centre: np.ndarray, variance: np.ndarray, function: Callable[[np.ndarray], np.ndarray]
     ) -> np.ndarray:
-        deviation, total = np.sqrt(variance), np.zeros(np.shape(centre))
+        deviation = np.sqrt(variance)
+        total = np.zeros(np.shape(centre))
         for node, weight in zip(_NODES, _WEIGHTS):
             total += weight * function(self.back(centre + node * deviation))
         return total
@@ -228,4 +232,5 @@ class ByTarget(Transform):
         return result
 
 
-IDENTITY, LOG = Identity(), Log()
+IDENTITY = Identity()
+LOG = Log()

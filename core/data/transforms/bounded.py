@@ -21,9 +21,11 @@ class Bounded(Transform):
         return np.clip(super().unbiased_mean(centre, variance, lagrange), *self.back(np.array([-np.inf, np.inf])))
 
     def centre_for(self, mean: np.ndarray, variance: np.ndarray, lagrange: np.ndarray) -> np.ndarray:
-        """By a search, since iteration need not converge where the transform bends sharply."""
+        """Return the centre by a search, since iteration need not converge where the transform bends sharply."""
         reach = _SEARCHED * np.sqrt(variance + 2 * np.abs(lagrange))
-        low, high, rows = self.forward(mean) - reach, self.forward(mean) + reach, np.arange(len(mean))
+        low = self.forward(mean) - reach
+        high = self.forward(mean) + reach
+        rows = np.arange(len(mean))
         spreads = np.repeat(variance, len(_STEPS)), np.repeat(lagrange, len(_STEPS))
         for _ in range(_ROUNDS):
             tried = low[:, None] + (high - low)[:, None] * _STEPS

@@ -86,7 +86,8 @@ class BoxCox(Bounded):
     def _expectation(
         self, centre: np.ndarray, variance: np.ndarray, function: Callable[[np.ndarray], np.ndarray]
     ) -> np.ndarray:
-        deviation, total = np.sqrt(variance), np.zeros(np.shape(centre))
+        deviation = np.sqrt(variance)
+        total = np.zeros(np.shape(centre))
         most = _MOST_TIMES_MEDIAN * self.back(centre) if self.lambda_ < 0 else np.inf
         for node, weight in zip(_NODES, _WEIGHTS):
             total += weight * function(np.minimum(self.back(centre + node * deviation), most))
@@ -94,7 +95,7 @@ class BoxCox(Bounded):
 
 
 def likeliest_lambda(values: np.ndarray, nearby: np.ndarray) -> float:
-    """To two decimals. `nearby` is the median of the other sites around each value."""
+    """Return λ to two decimals. `nearby` is the median of the other sites around each value."""
     if len(values) < _FEWEST_VALUES:
         return 0.0
     unit = np.median(values)

@@ -50,7 +50,8 @@ class NormalScore(Bounded):
         distinct, counts = np.unique(values, return_counts=True)
         if len(distinct) < 2:
             return cls._without_steps(distinct[0] + np.array([-1.0, 1.0]), np.array([-1.0, 1.0]))
-        last, is_large = np.cumsum(counts), counts >= max(_LARGE_TIE * len(values), _FEWEST_TIED)
+        last = np.cumsum(counts)
+        is_large = counts >= max(_LARGE_TIE * len(values), _FEWEST_TIED)
         scores = special.ndtri((last - counts / 2) / len(values))
         spans = special.ndtri(np.column_stack([last - counts + 0.5, last - 0.5]) / len(values))
         spans[~is_large] = scores[~is_large, None]
@@ -105,9 +106,10 @@ class NormalScore(Bounded):
         return np.interp(scaled, *self._line)
 
     def slope(self, values: np.ndarray) -> np.ndarray:
-        """Over a piece on either side, since that of one piece is erratic."""
+        """Return the slope over a piece on either side, since that of one piece is erratic."""
         scores = np.interp(values, self.values, self.scores)
-        low, high = np.maximum(scores - _SPACING, self.scores[0]), np.minimum(scores + _SPACING, self.scores[-1])
+        low = np.maximum(scores - _SPACING, self.scores[0])
+        high = np.minimum(scores + _SPACING, self.scores[-1])
         return (high - low) / (self.for_means.back(high) - self.for_means.back(low))
 
     @property
@@ -123,14 +125,16 @@ class NormalScore(Bounded):
         return np.maximum(second - first**2, 0.0)
 
     def _moments(self, centre: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        """The first and the second, about the median."""
+        """Return the first and the second, about the median."""
         scores, corners = self._line
-        moments, rates = np.empty((2, len(centre))), np.diff(corners) / np.diff(scores)
+        moments = np.empty((2, len(centre)))
+        rates = np.diff(corners) / np.diff(scores)
         for rows in slices(len(centre), _BATCH):
             deviation = np.sqrt(np.maximum(variance[rows], 1e-20))[:, None]
             offsets, values = scores - centre[rows, None], corners - self.back(centre[rows])[:, None]
             u = offsets / deviation
-            below, density = special.ndtr(u), np.exp(-np.minimum(u**2, 1000.0) / 2) / np.sqrt(2 * np.pi)
+            below = special.ndtr(u)
+            density = np.exp(-np.minimum(u**2, 1000.0) / 2) / np.sqrt(2 * np.pi)
             mass, rise = np.diff(below), np.diff(density)
             a, b = values[:, :-1] - rates * offsets[:, :-1], rates * deviation
             ends, beyond = values[:, [0, -1]], np.column_stack([below[:, 0], 1 - below[:, -1]])
@@ -141,7 +145,7 @@ class NormalScore(Bounded):
 
 
 def _tail(values: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """Rows of value and score, going outwards from the first. Positive values go on by ratios, others by amounts."""
+    """Return rows of value and score, going outwards from the first. Positive values go on by ratios, others by amounts."""
     inner = min(int((np.abs(scores - scores[0]) < _TAIL_SPAN).sum()), len(scores) - 1)
     end, span = values[0], scores[0] - scores[inner]
     if values.min() > 0:

@@ -37,12 +37,12 @@ _COLUMNS_AT_ONCE = 7
 
 
 def nodes(order: int) -> np.ndarray:
-    """Between 0 and 1."""
+    """Return Chebyshev's nodes between 0 and 1."""
     return (1 - np.cos(np.pi * (np.arange(order) + 0.5) / order)) / 2
 
 
 def lagrange(positions: np.ndarray, order: int) -> np.ndarray:
-    """Positions × nodes: the weights that interpolate at positions between 0 and 1."""
+    """Return positions × nodes: the weights that interpolate at positions between 0 and 1."""
     return times(chebvander(2 * positions - 1, order - 1), _from_chebyshev(order))
 
 
@@ -53,7 +53,7 @@ def _from_chebyshev(order: int) -> np.ndarray:
 
 @cache
 def to_child(quadrant: int, order: int, child_order: int) -> np.ndarray:
-    """A box's nodes × its child's nodes: interpolation from the first to the second."""
+    """Return a box's nodes × its child's nodes: interpolation from the first to the second."""
     east, north = (lagrange((nodes(child_order) + half) / 2, order).T for half in (quadrant % 2, quadrant // 2))
     return np.kron(east, north)
 
@@ -67,7 +67,7 @@ class BoxCovariances:
         self._errors: dict[tuple[int, int], tuple[float, float]] = {}
 
     def matrix(self, east: int, north: int, dtype: type = np.float64) -> np.ndarray:
-        """The source's nodes × the target's nodes."""
+        """Return the source's nodes × the target's nodes."""
         if (east, north, dtype) not in self._matrices:
             values = self._values(nodes(self.order), east, north).reshape(self.order**2, self.order**2)
             # Subnormal numbers, or products that turn out so, are a hundred times slower.
@@ -76,7 +76,7 @@ class BoxCovariances:
         return self._matrices[east, north, dtype]
 
     def errors(self, east: int, north: int) -> tuple[float, float]:
-        """The root mean square error of the polynomial, and that of taking the covariance as 0."""
+        """Return the root mean square error of the polynomial, and that of taking the covariance as 0."""
         # The kernel is isotropic, so mirrored and turned offsets share their errors.
         offset = max(abs(east), abs(north)), min(abs(east), abs(north))
         if offset not in self._errors:
@@ -87,14 +87,14 @@ class BoxCovariances:
         return self._errors[offset]
 
     def _values(self, positions: np.ndarray, east: int, north: int) -> np.ndarray:
-        """Indexed by the source's east and north position, then the target's."""
+        """Return the covariances, indexed by the source's east and north position, then the target's."""
         across, up = (np.square(offset + positions - positions[:, None]) for offset in (east, north))
         return self._kernel(self._size * np.sqrt(across[:, None, :, None] + up[None, :, None, :]))
 
 
 @cache
 def _test_points(order: int) -> tuple[np.ndarray, np.ndarray]:
-    """Positions between the nodes and on the edges, where the error peaks; and interpolation to their grid."""
+    """Return positions between the nodes and on the edges, where the error peaks; and interpolation to their grid."""
     between = (1 - np.cos(np.pi * np.arange(order + 1) / order)) / 2
     weights = lagrange(between, order).T
     return between, np.kron(weights, weights)
@@ -117,7 +117,7 @@ class BoxPairs:
         return BoxPairs(self.target[rows], self.source[rows], self.east[rows], self.north[rows])
 
     def keys(self) -> np.ndarray:
-        """A number for each offset. numpy sorts small integers in linear time."""
+        """Return a number for each offset. numpy sorts small integers in linear time."""
         east, north = (axis.astype(np.int64) - axis.min() for axis in (self.east, self.north))
         keys = east * (north.max() + 1) + north
         return keys.astype(np.int16) if keys.max() < 2**15 else keys
@@ -138,23 +138,24 @@ class Leaves:
 
     @classmethod
     def of(cls, tree: Quadtree, boxes: Boxes, chosen: np.ndarray, order: int) -> Leaves:
-        """For the points of the boxes where `chosen` is true."""
+        """Return the leaves for the points of the boxes where `chosen` is true."""
         owner, points = boxes.points_in(np.flatnonzero(chosen))
-        box, (east, north) = np.flatnonzero(chosen)[owner], tree.points.take(points, axis=0).T / tree.size(boxes.depth)
+        box = np.flatnonzero(chosen)[owner]
+        east, north = tree.points.take(points, axis=0).T / tree.size(boxes.depth)
         columns = (box * order).astype(np.int32)[:, None] + np.arange(order, dtype=np.int32)
         layout = lagrange(east - boxes.column[box], order).ravel(), columns.ravel(), np.arange(len(box) + 1) * order
         along_east = sparse.csr_matrix(layout, (len(box), len(boxes) * order))
         return cls(points, along_east, lagrange(north - boxes.row[box], order))
 
     def gather(self, weights: np.ndarray) -> np.ndarray:
-        """Boxes × columns × nodes, from the weights of all points."""
+        """Return boxes × columns × nodes, from the weights of all points."""
         order, columns = self.north.shape[1], weights.shape[1]
         spread = weights[self.points][:, :, None] * self.north[:, None, :]
         gathered = self.east.T @ spread.reshape(len(self.points), columns * order)
         return gathered.reshape(-1, order, columns, order).swapaxes(1, 2).reshape(-1, columns, order**2)
 
     def interpolate(self, values: np.ndarray) -> np.ndarray:
-        """The transpose of `gather`."""
+        """Return the transpose of `gather`."""
         order, columns = self.north.shape[1], values.shape[1]
         by_east = values.reshape(-1, columns, order, order).swapaxes(1, 2).reshape(-1, columns * order)
         return np.einsum("ncp,np->nc", (self.east @ by_east).reshape(-1, columns, order), self.north)
@@ -187,16 +188,17 @@ class Transfer:
 
 
 def transfers(pairs: BoxPairs, covariances: BoxCovariances, dtype: type) -> list[Transfer]:
-    """In parts that stay in the cache, each for some neighbouring targets."""
+    """Return the transfers, in parts that stay in the cache, each for some neighbouring targets."""
     if not len(pairs.target):
         return []
-    order, counts = np.argsort(pairs.keys(), kind="stable"), np.bincount(pairs.target)
+    order = np.argsort(pairs.keys(), kind="stable")
+    counts = np.bincount(pairs.target)
     part = ((np.cumsum(counts) - counts) // max(2**19 // covariances.order**2, 4096)).astype(np.int16)
     return [Transfer(pairs.take(order[rows]), covariances, dtype) for _, rows in groups(part[pairs.target[order]])]
 
 
 def judge(pairs: BoxPairs, covariances: BoxCovariances, tolerance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Which pairs a polynomial serves within their tolerance, and which matter at all."""
+    """Return which pairs a polynomial serves within their tolerance, and which matter at all."""
     errors = np.full((len(tolerance), 2), np.inf)
     for number, (east, north, rows) in enumerate(pairs.by_offset()):
         if number == _MOST_OFFSETS:
@@ -207,7 +209,7 @@ def judge(pairs: BoxPairs, covariances: BoxCovariances, tolerance: np.ndarray) -
 
 
 def handed_down(values: np.ndarray, parent: np.ndarray, quadrant: np.ndarray, order: int) -> np.ndarray:
-    """From the values at some boxes' nodes, those at their children's."""
+    """Return, from the values at some boxes' nodes, those at their children's."""
     result = np.empty((len(parent), values.shape[1], order**2))
     for number, rows in groups(quadrant):
         result[rows] = times(values[parent[rows]], to_child(number, math.isqrt(values.shape[2]), order))
@@ -236,7 +238,7 @@ class ExactPairs:
         self.parts = chunks(self.counts, 2**16)
 
     def entries(self, part: slice, kernel: DistanceKernel) -> tuple[np.ndarray, np.ndarray]:
-        """The covariances of these rows one after another, and the column of each."""
+        """Return the covariances of these rows one after another, and the column of each."""
         counts, rows = self.counts[part], self.targets[part]
         ends = np.cumsum(counts)
         columns = self._sources.take(np.arange(ends[-1]) + np.repeat(self._starts[part] - ends + counts, counts))

@@ -65,22 +65,22 @@ class ClusterSystem:
         self._inverted: np.ndarray | None = None
 
     def cross(self, targets: Spots) -> np.ndarray:
-        """Rows × targets, without any noise."""
+        """Return the covariances, as rows × targets, without any noise."""
         return self._covariances(targets).T
 
     def whiten(self, columns: np.ndarray, transposed: bool = False) -> np.ndarray:
-        """L⁻¹ · columns, or L⁻ᵀ · columns. For many columns it pays to invert L."""
+        """Return L⁻¹ · columns, or L⁻ᵀ · columns. For many columns it pays to invert L."""
         if columns.shape[1] > len(columns):
             return multiplied(self._inverse, columns, transposed)
         return solved(self._factor, columns, transposed)
 
     def precision(self, rows: np.ndarray) -> np.ndarray:
-        """The block of C⁻¹ for each line of `rows`."""
+        """Return the block of C⁻¹ for each line of `rows`."""
         columns = self._inverse[:, rows]
         return np.einsum("rsa,rsb->sab", columns, columns)
 
     def losses(self) -> np.ndarray:
-        """For each row, about how much variance its clustering costs for a kriging weight of 1."""
+        """Return, for each row, about how much variance its clustering costs for a kriging weight of 1."""
         spots, total = self._spots, np.zeros(len(self._noise))
         for number, part in enumerate(self._model.spatial):
             within = FAMILIES[part.family].correlation(np.sqrt(2 * spots.spread[number]), part.shape)
@@ -111,9 +111,11 @@ class ClusterSystem:
 def starting_nodes(
     clusters: Clusters, centres: np.ndarray, widths: np.ndarray, margin: float, finest: float = 0.0
 ) -> list[np.ndarray]:
-    """For each square, nodes that hold every site once. Within the `margin` they are at most `finest` widths across."""
+    """Return, for each square, nodes that hold every site once. Within the `margin` they are at most `finest` widths across."""
     waves = [part.range or 0.0 for part in clusters.model.spatial if FAMILIES[part.family].swings]
-    square, node, found = np.arange(len(centres)), np.zeros(len(centres), np.intp), []
+    square = np.arange(len(centres))
+    node = np.zeros(len(centres), np.intp)
+    found = []
     while len(square):
         low, high, centre, width = clusters.low[node].T, clusters.high[node].T, centres[square].T, widths[square]
         east, north = np.maximum(np.maximum(low - centre, centre - high) / width - 0.5, 0.0)
@@ -134,7 +136,7 @@ def starting_nodes(
 def refined(
     clusters: Clusters, nodes: np.ndarray, cross_of: Callable[[ClusterSystem], np.ndarray], own_variance: np.ndarray
 ) -> tuple[ClusterSystem, bool]:
-    """The system that serves some trial targets, and whether their variances settled before it reached its limit."""
+    """Return the system that serves some trial targets, and whether their variances settled before it reached its limit."""
     before = np.full(len(own_variance), np.inf)
     while True:
         system = ClusterSystem(clusters, nodes)
@@ -158,7 +160,7 @@ def refined(
 
 
 def _split(clusters: Clusters, nodes: np.ndarray) -> np.ndarray:
-    """The children of these nodes. An only child is the same cluster again, and gives way to its own children."""
+    """Return the children of these nodes. An only child is the same cluster again, and gives way to its own children."""
     nodes = nodes.copy()
     while (alone := clusters.children[nodes] == 1).any():
         nodes[alone] = clusters.first_child[nodes[alone]]

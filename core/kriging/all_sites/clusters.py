@@ -64,7 +64,7 @@ def _share_a_region(first: Spots, second: Spots) -> np.ndarray:
 
 
 def correlation_between(first: Spots, second: Spots, number: int, part: Structure) -> np.ndarray:
-    """Under the structure of that number."""
+    """Return the correlation under the structure of that number."""
     squares = (first.east[number] - second.east[number]) ** 2 + (first.north[number] - second.north[number]) ** 2
     if FAMILIES[part.family].swings:
         term = _correlation(squares, part) * _damping(first, number, part) * _damping(second, number, part)
@@ -74,7 +74,10 @@ def correlation_between(first: Spots, second: Spots, number: int, part: Structur
 
 
 def covariance_matrix(rows: Spots, columns: Spots, model: Model, dtype: type) -> np.ndarray:
-    """Between two lists of spots. It is as `Pairs.signal`, which also says how an unbounded structure enters."""
+    """Return the covariances between two lists of spots.
+
+    It is as `Pairs.signal`, which also says how an unbounded structure enters.
+    """
     total = None
     for number, part in enumerate(model.spatial):
         family = FAMILIES[part.family]
@@ -92,7 +95,7 @@ def covariance_matrix(rows: Spots, columns: Spots, model: Model, dtype: type) ->
 
 
 def _mean_squares(rows: Spots, columns: Spots, number: int, with_spread: bool, dtype: type) -> np.ndarray:
-    """d² + a² + b² for every pair.
+    """Return d² + a² + b² for every pair.
 
     One matrix product gives that several times faster, but loses half the digits of the shortest distances.
     """
@@ -115,7 +118,7 @@ def _mean_squares(rows: Spots, columns: Spots, number: int, with_spread: bool, d
 
 
 def _correlation(squares: np.ndarray, part: Structure) -> np.ndarray:
-    """At squared distances in ranges, which it overwrites."""
+    """Return the correlations at squared distances in ranges, which it overwrites."""
     return FAMILIES[part.family].correlation(np.sqrt(squares, out=squares), part.shape)
 
 
@@ -141,7 +144,8 @@ class Clusters:
         count, size = int(offsets[-1]), model.variable_count
         self.first_child, self.children = np.zeros(count, np.int32), np.zeros(count, np.int32)
         self.low, self.high = np.empty((count, 2)), np.empty((count, 2))
-        self.row, self.noise = np.full((count, size), -1, np.int32), np.zeros((count, size, size))
+        self.row = np.full((count, size), -1, np.int32)
+        self.noise = np.zeros((count, size, size))
         variable = np.broadcast_to(np.arange(size), (count, size))
         region = np.zeros((count, size), np.int64) if model.regional else 0
         east, north, spread = np.zeros((3, len(model.spatial), count, size))
@@ -222,7 +226,7 @@ def _levels(tree: Quadtree) -> list[Boxes]:
 
 
 def _positive_part(matrices: np.ndarray, model: Model) -> np.ndarray:
-    """Without their negative eigenvalues."""
+    """Return the matrices without their negative eigenvalues."""
     if model.variable_count == 1:
         return np.maximum(matrices, 0.0)
     deviations = np.sqrt(np.diag(model.total_sill))

@@ -28,8 +28,9 @@ def conjugate_gradients(
     most_steps: int,
     progress: Progress,
 ) -> tuple[np.ndarray, bool]:
-    """The solution for each column of `right`, taken until √(rᵀMr) is within its limit; and whether it got there."""
-    solution, columns = start.copy(), np.arange(right.shape[1])
+    """Return the solution for each column of `right`, taken until √(rᵀMr) is within its limit; and whether it got there."""
+    solution = start.copy()
+    columns = np.arange(right.shape[1])
     residual = right - times(start) if start.any() else right.copy()
     direction = precondition(residual)
     error = first_error = np.einsum("nc,nc->c", residual, direction)

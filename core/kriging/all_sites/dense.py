@@ -24,7 +24,7 @@ class SingularSystem(KrigError):
 
 
 def inverse_factor(observations: Observations, model: Model, progress: Progress = unwatched) -> np.ndarray:
-    """L⁻¹, where LLᵀ is the covariance matrix of all observations.
+    """Return L⁻¹, where LLᵀ is the covariance matrix of all observations.
 
     It is built a band of rows at a time, so that Cancel is heard and the covariance matrix is never held.
     """
@@ -63,14 +63,15 @@ class DenseSystem(GlobalSystem):
         self.batch_size = int(2 ** np.clip(np.log2(2**34 / count**2).round(), 7, 12))
 
     def _whiten(self, columns: np.ndarray, transposed: bool = False) -> np.ndarray:
-        """L⁻¹ · columns, or L⁻ᵀ · columns."""
+        """Return L⁻¹ · columns, or L⁻ᵀ · columns."""
         return blas.dtrmm(1.0, self._inverse, columns, lower=1, trans_a=int(transposed))
 
     def _simple_kriging(
         self, targets: np.ndarray, requested: RequestedOutputs
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         model, tolerance, count = self.problem.model, self.problem.observations.tolerance, len(self._inverse)
-        places, flags = self.problem.observations.targets(targets), np.zeros(len(targets), np.uint8)
+        places = self.problem.observations.targets(targets)
+        flags = np.zeros(len(targets), np.uint8)
         cross = self.problem.scratch.array(len(targets), count)
 
         def fill(part: slice) -> None:

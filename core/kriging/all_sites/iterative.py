@@ -123,10 +123,8 @@ class IterativeSystem(GlobalSystem):
         points[::2] = (sites[::2] + sites[1::2]) / 2
         count = self.problem.columns.shape[1]
         combination = np.concatenate([np.eye(count)[0], -self._coefficients[:, 0]])
-        weights, targets = (
-            np.einsum("nc,c->n", self._dual, combination),
-            observations.targets(points).take(np.s_[:, None]),
-        )
+        weights = np.einsum("nc,c->n", self._dual, combination)
+        targets = observations.targets(points).take(np.s_[:, None])
 
         def exact(part: slice) -> np.ndarray:
             cross = Pairs(observations.places(np.arange(part.start, part.stop)), targets).signal(model)
@@ -137,7 +135,7 @@ class IterativeSystem(GlobalSystem):
         return bool(error <= _CHECKED_ERROR * observations.values[observations.rows(0)].std() + 1e-300)
 
     def _tile_variance(self, progress: Progress) -> TileVariance:
-        """Made when it is first needed, since a run that asks for no variance never does."""
+        """Return the tiles' solver, made when it is first needed, since a run that asks for no variance never does."""
         if self._tiles is None:
             self._tiles = TileVariance(self.problem.observations, self.problem.model, stage(progress, 0, 0))
         return self._tiles
@@ -159,7 +157,7 @@ class IterativeSystem(GlobalSystem):
         return self._tile_variance(progress).precision(members, progress)
 
     def _set_up_for_draws(self, progress: Progress) -> tuple[sparse.csr_matrix, CovarianceProduct]:
-        """A finer factor and coarser products, which both pay over many columns. They are made when first needed."""
+        """Return a finer factor and coarser products, which both pay over many columns. They are made when first needed."""
         if self._for_draws is None:
             observations, model = self.problem.observations, self.problem.model
             factor = observations_factor(observations, model, _DRAWS_NEIGHBOURS, progress, self._order)
@@ -174,7 +172,8 @@ class IterativeSystem(GlobalSystem):
             factor, product = self._set_up_for_draws(stage(progress, 0, 0))
             least = _least_variances(factor, observations, model)[0]
             limit = _DRAWS_LIMIT * np.sqrt(least / max(surface_variances(observations, model)[0], least))
-            start, limits = np.zeros(columns.shape), np.full(columns.shape[1], limit)
+            start = np.zeros(columns.shape)
+            limits = np.full(columns.shape[1], limit)
             weights = self._iterate(product, columns, start, limits, factor, progress)
             # An error along the drift would shift a whole map, so one more step removes it.
             of_drift = self._dual[:, self.problem.columns.shape[1] :]
@@ -201,12 +200,13 @@ class IterativeSystem(GlobalSystem):
             right, length, is_nonzero = _orthonormalized(column, factor)
             if not is_nonzero:
                 return np.zeros(column.shape)
-            start, limits = np.zeros(right.shape), np.array([_COLUMNS_LIMIT])
+            start = np.zeros(right.shape)
+            limits = np.array([_COLUMNS_LIMIT])
             return length * self._iterate(self._product, right, start, limits, factor, stage(progress, 0.3, 1))
 
 
 def _by_columns(product: Product, columns: np.ndarray) -> np.ndarray:
-    """A few columns at a time, which bounds the memory and gives the threads work."""
+    """Return the product, a few columns at a time, which bounds the memory and gives the threads work."""
     parts = slices(columns.shape[1], min(max(_AT_ONCE // len(columns), 1), _MOST_COLUMNS))
     return np.hstack(list(map_in_order(lambda part: product(columns[:, part]), parts, unwatched)))
 
@@ -216,7 +216,7 @@ def _precondition(factor: sparse.csr_matrix, residuals: np.ndarray) -> np.ndarra
 
 
 def _least_variances(factor: sparse.csr_matrix, observations: Observations, model: Model) -> np.ndarray:
-    """For each variable, a low quantile of an observation's variance given all the others: 1 / the diagonal of WᵀW."""
+    """Return, for each variable, a low quantile of an observation's variance given all the others: 1 / the diagonal of WᵀW."""
     variances = 1 / np.bincount(factor.indices, factor.data**2, len(observations))
     by_variable = [variances[observations.rows(variable)] for variable in range(model.variable_count)]
     if (np.array([np.median(each) for each in by_variable]) < _SINGULAR * np.diag(model.total_sill)).any():
@@ -225,8 +225,9 @@ def _least_variances(factor: sparse.csr_matrix, observations: Observations, mode
 
 
 def _orthonormalized(columns: np.ndarray, factor: sparse.csr_matrix) -> tuple[np.ndarray, np.ndarray, bool]:
-    """B and R with columns = BR, where WB is orthonormal, by Gram–Schmidt; and whether the last column added to B."""
-    basis, whitened = np.array(columns.T), np.ascontiguousarray((factor @ columns).T)
+    """Return B and R with columns = BR, where WB is orthonormal, by Gram–Schmidt; and whether the last column added to B."""
+    basis = np.array(columns.T)
+    whitened = np.ascontiguousarray((factor @ columns).T)
     mixing = np.zeros((len(basis), len(basis)))
     kept: list[int] = []
     for number, (column, white) in enumerate(zip(basis, whitened)):

@@ -80,7 +80,8 @@ class Multipole:
         self.tree, self.kernel, self.tolerance = tree, kernel, tolerance
         self.levels: list[Level] = []
         self._sums: list[_LevelSums] = []
-        boxes, zero = tree.root(), np.zeros(1, np.int32)
+        boxes = tree.root()
+        zero = np.zeros(1, np.int32)
         pairs, exact_entries, far_pairs = BoxPairs(zero, zero, zero, zero), 0, 0
         while len(boxes):
             part = step(progress, min(boxes.depth, DEEPEST - 1), DEEPEST)
@@ -113,7 +114,7 @@ class Multipole:
         return sums
 
     def gathered(self, weights: np.ndarray) -> list[np.ndarray]:
-        """For each level, the weights on its boxes' nodes: boxes × columns × nodes."""
+        """Return, for each level, the weights on its boxes' nodes: boxes × columns × nodes."""
         result = [own.leaves.gather(weights) for own in self._sums]
         for depth in range(len(self.levels) - 1, 0, -1):
             level, order = self.levels[depth], self.levels[depth - 1].covariances.order
@@ -123,7 +124,7 @@ class Multipole:
         return result
 
     def _covariances(self, boxes: Boxes) -> BoxCovariances:
-        """The lowest order that serves the nearest boxes that don't touch, and the weights of the level above."""
+        """Return the lowest order that serves the nearest boxes that don't touch, and the weights of the level above."""
         usual = np.sum(boxes.count.astype(float) ** 2) / boxes.count.sum()
         allowed = self.tolerance(2 * usual)
         for order in ORDERS:
@@ -135,11 +136,12 @@ class Multipole:
     def _sorted(
         self, pairs: BoxPairs, boxes: Boxes, covariances: BoxCovariances
     ) -> tuple[BoxPairs, BoxPairs, BoxPairs]:
-        """The pairs to sum exactly, to sum by polynomials, and to split. Those that are too far apart to matter go."""
+        """Return the pairs to sum exactly, to sum by polynomials, and to split. Those that are too far apart to matter go."""
         products = boxes.count[pairs.target] * boxes.count[pairs.source]
         # For so few, exact sums are the quicker.
         many = np.flatnonzero(products > covariances.order**2 / 2)
-        is_smooth, matters = np.zeros(len(products), bool), np.ones(len(products), bool)
+        is_smooth = np.zeros(len(products), bool)
+        matters = np.ones(len(products), bool)
         is_smooth[many], matters[many] = judge(pairs.take(many), covariances, self.tolerance(np.sqrt(products[many])))
         is_rough, is_small = matters & ~is_smooth, (products <= LEAF_SITES**2) | (boxes.depth == DEEPEST)
         return pairs.take(is_rough & is_small), pairs.take(matters & is_smooth), pairs.take(is_rough & ~is_small)
@@ -182,9 +184,11 @@ class Multipole:
 
 
 def _child_pairs(pairs: BoxPairs, children: Boxes, parents: int) -> BoxPairs:
-    """Each unordered pair of the children once, with the later one as the target."""
+    """Return each unordered pair of the children once, with the later one as the target."""
     first, count = children.children_of(parents)
-    column, row, found = children.column.astype(np.int32), children.row.astype(np.int32), [np.empty((2, 0), np.int32)]
+    column = children.column.astype(np.int32)
+    row = children.row.astype(np.int32)
+    found = [np.empty((2, 0), np.int32)]
     for part in slices(len(pairs.target), 2**14):
         pair, target = expand(first[pairs.target[part]], count[pairs.target[part]])
         entry, source = expand(first[pairs.source[part][pair]], count[pairs.source[part][pair]])
@@ -203,7 +207,7 @@ class WeightedSites:
         self._levels, self._weights, self._gathered = multipole.levels, weights, multipole.gathered(weights)
 
     def sums_at(self, targets: np.ndarray, progress: Progress) -> np.ndarray:
-        """Targets × columns."""
+        """Return the sums, as targets × columns."""
         sites, sums = self._tree, np.empty((len(targets), self._weights.shape[1]))
         # The root box is so large that nearly always it holds every target. Any others are in copies of it.
         cells = np.floor((targets - sites.corner) / sites.width).astype(np.int64)
@@ -214,7 +218,8 @@ class WeightedSites:
 
     def _sums_in(self, tree: Quadtree, cell: np.ndarray, progress: Progress) -> np.ndarray:
         sums = np.zeros((len(tree.points), self._weights.shape[1]))
-        boxes, values = tree.root(), np.zeros((1, sums.shape[1], 1))
+        boxes = tree.root()
+        values = np.zeros((1, sums.shape[1], 1))
         pairs = BoxPairs(boxes.parent, boxes.parent, cell[:1], cell[1:])
         for depth, (level, gathered) in enumerate(zip(self._levels, self._gathered)):
             progress(depth / len(self._levels))
@@ -251,7 +256,7 @@ class WeightedSites:
 def _children_by_children(
     pairs: BoxPairs, targets: Boxes, target_parents: int, sources: Boxes, source_parents: int
 ) -> BoxPairs:
-    """Every child of each pair's target with every child of its source."""
+    """Return every child of each pair's target with every child of its source."""
     first, count = targets.children_of(target_parents)
     pair, target = expand(first[pairs.target], count[pairs.target])
     first, count = sources.children_of(source_parents)

@@ -44,7 +44,7 @@ class RegionsApart:
         self.reach = _REACH * self._width
 
     def moved(self, points: np.ndarray) -> np.ndarray:
-        """In the structure's metric. The regions that have no site share one further square."""
+        """Return the moved points, in the structure's metric. The regions that have no site share one further square."""
         codes = self._observations.region_at(points)
         number = np.searchsorted(self._codes, codes)
         number[self._codes.take(number, mode="clip") != codes] = len(self._codes)
@@ -104,7 +104,7 @@ class CovarianceProduct:
         ]
 
     def times(self, weights: np.ndarray) -> np.ndarray:
-        """C · weights, for observations × columns."""
+        """Return C · weights, for observations × columns."""
         variable, result = self.observations.variable, self.noise @ weights
         split = self.by_variable(weights)
         for term in self.terms:
@@ -117,7 +117,7 @@ class CovarianceProduct:
         return result
 
     def by_variable(self, weights: np.ndarray) -> np.ndarray:
-        """Observations × variables × columns: each weight under its own variable, and 0 under the others."""
+        """Return observations × variables × columns: each weight under its own variable, and 0 under the others."""
         own = self.observations.variable[:, None] == np.arange(self.model.variable_count)
         return weights[:, None, :] * own[:, :, None]
 
@@ -143,7 +143,7 @@ class TargetProduct:
         self._sites = cKDTree(self._observations.coordinates) if product.model.variable_count > 1 else None
 
     def at(self, targets: np.ndarray, progress: Progress) -> np.ndarray:
-        """Targets × columns."""
+        """Return the sums, as targets × columns."""
         sums = np.zeros((len(targets), self._weights.shape[1]))
         for placed, sites in self._terms:
             sums += sites.sums_at(placed(targets), progress)
@@ -154,10 +154,11 @@ class TargetProduct:
         return sums
 
     def _shared_noise(self, targets: np.ndarray, sites: cKDTree) -> np.ndarray:
-        """What the cross nugget adds on a site that has only secondary values."""
+        """Return what the cross nugget adds on a site that has only secondary values."""
         observations, model = self._observations, self._model
         rows = sites.query(targets, model.variable_count, distance_upper_bound=observations.tolerance)[1]
-        sums, on_site = np.zeros((len(targets), self._weights.shape[1])), np.flatnonzero(rows[:, 0] < len(observations))
+        sums = np.zeros((len(targets), self._weights.shape[1]))
+        on_site = np.flatnonzero(rows[:, 0] < len(observations))
         rows, present = rows[on_site], rows[on_site] < len(observations)
         pairs = Pairs(observations.places(rows), Places(targets[on_site, :1], targets[on_site, 1:]))
         links = pairs.noise_with_targets(model, observations.tolerance, present, axis=1)
@@ -166,7 +167,7 @@ class TargetProduct:
 
 
 def noise_matrix(observations: Observations, model: Model) -> sparse.csr_matrix:
-    """The part of the covariance matrix that is noise: its diagonal, and the links between variables at one site."""
+    """Return the part of the covariance matrix that is noise: its diagonal, and the links between variables at one site."""
     count = len(observations)
     if model.variable_count == 1:
         return sparse.diags(observations.places(np.arange(count)).noise(model.nugget), format="csr")
@@ -214,7 +215,7 @@ def _tolerance(
 
 
 def signal_times(observations: Observations, model: Model, weights: np.ndarray, progress: Progress) -> np.ndarray:
-    """The covariance matrix without its noise, times `weights`. Raises `NoConvergence` if that is too much work."""
+    """Return the covariance matrix without its noise, times `weights`. Raises `NoConvergence` if that is too much work."""
     rows = np.arange(len(observations))
     if len(rows) > _EXACT_SITES:
         product = CovarianceProduct(observations, model, 1e-3 * np.diag(model.total_sill), 1.0, progress)
@@ -228,7 +229,7 @@ def signal_times(observations: Observations, model: Model, weights: np.ndarray, 
 
 
 def surface_variances(observations: Observations, model: Model) -> np.ndarray:
-    """For each variable, the semivariance without noise at half the distance across the sites."""
+    """Return, for each variable, the semivariance without noise at half the distance across the sites."""
     distance = np.linalg.norm(np.ptp(observations.coordinates, axis=0)) / 2
     total = np.zeros(model.variable_count)
     for part in model.spatial:
@@ -237,6 +238,6 @@ def surface_variances(observations: Observations, model: Model) -> np.ndarray:
 
 
 def value_variances(observations: Observations) -> np.ndarray:
-    """For each variable, that of its observations; infinite if they are all alike, so that it limits nothing."""
+    """Return, for each variable, that of its observations; infinite if they are all alike, so that it limits nothing."""
     variables = range(observations.variable_count)
     return np.array([observations.values[observations.rows(variable)].var() or np.inf for variable in variables])

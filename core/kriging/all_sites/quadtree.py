@@ -40,12 +40,12 @@ class Boxes:
         return self.key & 3
 
     def children_of(self, parents: int) -> tuple[np.ndarray, np.ndarray]:
-        """For each of that many boxes of the level above, its first child here and its number of children."""
+        """Return, for each of that many boxes of the level above, its first child here and its number of children."""
         counts = np.bincount(self.parent, minlength=parents)
         return np.cumsum(counts) - counts, counts
 
     def points_in(self, boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The points of these boxes: for each, the position of its box among them, and its own number."""
+        """Return the points of these boxes: for each, the position of its box among them, and its own number."""
         return expand(self.start[boxes], self.count[boxes])
 
 
@@ -76,7 +76,7 @@ class Quadtree:
         return Boxes(0, zero, zero, zero, zero, np.full(1, len(self.points), np.int64), zero)
 
     def split(self, boxes: Boxes, chosen: np.ndarray) -> Boxes:
-        """The children of the boxes where `chosen` is true."""
+        """Return the children of the boxes where `chosen` is true."""
         parents, depth = np.flatnonzero(chosen), boxes.depth + 1
         keys = 4 * boxes.key[parents, None] + np.arange(5)
         edges = np.searchsorted(self._keys, keys << 2 * (DEEPEST - depth))
@@ -88,7 +88,7 @@ class Quadtree:
 
 
 def _spaced(numbers: np.ndarray) -> np.ndarray:
-    """With a 0 between every two bits."""
+    """Return the numbers with a 0 between every two bits."""
     for width in (16, 8, 4, 2, 1):
         mask = int(("0" * width + "1" * width) * (32 // width), 2)
         numbers = (numbers | numbers << width) & np.int64(mask)
@@ -96,10 +96,12 @@ def _spaced(numbers: np.ndarray) -> np.ndarray:
 
 
 def coarse_to_fine(points: np.ndarray) -> np.ndarray:
-    """An order in which any number of the first points are spread evenly, much as in a maximin order."""
-    shuffled, tree = shuffled_order(points, 0), Quadtree.around(points)
+    """Return an order in which any number of the first points are spread evenly, much as in a maximin order."""
+    shuffled = shuffled_order(points, 0)
+    tree = Quadtree.around(points)
     rank = np.argsort(shuffled)[tree.order]
-    boxes, depth = tree.root(), np.full(len(points), DEEPEST + 1)
+    boxes = tree.root()
+    depth = np.full(len(points), DEEPEST + 1)
     while len(boxes) and boxes.depth < DEEPEST:
         # Each box is stood for by its point that comes first at random.
         _, members = boxes.points_in(np.arange(len(boxes)))

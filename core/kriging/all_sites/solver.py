@@ -37,7 +37,7 @@ class GlobalSystem(abc.ABC):
         self._latest_precision = np.empty(0, np.intp), np.empty((0, 1, 1))
 
     def _take(self, whitened: np.ndarray, dual: np.ndarray) -> None:
-        """For B, the problem's columns and then the drift's: any matrix with the cross products BᵀC⁻¹B; and C⁻¹B."""
+        """Keep, for B, the problem's columns and then the drift's: any matrix with the cross products BᵀC⁻¹B; and C⁻¹B."""
         count = self.problem.columns.shape[1]
         self.whitened = whitened[:, :count]
         self._basis = Basis.of(whitened[:, count:].T[:, :, None], self._drift.degrees)
@@ -49,30 +49,30 @@ class GlobalSystem(abc.ABC):
     def _simple_kriging(
         self, targets: np.ndarray, requested: RequestedOutputs
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """cᵀ · `_dual`, as targets × columns; C₀₀ − cᵀC⁻¹c, or NaN if it isn't wanted; and any flags."""
+        """Return cᵀ · `_dual`, as targets × columns; C₀₀ − cᵀC⁻¹c, or NaN if it isn't wanted; and any flags."""
 
     @abc.abstractmethod
     def _explained_of_mean(self, targets: np.ndarray, shares: np.ndarray, own: float) -> float:
-        """c̄ᵀC⁻¹c̄ for a weighted mean of the surface, whose variance is `own`."""
+        """Return c̄ᵀC⁻¹c̄ for a weighted mean of the surface, whose variance is `own`."""
 
     @abc.abstractmethod
     def _precision(self, members: np.ndarray, progress: Progress) -> np.ndarray:
-        """The block of C⁻¹ for each line of `members`: the observations at one site, padded with -1."""
+        """Return the block of C⁻¹ for each line of `members`: the observations at one site, padded with -1."""
 
     @abc.abstractmethod
     def _inverse_times(self, column: np.ndarray, progress: Progress) -> np.ndarray:
-        """C⁻¹ · column."""
+        """Return C⁻¹ · column."""
 
     @abc.abstractmethod
     def _dual_of_draws(self, columns: np.ndarray, progress: Progress) -> np.ndarray:
-        """C⁻¹ · columns, with an error that is small beside kriging's own."""
+        """Return C⁻¹ · columns, with an error that is small beside kriging's own."""
 
     @abc.abstractmethod
     def _sums_with(self, weights: np.ndarray) -> KrigedColumns:
-        """cᵀ · weights."""
+        """Return cᵀ · weights."""
 
     def for_draws(self, columns: np.ndarray, progress: Progress) -> KrigedColumns:
-        """As `Kriging.for_draws`."""
+        """Return the kriged draws, as `Kriging.for_draws`."""
         of_drift = self._dual[:, self.problem.columns.shape[1] :]
         coefficients = np.einsum("np,nc->pc", of_drift, columns)
         drift = self._express(self._drift_columns.T)
@@ -103,7 +103,7 @@ class GlobalSystem(abc.ABC):
         return AreaError(float(variance), -float(gaps @ self._target_drift(targets) @ shares))
 
     def weights(self, target: np.ndarray, progress: Progress) -> np.ndarray:
-        """λ of one target, for each observation."""
+        """Return λ of one target, for each observation."""
         problem, observations, targets = self.problem, self.problem.observations, target[None]
         pairs = Pairs(observations.places(np.arange(len(observations))[:, None]), observations.targets(targets))
         cross = pairs.with_targets(problem.model, observations.tolerance)
@@ -114,7 +114,7 @@ class GlobalSystem(abc.ABC):
         return simple[:, 0] + np.einsum("np,p->n", self._dual[:, problem.columns.shape[1] :], gaps[:, 0])
 
     def drift_estimate(self) -> tuple[Drift, Estimate]:
-        """For one variable: the terms that the sites determine, and their coefficients for the centred values."""
+        """Return, for one variable, the terms that the sites determine, and their coefficients for the centred values."""
         drift = replace(self._drift, degree=int(self._basis.highest_degree()[0]))
         drift = replace(drift, east=drift.east[0], north=drift.north[0], scale=drift.scale[0])
         count = len(drift.degrees)
@@ -122,7 +122,7 @@ class GlobalSystem(abc.ABC):
         return drift, Estimate(inverse @ self._coefficients[:count, 0], inverse @ inverse.T)
 
     def leave_out(self, sales: np.ndarray, whole_site: bool, secondary_known: bool, progress: Progress) -> Solution:
-        """As `Kriging.leave_out`.
+        """Return the solution, as `Kriging.leave_out`.
 
         With P the precision matrix less its part along the drift, the observations S of one site, given all others,
         have mean z_S − P_SS⁻¹(Pz)_S and covariance P_SS⁻¹. What remains at the site once the sale is gone then
@@ -169,7 +169,7 @@ class GlobalSystem(abc.ABC):
 
 
 def _inverted(precision: np.ndarray, whole: np.ndarray, present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The inverse of each block among the variables that are present, and whether it has one."""
+    """Return the inverse of each block among the variables that are present, and whether it has one."""
     both, identity = present[:, :, None] & present[:, None, :], np.eye(present.shape[1])
     scales = np.sqrt(np.einsum("saa->sa", whole))
     scales = np.where(both, scales[:, :, None] * scales[:, None, :], 1.0)
@@ -205,7 +205,9 @@ class _SiteUpdate:
     def __call__(
         self, mean: np.ndarray, covariance: np.ndarray, multipliers: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """From those of the site's observations given all other sites: the new sale's columns, variance and multipliers."""
+        """Return, from those of the site's observations given all other sites, the new sale's columns, variance and
+        multipliers.
+        """
         signal = covariance - self._noise_before
         both = self._kept[:, :, None] & self._kept[:, None, :]
         cross = (signal[:, 0] + self._link) * self._kept

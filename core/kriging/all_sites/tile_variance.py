@@ -37,7 +37,9 @@ class Tiles:
     """`centre` and `width` have an entry for every square of the tree; only those without children are tiles."""
 
     def __init__(self, sites: np.ndarray) -> None:
-        tree, low, high = cKDTree(sites, balanced_tree=False), sites.min(axis=0), sites.max(axis=0)
+        tree = cKDTree(sites, balanced_tree=False)
+        low = sites.min(axis=0)
+        high = sites.max(axis=0)
         width = _ROOT_WIDTHS * float((high - low).max())
         centres, total = ((low + high) / 2)[None], 0
         levels: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
@@ -53,7 +55,7 @@ class Tiles:
         self.centre, self.width, self._first_child = map(np.concatenate, zip(*levels))
 
     def of(self, points: np.ndarray) -> np.ndarray:
-        """The tile that each point is in."""
+        """Return the tile that each point is in."""
         (east, north), (middle_east, middle_north) = np.ascontiguousarray(points.T), np.ascontiguousarray(self.centre.T)
         tile = np.zeros(len(points), np.intp)
         while ((child := self._first_child.take(tile)) >= 0).any():
@@ -71,7 +73,7 @@ class TileVariance:
         self._from_metric = general_inverse(model.metric).T
 
     def at(self, targets: np.ndarray, progress: Progress) -> tuple[np.ndarray, np.ndarray]:
-        """The variance of a new sale at each target, and whether it had settled."""
+        """Return the variance of a new sale at each target, and whether it had settled."""
         model, observations = self._model, self._observations
 
         def variances(system: ClusterSystem, rows: np.ndarray) -> np.ndarray:
@@ -88,14 +90,15 @@ class TileVariance:
                 explained.append(np.einsum("km,km->m", whitened, whitened))
             return np.concatenate(explained)
 
-        variance, settled = own_variance(model, Places(*targets.T)), np.ones(len(targets), bool)
+        variance = own_variance(model, Places(*targets.T))
+        settled = np.ones(len(targets), bool)
         for rows, explained, has_settled in self._for_each_tile(targets, variances, progress):
             variance[rows] -= explained
             settled[rows] = has_settled
         return variance, settled
 
     def precision(self, members: np.ndarray, progress: Progress) -> np.ndarray:
-        """The block of C⁻¹ for each line of `members`, which holds the observations at one site, padded with -1."""
+        """Return the block of C⁻¹ for each line of `members`, which holds the observations at one site, padded with -1."""
 
         def blocks(system: ClusterSystem, rows: np.ndarray) -> np.ndarray:
             order = np.argsort(system.observation)
@@ -107,11 +110,9 @@ class TileVariance:
         return result
 
     def explained_of_mean(self, targets: np.ndarray, shares: np.ndarray, own: float) -> float:
-        """c̄ᵀC⁻¹c̄ for a weighted mean of the field at the targets, which has a variance of `own`."""
-        stretched_targets, spots = (
-            stretched(targets, self._model.metric),
-            spots_at(targets, self._model, self._observations),
-        )
+        """Return c̄ᵀC⁻¹c̄ for a weighted mean of the field at the targets, which has a variance of `own`."""
+        stretched_targets = stretched(targets, self._model.metric)
+        spots = spots_at(targets, self._model, self._observations)
         low, high = stretched_targets.min(axis=0), stretched_targets.max(axis=0)
         centre = (low + high)[None] / 2
         tile_width = float(self._tiles.width[self._tiles.of(centre)[0]])

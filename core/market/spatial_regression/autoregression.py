@@ -42,7 +42,7 @@ _FEWEST_SALES = 6
 
 
 def impacts(best: Maximum, of_beta: np.ndarray, of_theta: np.ndarray) -> dict[str, np.ndarray]:
-    """Each row of `of_beta` and `of_theta` makes one attribute's β and θ from the coefficients."""
+    """Return each row of `of_beta` and `of_theta` makes one attribute's β and θ from the coefficients."""
     rho, g, g_slope = best.spatial.get(RHO, 0.0), best.mean_diagonal, best.mean_diagonal_slope
     beta, theta = of_beta @ best.coefficients, of_theta @ best.coefficients
     # Each impact is linear in the coefficients. Its last column is its derivative by ρ.
@@ -102,7 +102,7 @@ class Autoregression:
     notes: tuple[Note, ...]
 
     def likelihood_ratio(self) -> tuple[float, float]:
-        """The statistic against ordinary least squares, and its p value."""
+        """Return the statistic against ordinary least squares, and its p value."""
         statistic = max(2 * (self.fit.log_likelihood - self.ordinary.log_likelihood), 0.0)
         return statistic, float(special.chdtrc(len(self.spatial), statistic))
 
@@ -197,7 +197,7 @@ def _uncentred(best: Maximum, centre: float) -> Maximum:
 
 
 def _table(design: Design, best: Maximum) -> dict[str, np.ndarray]:
-    """The design's table with z tests, the impacts of each attribute, and rows for ρ and λ."""
+    """Return the design's table with z tests, the impacts of each attribute, and rows for ρ and λ."""
     width = len(best.coefficients)
     blank = [""] * len(best.spatial)
     plain = design.coefficient_table(best.coefficients, best.covariance[:width, :width], len(best.residuals) - width)
@@ -215,7 +215,7 @@ def _table(design: Design, best: Maximum) -> dict[str, np.ndarray]:
 
 
 def _impacts(design: Design, best: Maximum) -> dict[str, np.ndarray]:
-    """For each row of the design's table; NaN for the intercept and for the lagged attributes."""
+    """Return the impacts for each row of the design's table; NaN for the intercept and for the lagged attributes."""
     terms, labels, _, of_beta = design.table_rows()
     lag_names = [_lag_name(term, label) for term, label in zip(terms, labels)]
     by_name = dict(zip(terms, of_beta))

@@ -47,7 +47,10 @@ class Interpolant:
     domain: Domain
 
     def derivatives(self, t: float) -> tuple[float, float]:
-        """By the parameter, once and twice. Those of ln|I − aW| are −tr G and −tr G², with G = W(I − aW)⁻¹."""
+        """Return the derivatives by the parameter, once and twice.
+
+        Those of ln|I − aW| are −tr G and −tr G², with G = W(I − aW)⁻¹.
+        """
         first, second = (float(self.polynomial.deriv(order)(t)) for order in (1, 2))
         rate = (self.domain.high - self.domain.low) / 2 / math.cosh(t) ** 2
         return first / rate, (second + 2 * math.tanh(t) * first) / rate**2
@@ -56,7 +59,7 @@ class Interpolant:
 def interpolants(
     functions: Callable[[float], Sequence[float]], domain: Domain, span: Bracket, count: int, progress: Progress
 ) -> list[Interpolant]:
-    """One for each value that `functions` returns, through `count` exact ones at Chebyshev's nodes."""
+    """Return one for each value that `functions` returns, through `count` exact ones at Chebyshev's nodes."""
     nodes = np.mean(span) + (span[1] - span[0]) / 2 * np.cos(np.pi * (np.arange(count) + 0.5) / count)
     values = []
     # A factorization can't be interrupted. On a thread of its own, a cancel need not wait for it.
@@ -92,7 +95,7 @@ class Factors:
         return float(np.log(np.abs(self.of_sites.U.diagonal())).sum() + within)
 
     def solve(self, values: np.ndarray) -> np.ndarray:
-        """(I − aW)⁻¹ times a vector, or each column."""
+        """Return (I − aW)⁻¹ times a vector, or each column."""
         site, means = self.weights.site, self.weights.site_means(values)
         solved = np.empty(means.shape)
         solved[self.order] = self.of_sites.solve(means[self.order])

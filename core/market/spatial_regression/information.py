@@ -35,9 +35,10 @@ class Peak:
 
 
 def expected_information(peak: Peak) -> np.ndarray:
-    """Of β, the spatial parameters and σ². The traces take dense matrices."""
+    """Return the information of β, the spatial parameters and σ². The traces take dense matrices."""
     (count, width), spatial = peak.columns.shape, peak.spatial
-    variance, identity = np.mean(peak.residuals**2), np.eye(count)
+    variance = np.mean(peak.residuals**2)
+    identity = np.eye(count)
     unfilter = peak.filter.undo(identity) if LAMBDA in spatial else identity
     # Minus the derivative of ε by a spatial parameter is its mean, plus its multiplier times ε.
     multipliers, means = [], []
@@ -59,7 +60,7 @@ def expected_information(peak: Peak) -> np.ndarray:
 
 
 def observed_information(peak: Peak, curvatures: list[float]) -> np.ndarray:
-    """The same from the sales, in closed form. `curvatures` are those of each spatial parameter's log-determinant."""
+    """Return the same from the sales, in closed form. `curvatures` are those of each spatial parameter's log-determinant."""
     spatial, residuals, regressors = peak.spatial, peak.residuals, peak.columns
     variance = np.mean(residuals**2)
     if RHO in spatial:
@@ -84,7 +85,7 @@ def observed_information(peak: Peak, curvatures: list[float]) -> np.ndarray:
 
 
 def covariance_from(information: np.ndarray) -> np.ndarray:
-    """NaN if the likelihood doesn't curve down in every direction."""
+    """Return the covariance, or NaN if the likelihood doesn't curve down in every direction."""
     scales = np.sqrt(np.abs(np.outer(np.diag(information), np.diag(information))))
     eigenvalues, vectors = linalg.eigh(information / scales)
     return (vectors / eigenvalues) @ vectors.T / scales if eigenvalues[0] > 1e-13 else np.full_like(information, np.nan)

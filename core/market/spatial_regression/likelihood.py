@@ -54,7 +54,7 @@ class Maximum:
 
 
 def normal_log_likelihood(squares: float, count: int) -> float:
-    """At the best σ², given the residuals' sum of squares."""
+    """Return the log likelihood at the best σ², given the residuals' sum of squares."""
     return -count / 2 * (math.log(2 * math.pi * max(squares, 1e-300) / count) + 1)
 
 
@@ -67,7 +67,8 @@ def maximize(
     progress: Progress,
 ) -> Maximum:
     """`names` say which of ρ and λ are free."""
-    count, lagged = len(values), lag.weights.lag(values)
+    count = len(values)
+    lagged = lag.weights.lag(values)
     plain = np.column_stack([columns, lagged, values])
     profile: Profile
     if isinstance(errors, MovingAverage):
@@ -76,7 +77,8 @@ def maximize(
         profile = AutoregressiveProfile(errors, plain, stage(progress, 0, 0.05))
     best, curves = _search(lag, profile, count, names, progress)
     spatial = {name: curves[name].domain.at(best[name]) for name in names}
-    independent, unlagged = errors.filter(spatial.get(LAMBDA, 0.0)), values - spatial.get(RHO, 0.0) * lagged
+    independent = errors.filter(spatial.get(LAMBDA, 0.0))
+    unlagged = values - spatial.get(RHO, 0.0) * lagged
     coefficients = least_squares(independent(columns), independent(unlagged)).coefficients
     disturbances = unlagged - columns @ coefficients
     residuals = independent(disturbances)
@@ -103,7 +105,7 @@ def maximize(
 def _search(
     lag: Autoregressive, profile: Profile, count: int, names: tuple[str, ...], progress: Progress
 ) -> tuple[dict[str, float], dict[str, Interpolant]]:
-    """The best t of each parameter, and its log-determinant around that.
+    """Return the best t of each parameter, and its log-determinant around that.
 
     The whole range is searched on a rough log-determinant, as there may be two peaks, then a window on a precise one.
     """
@@ -132,7 +134,7 @@ def _is_at_edge(t: float, curve: Interpolant) -> bool:
 
 
 def _peak(profile: Profile, count: int, curves: dict[str, Interpolant], progress: Progress) -> dict[str, float]:
-    """The best t of ρ and of λ, each within its curve's span, and 0 if it has none."""
+    """Return the best t of ρ and of λ, each within its curve's span, and 0 if it has none."""
 
     def best_rho(t_lambda: float) -> tuple[float, float]:
         progress(0.0)
@@ -148,7 +150,7 @@ def _peak(profile: Profile, count: int, curves: dict[str, Interpolant], progress
 
 
 def _highest(height: Callable[[float], float], curve: Interpolant | None) -> tuple[float, float]:
-    """Where height + log-determinant is greatest, and how great; every peak on a grid is climbed."""
+    """Return where height + log-determinant is greatest, and how great; every peak on a grid is climbed."""
     if curve is None:
         return 0.0, height(0.0)
     grid = np.linspace(*curve.span, max(round((curve.span[1] - curve.span[0]) / 0.1), 3))

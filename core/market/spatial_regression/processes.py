@@ -38,11 +38,11 @@ class AutoregressiveFilter:
         return Factorizer(self.weights)(self.a).solve(values)
 
     def slope(self, values: np.ndarray) -> np.ndarray:
-        """−dF/dλ times the values."""
+        """Return −dF/dλ times the values."""
         return self.weights.lag(values)
 
     def bend(self, values: np.ndarray) -> np.ndarray:
-        """d²F/dλ² times the values."""
+        """Return d²F/dλ² times the values."""
         return np.zeros(values.shape)
 
 
@@ -98,7 +98,7 @@ class MovingAverage:
 
 
 def _lowest_eigenvalue(weights: Weights) -> float:
-    """The lowest real part. It is below 0, since W's diagonal is 0, and never below −1."""
+    """Return the lowest real part. It is below 0, since W's diagonal is 0, and never below −1."""
     matrix = weights.on_site_means()
     within_sites = -weights.own[weights.sales > 1]
     if matrix.shape[0] <= _DENSE_SITES:

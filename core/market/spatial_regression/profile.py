@@ -31,7 +31,7 @@ class Parabola(NamedTuple):
 
     @classmethod
     def of(cls, filtered: np.ndarray) -> Parabola:
-        """From F[X, Wy, y], or any rows with the same cross products."""
+        """Return the profile from F[X, Wy, y], or any rows with the same cross products."""
         width = filtered.shape[1]
         # With hardly more sales than coefficients, R lacks its last rows.
         padded = np.vstack([filtered, np.zeros((max(width - len(filtered), 0), width))])

@@ -58,7 +58,7 @@ class Weights:
         return sparse.csr_matrix((np.ones(len(self)), (self.site, np.arange(len(self)))))
 
     def lag(self, values: np.ndarray, transposed: bool = False) -> np.ndarray:
-        """W · values, the neighbours' mean of a vector or of each column; or Wᵀ · values."""
+        """Return W · values, the neighbours' mean of a vector or of each column; or Wᵀ · values."""
         between = self.between.T if transposed else self.between
         return (between @ (self._totals @ values))[self.site] - (self.own[self.site] * values.T).T
 
@@ -66,15 +66,15 @@ class Weights:
         return ((self._totals @ values).T / self.sales).T
 
     def is_same_as(self, other: Weights) -> bool:
-        """For weights of the same sales."""
+        """Return whether the weights are the same. For weights of the same sales."""
         return bool(abs(self.between - other.between).max() < 1e-12)
 
     def on_site_means(self) -> Any:
-        """W as it acts on values that are constant at each site. It multiplies deviations from those by −`own`."""
+        """Return W as it acts on values that are constant at each site. It multiplies deviations from those by −`own`."""
         return self.between @ sparse.diags(self.sales.astype(float)) - sparse.diags(self.own)
 
     def sum_of_squares(self) -> float:
-        """tr(WᵀW) + tr(W²), known as S₁."""
+        """Return tr(WᵀW) + tr(W²), known as S₁."""
         products = self.between.multiply(self.between + self.between.T)
         return float(self.sales @ (products @ self.sales) - 2 * self.sales @ self.own**2)
 
@@ -82,7 +82,7 @@ class Weights:
 def nearest_weights(
     coordinates: np.ndarray, count: int = USUAL_NEAREST, progress: Progress = unwatched, setting: str = "NEIGHBOURS"
 ) -> Weights:
-    """The `count` nearest other sales. Those tied for the last places share them, so row order decides nothing."""
+    """Return the `count` nearest other sales. Those tied for the last places share them, so row order decides nothing."""
     if not 0 < count < len(coordinates) - 1:
         raise KrigError(
             f"{counted(len(coordinates), 'sale')} can't each have {counted(count, 'neighbour')} and sales that are "
@@ -102,7 +102,7 @@ def nearest_weights(
 def band_weights(
     coordinates: np.ndarray, radius: float, progress: Progress = unwatched, setting: str = "RADIUS"
 ) -> Weights:
-    """All other sales within `radius`. A sale with none gets the nearest one.
+    """Return all other sales within `radius`. A sale with none gets the nearest one.
 
     An empty row would say that its neighbours sold for 0, and a few such rows are enough to pull ρ to 0.
     """
@@ -184,7 +184,7 @@ class Moran(NamedTuple):
 
 
 def moran(weights: Weights, values: np.ndarray) -> Moran:
-    """With Cliff and Ord's moments under randomization."""
+    """Return Moran's I, with Cliff and Ord's moments under randomization."""
     n = float(len(values))
     centred = values - values.mean()
     s1 = weights.sum_of_squares()
@@ -197,7 +197,7 @@ def moran(weights: Weights, values: np.ndarray) -> Moran:
 
 
 def regression_moran(weights: Weights, residuals: np.ndarray, columns: np.ndarray) -> Moran:
-    """For the residuals of least squares on `columns`, with the exact moments under normal errors."""
+    """Return Moran's I for the residuals of least squares on `columns`, with the exact moments under normal errors."""
     basis = linalg.qr(columns, mode="economic")[0]
     lagged = (weights.lag(basis) + weights.lag(basis, transposed=True)) / 2
     inner = basis.T @ lagged

@@ -39,15 +39,17 @@ class Kernel:
     slopes: np.ndarray
 
     def variances(self, features: Features) -> np.ndarray:
-        """Of each structure and the noise, down the rows."""
+        """Return the variances of each structure and the noise, down the rows."""
         return np.exp(np.einsum("sd,nd->sn", self.slopes, features.variance_terms))
 
     def spaces(self, features: Features) -> list[np.ndarray]:
-        """For each structure, coordinates in which it decays with plain distance."""
+        """Return, for each structure, coordinates in which it decays with plain distance."""
         return [features.inputs * rates for rates in self.rates]
 
     def between(self, squares: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """From squared differences of inputs down the first axis, and both sides' amplitudes a likewise."""
+        """Return the covariances from squared differences of inputs down the first axis, and both sides' amplitudes a
+        likewise.
+        """
         terms = np.einsum("st,t...->s...", self.rates**2, squares)
         np.negative(np.sqrt(terms, out=terms), out=terms)
         np.exp(terms, out=terms)
@@ -64,13 +66,14 @@ class ComparableSearch:
         variances = kernel.variances(sales)
         variances[-1] += excess
         self.noise = variances[-1]
-        self._inputs, self._amplitudes = np.ascontiguousarray(sales.inputs.T), np.sqrt(variances[:-1])
+        self._inputs = np.ascontiguousarray(sales.inputs.T)
+        self._amplitudes = np.sqrt(variances[:-1])
         self._deviations = np.sqrt(variances.sum(axis=0))
         self._spaces = kernel.spaces(sales)
         self._trees = [cKDTree(space, balanced_tree=False) for space in self._spaces]
 
     def neighbours(self, targets: Features, count: int, unusable: np.ndarray | None = None) -> np.ndarray:
-        """For each target, the sales that covary most with it. `unusable` has a row of sales for each target."""
+        """Return, for each target, the sales that covary most with it. `unusable` has a row of sales for each target."""
         spare = 0 if unusable is None else unusable.shape[1]
         found = [
             tree.query(space, range(1, count + spare + 1))[1]
@@ -82,7 +85,7 @@ class ComparableSearch:
         return self._best(targets, candidates, count)
 
     def best_among(self, target: Features, allowed: np.ndarray, count: int) -> np.ndarray:
-        """The same for one target and only these sales, which no tree can search."""
+        """Return the same for one target and only these sales, which no tree can search."""
         candidates = np.full((1, len(self._spaces), count), self.count)
         for found, space, own in zip(candidates[0], self._spaces, self.kernel.spaces(target)):
             distances = np.square(space[allowed] - own).sum(axis=1)
@@ -91,7 +94,7 @@ class ComparableSearch:
         return self._best(target, candidates, count)[0]
 
     def earlier(self, rows: np.ndarray, count: int, progress: Progress) -> np.ndarray:
-        """For each of the sales `rows`, those before it that covary most with it."""
+        """Return, for each of the sales `rows`, those before it that covary most with it."""
         candidates = np.stack([earlier_neighbours(space, rows, count, progress) for space in self._spaces], axis=1)
         candidates[candidates < 0] = self.count
 
@@ -112,13 +115,17 @@ class ComparableSearch:
         matrices[np.arange(size), np.arange(size)] += np.where(present, self.noise.take(sets, mode="clip"), 1.0)
 
     def krige(self, targets: Features, neighbours: np.ndarray, values: np.ndarray) -> Solution:
-        """Ordinary kriging of the sales' `values` at new sales. Its `details` are the weights, shaped like `neighbours`."""
+        """Return the ordinary kriging of the sales' `values` at new sales.
+
+        Its `details` are the weights, shaped like `neighbours`.
+        """
         sets = np.ascontiguousarray(neighbours.T)
         (size, count), present = sets.shape, sets < self.count
         matrices = np.empty((size, size + 2, count))
         self.fill_covariances(matrices, sets)
         matrices[:, size], matrices[:, size + 1] = values.take(sets, mode="clip") * present, present
-        cross, variance = self._cross(targets, sets) * present, self.kernel.variances(targets).sum(axis=0)
+        cross = self._cross(targets, sets) * present
+        variance = self.kernel.variances(targets).sum(axis=0)
         constant = np.zeros(1, int)
         return solve_batch(Batch(matrices, constant, cross, variance, np.ones((1, count))), with_weights=True)
 
@@ -176,7 +183,7 @@ class ComparableLimits:
         )
 
     def allow(self, target: Any, sales: np.ndarray, distances: np.ndarray) -> np.ndarray:
-        """Whether each of these sales may serve; the arguments broadcast."""
+        """Return whether each of these sales may serve; the arguments broadcast."""
         allowed = distances <= (self.max_distance or np.inf)
         if self.struck_out is not None:
             allowed &= ~self.struck_out[sales]

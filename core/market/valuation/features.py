@@ -90,7 +90,7 @@ class PriceLevels:
         self._tree, self._values = cKDTree(samples.coordinates, balanced_tree=False), samples.values
 
     def at(self, coordinates: np.ndarray, own: np.ndarray | None = None) -> np.ndarray:
-        """As a column. A sale's `own` price must not describe it; -1 is for a target that is no sale."""
+        """Return the levels as a column. A sale's `own` price must not describe it; -1 is for a target that is no sale."""
         wanted = min(_LEVEL_SALES, len(self._values) - 1)
         nearest = nearest_points(self._tree, coordinates, wanted + 1)
         used = np.ones(nearest.shape, bool) if own is None else nearest != own[:, None]
@@ -120,7 +120,8 @@ class FeatureEncoder:
     @classmethod
     def of(cls, samples: Samples, plausible: dict[str, PlausibleRange], level: np.ndarray) -> FeatureEncoder:
         """`level` is that at the sales."""
-        count, attributes = len(samples), without_implausible(samples.attributes, plausible)[0]
+        count = len(samples)
+        attributes = without_implausible(samples.attributes, plausible)[0]
         attributes = _with_region(attributes, samples.coordinates, samples.regions)
         design = Design.of(_terms(attributes, count), attributes, count)
         # What the design says of gaps would count the impossible numbers too, and go stale with other sales.
@@ -155,7 +156,8 @@ class FeatureEncoder:
         )
 
     def describe(self, coordinates: np.ndarray, attributes: Attributes, level: np.ndarray) -> Features:
-        count, (attributes, impossible) = len(coordinates), without_implausible(attributes, self.plausible)
+        count = len(coordinates)
+        attributes, impossible = without_implausible(attributes, self.plausible)
         attributes = _with_region(attributes, coordinates, self.regions)
         attributes, encoded = imputed(self.design, self.imputation, attributes, count)
         for number in self._region_terms:
@@ -188,7 +190,7 @@ class FeatureEncoder:
         )
 
     def prior_groups(self) -> np.ndarray:
-        """For each regressor, the group whose coefficients share a prior variance. Group 0 is not shrunk.
+        """Return, for each regressor, the group whose coefficients share a prior variance. Group 0 is not shrunk.
 
         1 has the slopes of the lesser attributes, 2 the splines' bends, 3 the classes, 4 the fine classes, and 5 the
         regions of the boundaries.
@@ -205,7 +207,10 @@ class FeatureEncoder:
 
 
 def _with_region(attributes: Attributes, coordinates: np.ndarray, regions: Regions | None) -> Attributes:
-    """As the last class. Its effects are shrunk as far as the data ask, which makes them a covariance within regions."""
+    """Return the attributes with the region as the last class.
+
+    Its effects are shrunk as far as the data ask, which makes them a covariance within regions.
+    """
     if regions is None:
         return attributes
     if REGION in (*attributes.numbers, *attributes.classes):
@@ -215,7 +220,8 @@ def _with_region(attributes: Attributes, coordinates: np.ndarray, regions: Regio
 
 def _terms(attributes: Attributes, count: int) -> list[Any]:
     """Where classes would take too many columns, the rarest share the effect of the reference class."""
-    terms, budget = curved_terms(attributes, count), min(_MOST_CLASS_COLUMNS, count // 3)
+    terms = curved_terms(attributes, count)
+    budget = min(_MOST_CLASS_COLUMNS, count // 3)
     sizes = {}
     for term in terms:
         if isinstance(term, ClassTerm):
@@ -240,7 +246,9 @@ def _terms(attributes: Attributes, count: int) -> list[Any]:
 
 
 def _rough_coefficients(samples: Samples, design: Design, columns: np.ndarray) -> np.ndarray:
-    """By ridge regression of the prices less the level around them, so that no attribute stands in for location."""
+    """Return coefficients by ridge regression of the prices less the level around them, so that no attribute stands in
+    for location.
+    """
     priors = np.sqrt(_ROUGH_SHRINKAGE) * np.eye(columns.shape[1])[1:]
     coefficients = np.zeros(columns.shape[1])
     for _ in range(2):
@@ -251,7 +259,7 @@ def _rough_coefficients(samples: Samples, design: Design, columns: np.ndarray) -
 
 
 def _as_numbers(design: Design, coefficients: np.ndarray, attributes: Attributes, encoded: Encoded) -> np.ndarray:
-    """One number for each attribute. A class has no order of its own, so its rough effect on the price places it."""
+    """Return one number for each attribute. A class has no order of its own, so its rough effect on the price places it."""
     numbers = design.effects(encoded.columns, coefficients)
     for number, term in enumerate(design.terms):
         if isinstance(term, NumberTerm):
@@ -266,8 +274,9 @@ def _variance_terms(numbers: np.ndarray, level: np.ndarray) -> np.ndarray:
 
 
 def fit_imputation(design: Design, attributes: Attributes, count: int) -> np.ndarray:
-    """Regressors × terms: the coefficients that give each number, on its term's scale, from the other terms."""
-    encoded, coefficients = design.encode(attributes, count), np.zeros((len(design.kept), len(design.terms)))
+    """Return regressors × terms: the coefficients that give each number, on its term's scale, from the other terms."""
+    encoded = design.encode(attributes, count)
+    coefficients = np.zeros((len(design.kept), len(design.terms)))
     for number, term in enumerate(design.terms):
         if isinstance(term, NumberTerm) and term.name != DATE:
             known, others = ~encoded.guessed[:, number], design.term_of != number
@@ -280,8 +289,9 @@ def fit_imputation(design: Design, attributes: Attributes, count: int) -> np.nda
 
 
 def imputed(design: Design, coefficients: np.ndarray, attributes: Attributes, count: int) -> tuple[Attributes, Encoded]:
-    """The attributes without gaps in their numbers, and their regressors, whose flags still show the gaps."""
-    encoded, numbers = design.encode(attributes, count), dict(attributes.numbers)
+    """Return the attributes without gaps in their numbers, and their regressors, whose flags still show the gaps."""
+    encoded = design.encode(attributes, count)
+    numbers = dict(attributes.numbers)
     if not encoded.guessed.any():
         return attributes, encoded
     for number, term in enumerate(design.terms):

@@ -47,12 +47,12 @@ class Interactions:
         return cls(terms, term_count, edges, boost(binned(inputs, edges), residuals, fold, seed, progress))
 
     def by_forest(self, features: Features) -> np.ndarray:
-        """Properties × forests."""
+        """Return the sums, as properties × forests."""
         bins = binned(_inputs(features, self.terms), self.edges)
         return np.hstack([forest.sums(bins, table.sum(axis=1, keepdims=True)) for forest, table in self._tables])
 
     def credits(self, features: Features) -> np.ndarray:
-        """Properties × forests × (attributes, then the location)."""
+        """Return the credits, as properties × forests × (attributes, then the location)."""
         bins = binned(_inputs(features, self.terms), self.edges)
         return np.stack([forest.sums(bins, table) for forest, table in self._tables], axis=1)
 
@@ -63,7 +63,9 @@ class Interactions:
 
 
 def folds_of(sales: Features) -> np.ndarray:
-    """As good as random, but from a sale's own place and attributes, so that it keeps its fold when others join it."""
+    """Return folds that are as good as random, but from a sale's own place and attributes, so that it keeps its fold
+    when others join it.
+    """
     numbers = np.round(np.column_stack([sales.inputs[:, :2] / 100, np.nan_to_num(sales.inputs[:, 2:])]), 2)
     mixed = np.einsum("nc,c->n", numbers, 1000 * np.sqrt(np.arange(numbers.shape[1]) + np.pi))
     return (mixed % 1 * FOLDS).astype(np.intp) % FOLDS

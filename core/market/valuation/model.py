@@ -61,7 +61,8 @@ def learn_model(
     outliers = outliers_among(samples, plausible, transform, seed, stage(progress, 0, 0.05))
     edited = replace(samples, values=outliers.with_stand_ins(samples.values))
     level = PriceLevels(edited).at(samples.coordinates, np.arange(len(samples)))
-    encoder, centre = FeatureEncoder.of(edited, plausible, level), float(edited.values.mean())
+    encoder = FeatureEncoder.of(edited, plausible, level)
+    centre = float(edited.values.mean())
     sales, values = encoder.describe(samples.coordinates, samples.attributes, level), edited.values - centre
     has_trees = len(samples) >= FEWEST_FOR_TREES and bool(encoder.design.terms)
     trained_at = 0.55 if has_trees else 0.9

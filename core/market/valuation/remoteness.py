@@ -28,7 +28,7 @@ class Remoteness:
         self._transform = transform
 
     def of(self, distance: np.ndarray, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Whether each property is far, and the variance that its distance adds."""
+        """Return whether each property is far, and the variance that its distance adds."""
         share = -np.expm1(-np.maximum(distance - self._reach, 0.0) / _ANOTHER_MARKET)
         deviation = _BETWEEN_TOWNS * self._transform.per_share(self._transform.back(mean))
         return distance > min(_FAR * self._reach, self._reach + _ANOTHER_MARKET / 3), share * deviation**2

@@ -60,7 +60,7 @@ class SavedValuation:
 
 
 def radius_of(samples: Samples, model: ValuationModel) -> float:
-    """In whole kilometres, which give no sale away."""
+    """Return the radius in whole kilometres, which give no sale away."""
     distances = np.linalg.norm(samples.coordinates - model.encoder.origin, axis=1)
     return 1000.0 * math.ceil(np.quantile(distances, 0.95) / 1000)
 
@@ -143,7 +143,7 @@ def _parsed(content: bytes) -> SavedValuation:
 
 
 def _checksum(model: Any) -> str:
-    """Of the content, so that an editor may change the layout, the order of the keys and the encoding."""
+    """Return a hash of the content, so that an editor may change the layout, the order of the keys and the encoding."""
     return hashlib.sha256(json.dumps(model, sort_keys=True).encode()).hexdigest()
 
 

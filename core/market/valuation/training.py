@@ -76,7 +76,7 @@ def train(
 def estimate_coefficients(
     comparison: ComparableSearch, values: np.ndarray, shrinkage: np.ndarray, progress: Progress
 ) -> Estimate:
-    """Generalized least squares on all sales, each conditioned on earlier ones."""
+    """Return the estimate by generalized least squares on all sales, each conditioned on earlier ones."""
     sales = comparison.sales
     neighbours = comparison.earlier(np.arange(len(values)), _NEIGHBOURS, stage(progress, 0, 0.5))
     factor = vecchia_factor(neighbours, sales.inputs[:, :2], comparison.fill_covariances, stage(progress, 0.5, 1))
@@ -86,7 +86,7 @@ def estimate_coefficients(
 
 
 def _starting_rates(attributes: int, spacing: float, size: float) -> np.ndarray:
-    """The logarithms of each structure's rate with distance, and then with each attribute.
+    """Return the logarithms of each structure's rate with distance, and then with each attribute.
 
     The structures start as: close by and alike; the location alone; and far off but much alike.
     """
@@ -153,7 +153,9 @@ class _Objective:
         self._own = np.flatnonzero(conditioning.first == conditioning.second)
 
     def __call__(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
-        kernel, conditioning, count = self.kernel(vector), self._conditioning, len(self._columns)
+        kernel = self.kernel(vector)
+        conditioning = self._conditioning
+        count = len(self._columns)
         variances, weights = kernel.variances(self._sales), kernel.rates[:, 1:] ** 2
         amplitudes = np.sqrt(variances[:-1])
 

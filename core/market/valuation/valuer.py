@@ -319,9 +319,10 @@ class Valuer(Predictor):
         )
 
     def _adjustments(self, targets: Features, kriged: _Kriged) -> np.ndarray:
-        """Targets × comparables × (attributes, then the location): what is added to each comparable's value."""
+        """Return targets × comparables × (attributes, then the location): what is added to each comparable's value."""
         sales, which = np.unique(np.minimum(kriged.neighbours, len(self.samples) - 1), return_inverse=True)
-        comparables, which = self._features.take(sales), which.reshape(kriged.neighbours.shape)
+        comparables = self._features.take(sales)
+        which = which.reshape(kriged.neighbours.shape)
         found = self._effects(targets)[:, None] - self._effects(comparables)[which]
         if (trees := self.valuation_model.interactions) is not None:
             credits = trees.credits(targets)[:, None] - trees.credits(comparables)[which]
@@ -337,7 +338,8 @@ class Valuer(Predictor):
         neighbours = self._search.neighbours(targets, self.comparables, unusable)
         if not limits.binds:
             return neighbours
-        every, chosen = np.arange(len(self.samples)), np.minimum(neighbours, len(self.samples) - 1)
+        every = np.arange(len(self.samples))
+        chosen = np.minimum(neighbours, len(self.samples) - 1)
         distances = self._distances(targets.coordinates[:, None], chosen)
         for target in np.flatnonzero(~limits.allow(np.arange(len(chosen))[:, None], chosen, distances).all(axis=1)):
             allowed = limits.allow(target, every, self._distances(targets.coordinates[target], every))
@@ -354,13 +356,13 @@ class Valuer(Predictor):
         return np.zeros((len(features.flags), FOLDS)) if interactions is None else interactions.by_forest(features)
 
     def _effects(self, subjects: Features) -> np.ndarray:
-        """Of the regression: properties × (attributes, then a 0 for the location)."""
+        """Return the effects of the regression: properties × (attributes, then a 0 for the location)."""
         effects = self.design.effects(subjects.columns, self.valuation_model.estimate.coefficients)
         effects += subjects.drift[:, None] * [term.name == DATE for term in self.design.terms]
         return np.pad(effects, ((0, 0), (0, 1)))
 
     def _market_since_fit(self, residuals: np.ndarray) -> tuple[float, tuple[float, float]]:
-        """The change per year among sales that are later than any that the model knew, and their span of dates."""
+        """Return the change per year among sales that are later than any that the model knew, and their span of dates."""
         dates = self.samples.attributes.dates
         known = [term.high for term in self.design.terms if isinstance(term, NumberTerm) and term.name == DATE]
         if dates is None or not known or not (later := dates > known[0]).any():
