@@ -137,7 +137,10 @@ def _implied_trend(engine: Kriging, seed: int, progress: Progress) -> GlobalTren
 
 
 def _conversion(old: Drift, new: Drift) -> np.ndarray:
-    """Return the matrix from the coefficients of `old` to those of `new`, by the binomial theorem: old u = ratio · new u + shift."""
+    """Return the matrix from the coefficients of `old` to those of `new`.
+
+    It follows from the binomial theorem, as old u = ratio · new u + shift.
+    """
     ratio = float(new.scale / old.scale)
     east, north = float((new.east - old.east) / old.scale), float((new.north - old.north) / old.scale)
     powers = exponents(old.degree)

@@ -143,7 +143,7 @@ def value_proxy(prices: np.ndarray, estimates: np.ndarray, median: float) -> np.
 
 
 def _median(ordered: np.ndarray, tail: float) -> Statistic:
-    """Return the median, between the order statistics that hold the median with at least the confidence, whatever the distribution."""
+    """Return the median, between the order statistics that hold it with at least the confidence, for any distribution."""
     count = len(ordered)
     median = float(ordered[(count - 1) // 2] + ordered[count // 2]) / 2
     rank = min(int(count / 2 + special.ndtri(tail) * math.sqrt(count) / 2) + 2, count // 2)

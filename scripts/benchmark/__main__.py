@@ -10,7 +10,7 @@ from pathlib import Path
 
 from .harness import start_qgis
 
-PARTS = ("speed", "scale", "all_sites", "maps", "boundaries", "simulation", "claims", "accuracy")
+PARTS = ("speed", "scale", "all_sites", "cleaning", "maps", "boundaries", "simulation", "claims", "accuracy")
 WITHOUT_DATA = ("scale", "boundaries")
 
 

@@ -7,11 +7,22 @@ from pathlib import Path
 import lightgbm
 import numpy as np
 
-from .harness import CRS, Table, print_header, print_row, read_csv, read_layer, rows_of, run, seconds, write_points
+from .harness import (
+    CRS,
+    Table,
+    attribute_settings,
+    print_header,
+    print_row,
+    read_csv,
+    read_layer,
+    rows_of,
+    run,
+    seconds,
+    title_of,
+    write_points,
+)
 
 TOWNS = ("athens", "krakow", "buenos_aires_homes", "melbourne", "king_county", "lucas")
-# Prices in another form, and columns that are no attributes.
-_NOT_USED = ("id", "x", "y", "price", "price_m2", "assessed", "date", "holdout")
 _PEER = {"learning_rate": 0.03, "num_leaves": 31, "bagging_fraction": 0.8, "bagging_freq": 1, "feature_fraction": 0.6}
 
 
@@ -26,22 +37,21 @@ def report(data: Path, folder: Path) -> None:
         "Time",
     )
     for town in TOWNS:
-        print_row([town.replace("_homes", "").replace("_", " ").title(), *_measured(data, folder, town)])
+        print_row([title_of(town), *_measured(data, folder, town)])
 
 
 def _measured(data: Path, folder: Path, town: str) -> list[str]:
     table = read_csv(data / f"{town}.csv")
     held = table["holdout"] == 1
-    names = [name for name in table if name not in _NOT_USED]
+    attributes = attribute_settings(table)
+    names = [name for name in table if name in attributes["ATTRIBUTES"] + attributes["CATEGORIES"]]
     settings = {
         "INPUT": write_points(folder / "sales.gpkg", rows_of(table, ~held), CRS[town]),
         "TARGETS": write_points(
             folder / "targets.gpkg", rows_of({**table, "price": np.nan * table["price"]}, held), CRS[town]
         ),
         "FIELD": "price",
-        "ATTRIBUTES": [name for name in names if table[name].dtype.kind == "f"],
-        "CATEGORIES": [name for name in names if table[name].dtype.kind != "f"],
-        "DATE_FIELD": "date" if "date" in table else None,
+        **attributes,
         "OUTPUT": folder / "values.gpkg",
         "OUTPUT_COMPARABLES": folder / "comparables.gpkg",
     }

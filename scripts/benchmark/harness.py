@@ -25,7 +25,25 @@ CRS = {
     "melbourne": 28355,
     "buenos_aires_homes": 32721,
     "poland_towns": 4326,
+    "seattle": 32610,
+    "lyon": 2154,
+    "osaka": 6674,
 }
+# Prices in other forms, and columns that say nothing of the property.
+_NO_ATTRIBUTES = (
+    "id",
+    "x",
+    "y",
+    "price",
+    "price_m2",
+    "assessed",
+    "date",
+    "holdout",
+    "zone",
+    "house",
+    "plot",
+    "postcode",
+)
 
 
 @cache
@@ -81,6 +99,20 @@ def read_layer(path: Path | str) -> Table:
 
 def read_raster(path: Path | str) -> np.ndarray:
     return np.frombuffer(gdal.Open(str(path)).ReadRaster(buf_type=gdal.GDT_Float64))
+
+
+def attribute_settings(table: Table) -> dict[str, Any]:
+    """The parameters that give an algorithm every attribute of the table."""
+    names = [name for name in table if name not in _NO_ATTRIBUTES]
+    return {
+        "ATTRIBUTES": [name for name in names if table[name].dtype.kind == "f"],
+        "CATEGORIES": [name for name in names if table[name].dtype.kind != "f"],
+        "DATE_FIELD": "date" if "date" in table else None,
+    }
+
+
+def title_of(town: str) -> str:
+    return town.replace("_homes", "").replace("_", " ").title()
 
 
 def rows_of(table: Table, rows: Any) -> Table:
