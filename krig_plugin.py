@@ -45,6 +45,10 @@ class KrigPlugin:
         self._add_action(
             QCoreApplication.translate("KrigPlugin", "Price m&ap…"), lambda: self._open_form("krig:pricemap", {})
         )
+        self._add_action(
+            QCoreApplication.translate("KrigPlugin", "Price &change map…"),
+            lambda: self._open_form("krig:pricechange", {}),
+        )
         variogram = self._add_action(QCoreApplication.translate("KrigPlugin", "&Variogram…"), self.open_dialog)
         variogram.setIcon(QIcon(str(RESOURCES / "krig.svg")))
         variogram.setToolTip(QCoreApplication.translate("KrigPlugin", "Krig: fit a variogram"))

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..core.cleaning.register import CleaningRules, Reason
-from ..core.data.samples import Attributes
 from ..core.data.tally import flag_texts
 from ..core.market.hedonic import Hedonic, fit_hedonic
 from ..core.regression.least_squares import FTest
@@ -16,6 +15,7 @@ from ..core.support.errors import KrigError
 from ..core.support.notes import counted
 from ..layers.ramps import PRICES
 from ..layers.reading.features import read_rows
+from ..layers.reading.frame import crs_of
 from ..layers.reading.sales import Sales
 from ..layers.styles import Style
 from ..reports.plots.figures import scatter_chart
@@ -30,7 +30,7 @@ from .parameters.attributes import (
     reference_parameter,
 )
 from .parameters.cleaning import overruling_parameters
-from .parameters.data import column_reader, read_input, row_parameters, sales_request
+from .parameters.data import column_reader, read_input, read_seed, row_parameters, sales_request
 from .running.base import PREPARATION, KrigAlgorithm
 from .running.run import Run
 from .running.sinks import write_features, write_table
@@ -59,6 +59,7 @@ class AdjustPrices(KrigAlgorithm):
         Use it before any kriging algorithm, and krige the field 'adjusted'.
 
         Each attribute multiplies the price by a factor, estimated by weighted least squares on the log price.
+        Each price is brought to the date by the change at its own place.
         To go back, multiply a kriged value by the property's own factor, and by its area if prices were divided by
         that; give the properties as targets to get their factors.
     """
@@ -102,7 +103,7 @@ class AdjustPrices(KrigAlgorithm):
             raise KrigError("`TARGETS` and `OUTPUT_TARGETS` go together: set both, or neither.")
         source = run.source("INPUT")
         request = sales_request(run, CleaningRules(needs_places=False), read_attribute_fields(run))
-        sales = show_cleaning(run, read_input(run, replace(request, every_part=False), done_at=0.5))
+        sales = show_cleaning(run, read_input(run, replace(request, every_part=False), done_at=0.2))
         samples = sales.samples
         weights = np.ones(len(samples)) if sales.records.weights is None else sales.records.weights[sales.record]
         fitted = weights > 0
@@ -111,11 +112,9 @@ class AdjustPrices(KrigAlgorithm):
         if unweighted := int((~fitted).sum()):
             text = f"Adjusted but not fitted on, for want of a weight above 0: {counted(unweighted, 'row')}."
             run.note(text, warning=True)
-        used = samples.take(fitted)
-        hedonic = fit_hedonic(
-            used.values, used.attributes, weights[fitted], read_reference(run), run.progress(0.5, 0.6)
-        )
-        run.pass_on(hedonic.design.notes)
+        progress = run.progress(0.2, 0.8)
+        hedonic = fit_hedonic(samples.take(fitted), weights[fitted], read_reference(run), read_seed(run), progress)
+        run.pass_on(hedonic.notes)
         run.note(f"The reference property has {hedonic.design.describe_reference()}.")
         test = hedonic.test
         run.note(f"The attributes explain {test.r_squared:.0%} of the variance of {test.count:,} log prices.")
@@ -123,16 +122,24 @@ class AdjustPrices(KrigAlgorithm):
         run.give_numbers(R_SQUARED=test.r_squared, F_STATISTIC=test.statistic, F_P_VALUE=test.p_value)
 
         count = len(sales.cleaning.sale)
-        factors, _ = hedonic.factors(sales.cleaning.attributes, count)
-        of_sales, _ = hedonic.factors(samples.attributes, len(samples))
+        places = _places(sales)
+        factors, _ = hedonic.factors(places, sales.cleaning.attributes)
+        of_sales, _ = hedonic.factors(
+            np.where(np.isnan(places[sales.record]), np.nan, samples.coordinates), samples.attributes
+        )
         table = hedonic.table()
         columns = {"factor": factors, "adjusted": _adjusted(sales, of_sales, factors)}
-        write_features(run, "OUTPUT", source, np.arange(count), columns, run.progress(0.6, 0.9))
+        write_features(run, "OUTPUT", source, np.arange(count), columns, run.progress(0.8, 0.9))
         write_table(run, "OUTPUT_COEFFICIENTS", table)
         if run.has("TARGETS"):
-            _write_targets(run, hedonic, samples.attributes)
+            _write_targets(run, hedonic, sales)
         if run.report:
             _add_to_report(run.report, test, table, samples.values, of_sales)
+
+
+def _places(sales: Sales) -> np.ndarray:
+    """Return each row's place, or NaN if it has none that can be believed."""
+    return np.where(sales.records.place_reasons[:, None] == 0, np.asarray(sales.records.register.coordinates), np.nan)
 
 
 def _adjusted(sales: Sales, of_sales: np.ndarray, of_rows: np.ndarray) -> np.ndarray:
@@ -162,7 +169,7 @@ def _add_to_report(
     report.plot(scatter_chart(prices, reference_price * factors), "Prices against the model", whole_width=True)
 
 
-def _write_targets(run: Run, hedonic: Hedonic, of_sales: Attributes) -> None:
+def _write_targets(run: Run, hedonic: Hedonic, sales: Sales) -> None:
     source = run.source("TARGETS")
     fields = read_attribute_fields(run)
     reader = column_reader(run)
@@ -170,8 +177,11 @@ def _write_targets(run: Run, hedonic: Hedonic, of_sales: Attributes) -> None:
     names = [name for name in fields.names if name != fields.date or source.fields().lookupField(name) >= 0]
     rows = read_rows(source, names, run.progress(0.9, 0.95))
     count = len(rows.ids)
-    attributes = at_valuation_date(run, reader.attributes(rows.columns, fields), of_sales, count)
-    factors, flags = hedonic.factors(attributes, count)
+    attributes = at_valuation_date(run, reader.attributes(rows.columns, fields), sales.samples.attributes, count)
+    points = (
+        sales.frame.to_metres(rows.points, crs_of(source)) if len(sales.samples.sites) > 1 else np.nan * rows.points
+    )
+    factors, flags = hedonic.factors(points, attributes)
     run.pass_on(reader.notes)
     columns = {"factor": factors, "flag": flag_texts(flags)}
     write_features(run, "OUTPUT_TARGETS", source, np.arange(count), columns, run.progress(0.95, 1))

@@ -9,6 +9,7 @@ from .import_sales import ImportSales
 from .indicator_kriging import IndicatorKriging
 from .ordinary_kriging import OrdinaryKriging
 from .predict_features import PredictFeatures
+from .price_change import PriceChange
 from .price_index import PriceIndex
 from .price_map import PriceMap
 from .ratio_study import RatioStudy
@@ -22,6 +23,7 @@ from .value_properties import ValueProperties
 
 ALGORITHMS = (
     PriceMap,
+    PriceChange,
     Semivariogram,
     FitModel,
     OrdinaryKriging,

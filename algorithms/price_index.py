@@ -2,65 +2,56 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..core.cleaning.register import CleaningRules
 from ..core.data.dates import PERIODS, Periods
-from ..core.data.distribution import Prediction
-from ..core.data.observations import require_enough_sites
-from ..core.data.samples import Samples
+from ..core.data.samples import Attributes
 from ..core.data.transforms import LOG
-from ..core.market.price_index import Index, Stock, price_index
+from ..core.market.price_index import Index, base_period, price_index
+from ..core.methods.method import MOST_GROUPS, Method, fit_market
 from ..core.support.errors import KrigError
 from ..core.support.notes import counted
 from ..layers.field_names import unused_name
+from ..layers.ramps import ERRORS
 from ..layers.reading.columns import AttributeFields
-from ..layers.reading.sales import Sales
+from ..layers.reading.sales import Sales, rules_for
 from ..layers.reading.targets import TargetRequest, read_targets
 from ..layers.reading.zones import Zones
-from ..reports.plots.chart import Chart
-from ..reports.plots.marks import Curve, Dots, Mark, Ribbon
-from ..reports.report import Report
+from ..layers.styles import Style
+from ..reports.price_change import add_index, latest_changes
 from ..reports.sections import add_table
 from .parameters import declare
-from .parameters.attributes import attribute_parameters, read_attribute_fields, read_date
+from .parameters.attributes import attribute_parameters, period_parameter, read_attribute_fields, read_date, read_period
 from .parameters.cleaning import overruling_parameters
-from .parameters.data import (
-    column_reader,
-    data_parameters,
-    read_input,
-    read_seed,
-    sales_request,
-    seed_parameter,
-)
+from .parameters.data import column_reader, data_parameters, read_input, read_seed, sales_request, seed_parameter
 from .parameters.method import confidence_parameter, read_confidence
 from .running.base import VALUATION, KrigAlgorithm
 from .running.run import Run
-from .running.sinks import write_table
+from .running.sinks import write_features, write_table
 from .running.suspects import SUSPECTS_STYLE, show_cleaning, suspects_output
 
-# More bands would hide each other, and more charts would swamp the report. The table has every zone.
-_ZONES_PER_CHART = 4
-_MOST_CHARTED_ZONES = 40
 # A base period is thin with under this share of a usual period's sales, unless it has this many.
 _THIN_BASE, _AMPLE_SALES = 0.4, 100
+# The names of two groupings. No field has a line break in its name.
+_ZONE, _BOTH = "\nzone", "\nzone and group"
 
 
 class PriceIndex(KrigAlgorithm):
     identifier = "priceindex"
     title = "Price index"
     section = VALUATION
-    styles = {"OUTPUT_SUSPECTS": SUSPECTS_STYLE}
-    manual_page = "valuation"
+    styles = {"OUTPUT_ZONES": Style(ERRORS, "change", unit="change in %"), "OUTPUT_SUSPECTS": SUSPECTS_STYLE}
+    manual_page = "time"
     help_text = """
-        Measures how prices changed over time, for the whole area or by zone. Unlike a median of the sales, it isn't
+        Measures how prices changed over time, for the whole area or by zone or type. Unlike a median of the sales, it isn't
         misled when dearer streets or larger homes happen to sell in one period.
 
-        One fixed stock of properties is valued in every period. A period with few sales gets a wide interval, and
-        one with too few a gap. The period of the base date is 100; without one, a zone's first period with
+        One fixed stock of properties is valued on the price map of every period. A period with few sales gets a wide
+        interval, and one with too few a gap. The period of the base date is 100; without one, a zone's first period with
         enough sales is.
     """
 
@@ -70,9 +61,11 @@ class PriceIndex(KrigAlgorithm):
             *data_parameters(None),
             *(declare.required(each) if each.name() == "DATE_FIELD" else each for each in attributes),
             declare.basic(
-                declare.choice(
-                    "PERIOD", "Period", "Longer periods give narrower intervals.", ["Year", "Quarter", "Month"], 0
-                )
+                declare.field("AREA_FIELD", "Area", "If set, the index is of the price per unit of this area.")
+            ),
+            period_parameter("Longer periods give narrower intervals."),
+            declare.basic(
+                declare.field("GROUP_FIELD", "Group", "Each value, such as a district or type, gets an index.")
             ),
             declare.date(
                 "BASE_DATE", "Base date", "A date in the period that is 100. Empty: the first with enough sales."
@@ -95,113 +88,120 @@ class PriceIndex(KrigAlgorithm):
             declare.vector_output(
                 "OUTPUT",
                 "Price index",
-                "zone, period, index, lower, upper, sales, and start: the period's first day.",
+                "zone (the zone or group), period, index, lower, upper, sales, start (the period's first day), and the "
+                "changes in per cent: change, on the last period, and change_year, on the same period a year before.",
+                usual=True,
+            ),
+            declare.vector_output(
+                "OUTPUT_ZONES",
+                "Change by zone",
+                "The zones with since and until (two periods), change, lower and upper in per cent, sales, and moved: "
+                "how that compares with the whole area.",
+                declare.POLYGONS,
                 usual=True,
             ),
             suspects_output(usual=True),
         ]
 
     def execute(self, run: Run) -> None:
-        fields = read_attribute_fields(run)
-        confidence = read_confidence(run)
-        sales = show_cleaning(run, read_input(run, sales_request(run, CleaningRules(), fields), done_at=0.2))
-        samples = _dated_samples(run, sales.samples, fields.date)
-        require_enough_sites(samples)
-        kind = run.choice("PERIOD", list(PERIODS)) or "year"
-        periods = Periods.of(np.asarray(samples.attributes.dates), kind)
-        stock, base = _read_stock(run, fields, sales, samples), _read_base(run, periods, kind)
-        fewest, seed = run.integer("MIN_SALES") or 1, read_seed(run)
-        _require_a_base(periods, base, fewest)
-        names: list[str] = []
-        indexes: list[Index] = []
+        fields, confidence, field = read_attribute_fields(run), read_confidence(run), run.text("GROUP_FIELD")
+        request = sales_request(run, rules_for(LOG.name, is_for_prices=True), fields)
+        sales = read_input(run, replace(request, texts=(field,) if field else ()))
+        dates = np.asarray(sales.samples.attributes.dates)
+        if np.isnan(dates).all():
+            raise KrigError(f"'{fields.date}' holds no date that can be read.")
+        if undated := int(np.isnan(dates).sum()):
+            run.note(f"Left out for want of a date: {counted(undated, 'sale')}.", warning=True)
+        period, base, fewest = read_period(run), read_date(run, "BASE_DATE"), run.integer("MIN_SALES") or 1
+        # Before the fit, so that a wrong base is refused at once.
+        base_period(Periods.of(dates[~np.isnan(dates)], period), base, fewest)
+        zones = None
         if run.has("ZONES"):
             zones = Zones(run.source("ZONES"), run.text("ZONE_FIELD"), sales.frame, run.progress(0, 0))
-            names = zones.names
-            zone = zones.of(samples.coordinates)
-            zoned = replace(stock, zone=zones.of(stock.coordinates) if run.has("TARGETS") else zone)
-            if outside := int((zone < 0).sum()):
-                run.note(f"In no zone, and used only for the whole area and the effects: {counted(outside, 'sale')}.")
-            indexes.append(
-                price_index(samples, periods, zone, len(names), zoned, fewest, seed, run.progress(0.2, 0.55), base)
-            )
-            if np.isnan(indexes[0].changes).all():
-                raise KrigError(
-                    "No zone has both enough sales and properties to value: "
-                    "check `ZONES`, `TARGETS`, `BASE_DATE` and `MIN_SALES`."
-                )
-        everywhere, progress = np.zeros(len(samples), int), run.progress(0.55 if indexes else 0.2, 0.95)
-        indexes.append(price_index(samples, periods, everywhere, 1, stock, fewest, seed, progress, base))
-        names = [*names, unused_name("all", names) if "all" in names else "all"]
-        index = _joined(indexes)
-        run.pass_on(index.notes)
-        _note_gaps_and_thin_bases(run, index, names, periods)
+        texts = {name: column[sales.record] for name, column in sales.records.texts.items()}
+        groups = _groupings(zones, sales.samples.coordinates, field, texts)
+        _check_groups(run, groups)
+        stock = _read_stock(run, fields, sales, zones, field) if run.has("TARGETS") else {}
 
-        table = _table(index, names, periods, confidence)
+        method = Method(seed=read_seed(run), local_uncertainty=False)
+        market = fit_market(sales.samples, method, groups=groups, progress=run.progress(0.05, 0.8))
+        run.pass_on(note for note in market.notes if note.code != "undated_kept")
+        show_cleaning(run, sales, market)
+        index = price_index(market, period, base_date=base, fewest=fewest, progress=run.progress(0.8, 0.95), **stock)
+        rows, names = _series(index, zones, field)
+        if len(rows) > 1 and np.isnan(index.changes.mean[:-1]).all():
+            raise KrigError(
+                "No zone has both enough sales and properties to value: "
+                "check `ZONES`, `GROUP_FIELD`, `TARGETS`, `BASE_DATE` and `MIN_SALES`."
+            )
+        index = index.take(rows)
+        _note_gaps_and_thin_bases(run, index, names, index.periods)
+        table, latest = _table(index, names, confidence), latest_changes(index, confidence)
         write_table(run, "OUTPUT", table)
+        if zones:
+            columns = {name: column[zones.of_feature] for name, column in latest.items()}
+            every = np.arange(len(zones.of_feature))
+            write_features(run, "OUTPUT_ZONES", run.source("ZONES"), every, columns, run.progress(0.95, 0.97))
         if run.report:
-            _add_charts(run.report, table, names, confidence)
+            add_index(run.report, index, names, latest, confidence)
         add_table(run.report, "Table", "A dash is a gap.", table)
 
 
-def _dated_samples(run: Run, samples: Samples, date_field: str) -> Samples:
-    undated = np.isnan(np.asarray(samples.attributes.dates))
-    if undated.all():
-        raise KrigError(f"'{date_field}' holds no date that can be read.")
-    if undated.any():
-        run.note(f"Left out for want of a date: {counted(int(undated.sum()), 'sale')}.", warning=True)
-    return samples.take(~undated)
+def _groupings(
+    zones: Zones | None, points: np.ndarray, field: str, texts: Mapping[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """Return each property's zone, its group, and the two together, as far as those are asked for. '' is none."""
+    groups = {field: texts.get(field, np.full(len(points), ""))} if field else {}
+    if zones:
+        groups[_ZONE] = np.array([*zones.names, ""])[zones.of(points)]
+    if zones and field:
+        both = np.char.add(np.char.add(groups[_ZONE], ": "), groups[field])
+        groups[_BOTH] = np.where((groups[_ZONE] == "") | (groups[field] == ""), "", both)
+    return groups
 
 
-def _read_stock(run: Run, fields: AttributeFields, sales: Sales, dated: Samples) -> Stock:
-    """The targets, or else the dated sales, all in one zone."""
-    if not run.has("TARGETS"):
-        return Stock(dated.coordinates, dated.attributes, np.zeros(len(dated), int))
-    without_date = replace(fields, date="")
-    targets = read_targets(
-        run.source("TARGETS"), TargetRequest(without_date), column_reader(run), sales, run.progress(0, 0)
-    )
+def _check_groups(run: Run, groups: Mapping[str, np.ndarray]) -> None:
+    for name, classes in groups.items():
+        noun, setting = ("zone", "ZONES") if name == _ZONE else ("group", "GROUP_FIELD")
+        if (count := len(np.unique(classes))) > min(MOST_GROUPS, len(classes) / 2):
+            raise KrigError(f"{count:,} {noun}s are too many for {counted(len(classes), 'sale')}: change `{setting}`.")
+        if (classes == "").all() and name != _BOTH:
+            raise KrigError(f"No sale lies in any {noun}: check `{setting}`.")
+        if name != _BOTH and (outside := int((classes == "").sum())):
+            run.note(f"In no {noun}, and used only for the whole area and the effects: {counted(outside, 'sale')}.")
+
+
+def _read_stock(run: Run, fields: AttributeFields, sales: Sales, zones: Zones | None, field: str) -> dict[str, Any]:
+    """Return the targets, as arguments of `price_index`."""
+    source = run.source("TARGETS")
+    if field and source.fields().lookupField(field) < 0:
+        raise KrigError(f"`TARGETS` lacks '{field}', which `GROUP_FIELD` needs of each property.")
+    request = TargetRequest(replace(fields, date=""), texts=(field,) if field else ())
+    targets = read_targets(source, request, column_reader(run), sales, run.progress(0, 0))
     run.pass_on(targets.notes)
     if targets.absent:
         text = f"`TARGETS` lacks {', '.join(targets.absent)}: the reference property's values are used."
         run.note(text, warning=True)
-    rows = targets.placed
-    if not len(rows):
+    if not len(targets.placed):
         raise KrigError("`TARGETS` has no property with a place: leave it empty to value all that sold.")
-    return Stock(targets.coordinates[rows], targets.attributes.take(rows), np.zeros(len(rows), int))
+    targets = targets.take(targets.placed)
+    groups = Attributes(classes=_groupings(zones, targets.coordinates, field, targets.texts))
+    return {"coordinates": targets.coordinates, "attributes": targets.attributes.joined(groups)}
 
 
-def _read_base(run: Run, periods: Periods, kind: str) -> int | None:
-    date = read_date(run, "BASE_DATE")
-    base = None if date is None else periods.holding(date, kind)
-    if date is not None and base is None:
-        raise KrigError(
-            f"`BASE_DATE` must lie within the sales' periods, from {periods.labels[0]} to {periods.labels[-1]}."
-        )
-    return base
-
-
-def _joined(indexes: list[Index]) -> Index:
-    arrays = {
-        name: np.concatenate([getattr(each, name) for each in indexes])
-        for name in ("changes", "variances", "sales", "base")
-    }
-    return Index(notes=indexes[0].notes, **arrays)
-
-
-def _require_a_base(periods: Periods, base: int | None, fewest: int) -> None:
-    sales = np.bincount(periods.of_sale)
-    fullest = int(np.argmax(sales))
-    if sales[fullest] < fewest:
-        raise KrigError(f"No period has {counted(fewest, 'sale')}: choose a longer `PERIOD`, or lower `MIN_SALES`.")
-    if base is not None and sales[base] < fewest:
-        raise KrigError(
-            f"The base period, {periods.labels[base]}, has {counted(int(sales[base]), 'sale')}, and `MIN_SALES` asks for "
-            f"{fewest}. Set `BASE_DATE` to a day in a fuller one, such as {periods.starts[fullest]}."
-        )
+def _series(index: Index, zones: Zones | None, field: str) -> tuple[np.ndarray, list[str]]:
+    """Return the rows of the index to show, or -1 for a zone without sales, and their names. The zones come first."""
+    row_of = {group: row for row, group in enumerate(index.groups)}
+    wanted = [(_ZONE, name) for name in (zones.names if zones else [])]
+    wanted += [group for grouping in (field, _BOTH) for group in index.groups if group[0] == grouping]
+    names: list[str] = []
+    for name in [*(label for _, label in wanted), "all"]:
+        names.append(unused_name(name, names) if name in names else name)
+    return np.array([*(row_of.get(group, -1) for group in wanted), len(index.groups)]), names
 
 
 def _note_gaps_and_thin_bases(run: Run, index: Index, names: list[str], periods: Periods) -> None:
-    gaps, in_base = np.isnan(index.changes), index.sales[np.arange(len(names)), index.base]
+    gaps, in_base = np.isnan(index.values), index.sales[np.arange(len(names)), index.base]
     is_thin = (in_base < _THIN_BASE * np.median(index.sales, axis=1)) & (in_base < _AMPLE_SALES) & ~gaps.all(axis=1)
     if is_thin.any():
         zone = int(np.flatnonzero(is_thin)[-1])
@@ -217,34 +217,22 @@ def _note_gaps_and_thin_bases(run: Run, index: Index, names: list[str], periods:
         run.note(text, warning=True)
 
 
-def _table(index: Index, names: list[str], periods: Periods, confidence: float) -> dict[str, Any]:
+def _table(index: Index, names: list[str], confidence: float) -> dict[str, Any]:
     """A row for each zone and period, with the base period at 100."""
-    no_flags = np.zeros(index.changes.size, np.uint8)
-    change = Prediction(index.changes.ravel(), index.variances.ravel(), no_flags, LOG)
-    lower, upper = change.interval(confidence)
+    periods, values, (lower, upper) = index.periods, index.values, index.interval(confidence)
+
+    def change_over(count: int) -> np.ndarray:
+        before = np.hstack([np.full((len(names), count), np.nan), values])[:, : values.shape[1]]
+        return 100 * (values / before - 1).ravel()
+
     return {
         "zone": np.repeat(names, len(periods.labels)),
         "period": np.tile(periods.labels, len(names)),
-        "index": 100 * change.values(median=True),
-        "lower": 100 * lower,
-        "upper": 100 * upper,
+        "index": values.ravel(),
+        "lower": lower.ravel(),
+        "upper": upper.ravel(),
         "sales": index.sales.ravel(),
         "start": np.tile(periods.starts, len(names)),
+        "change": change_over(1),
+        "change_year": change_over(12 // PERIODS[periods.kind]),
     }
-
-
-def _add_charts(report: Report, table: dict[str, Any], names: list[str], confidence: float) -> None:
-    report.heading("Index")
-    report.paragraph(f"The bands are {confidence:g}% intervals for the change since the base period.")
-    months_since_1970 = table["start"].astype("datetime64[M]").astype(float)
-    years = 1970 + months_since_1970 / 12
-    for first in range(0, min(len(names), _MOST_CHARTED_ZONES), _ZONES_PER_CHART):
-        marks: list[Mark] = []
-        for series, name in enumerate(names[first : first + _ZONES_PER_CHART]):
-            rows = table["zone"] == name
-            x, y = years[rows], table["index"][rows]
-            band = Ribbon(x, table["lower"][rows], series, upper=table["upper"][rows])
-            marks += [band, Curve(x, y, series, name), Dots(x, y, series)]
-        report.plot(
-            Chart("", "Start of the period", "Index", marks, x_is_dates=True), "The index over time", whole_width=True
-        )

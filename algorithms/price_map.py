@@ -4,12 +4,20 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..core.kriging.trend_kriging import TrendKriging
-from ..layers.writing.maps import Band
+from ..core.data.dates import format_year
+from ..core.kriging.predictor import Predictor
+from ..core.market.market import Market
+from ..core.regression.terms import DATE
 from ..reports.price_map import add_price_maps, add_quality, add_uncertainty_maps, add_worst_suspects
 from ..reports.report import Report
 from .parameters import declare
-from .parameters.attributes import attribute_parameters, raster_parameters, reference_in_words, reference_parameter
+from .parameters.attributes import (
+    attribute_parameters,
+    carry_trend_parameter,
+    raster_parameters,
+    reference_in_words,
+    reference_parameter,
+)
 from .parameters.cleaning import overruling_parameters
 from .parameters.data import area_parameter
 from .parameters.method import read_confidence
@@ -31,7 +39,7 @@ class PriceMap(MapAlgorithm):
         and its price field.
 
         Give an area to map the price per area. Give attributes and dates to map the price of one reference property at
-        the valuation date. Without either, the map also shows where the homes are large.
+        the valuation date, with each place at its own level then. Without either, the map also shows where the homes are large.
 
         Nominal sums are set aside, mistyped prices lose their weight, and a sale on many rows counts once. Those rows
         come out as suspects. The map gives the median price, and ends where the sales do.
@@ -41,21 +49,21 @@ class PriceMap(MapAlgorithm):
         return [
             declare.basic(area_parameter()),
             *attribute_parameters(),
+            carry_trend_parameter(),
             *raster_parameters(),
             reference_parameter(),
             *overruling_parameters(),
         ]
 
-    def own_results(self, run: Run, predictor: Any) -> dict[str, Band]:
+    def describe(self, run: Run, predictor: Predictor) -> None:
         if reference := _reference(run, predictor):
             run.note(f"The map is for a reference property with {reference}.")
-        return {}
 
     def add_to_report(self, run: Run, report: Report, result: MapResult) -> None:
         data, confidence = result.data, read_confidence(run)
         samples, records = data.samples, data.sales.records
         errors = left_out_errors(run, result.predictor, samples, run.progress(0.8, 0.9))
-        reference = _reference(run, result.predictor.plain)
+        reference = _reference(run, result.predictor)
         add_price_maps(report, samples.name, result.median, reference, result.pictures)
         add_quality(report, samples, errors, confidence, result.predictor.transform, result.pictures)
         rows, columns = suspects_of(data.sales, False, result.predictor, data.covariates)
@@ -70,8 +78,6 @@ class PriceMap(MapAlgorithm):
         report_fit(run, result.predictor, samples, "price map", run.progress(0.9, 1), errors)
 
 
-def _reference(run: Run, predictor: Any) -> str:
-    if not isinstance(predictor, TrendKriging):
-        return ""
-    trend: Any = predictor.trend
-    return reference_in_words(run, trend)
+def _reference(run: Run, predictor: Predictor) -> str:
+    date = f"{DATE} = {format_year(predictor.date)}" if isinstance(predictor, Market) else ""
+    return ", ".join(filter(None, [reference_in_words(run, predictor.plain.design), date]))

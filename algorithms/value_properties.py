@@ -28,7 +28,7 @@ from ..reports.report import Report
 from ..reports.sections import add_validation
 from ..reports.valuation import add_effects, add_values
 from .parameters import declare
-from .parameters.attributes import at_valuation_date, attribute_parameters, read_attribute_fields
+from .parameters.attributes import at_valuation_date, attribute_parameters, carry_trend_parameter, read_attribute_fields
 from .parameters.boundaries import boundaries_parameter
 from .parameters.cleaning import overruling_parameters
 from .parameters.data import column_reader, data_parameters, read_for_method, read_seed, read_transform, seed_parameter
@@ -89,6 +89,7 @@ class ValueProperties(KrigAlgorithm):
                 minValue=1,
                 maxValue=MOST_COMPARABLES,
             ),
+            carry_trend_parameter(),
             *control_parameters(),
             *overruling_parameters(),
             boundaries_parameter(),
@@ -128,8 +129,12 @@ class ValueProperties(KrigAlgorithm):
         # Before the fit, so that a mistyped id is refused at once.
         struck_out(sales, controls.excluded)
         targets = _read_targets(run, fields, sales)
-        valuer, notes = valuer_of(sales, scale, comparables, read_seed(run), run.progress(0.08, 0.75), saved)
+        valuer, notes = valuer_of(
+            sales, scale, comparables, read_seed(run), run.progress(0.08, 0.75), saved, run.flag("CARRY_TREND")
+        )
         run.pass_on(notes)
+        if targets.attributes.dates is not None:
+            run.pass_on(valuer.timing.notes_on_dates(targets.attributes.dates))
         show_cleaning(run, sales, valuer)
         write_saved_model(run, sales, fields, valuer)
         with_comparables = run.outputs.wants("OUTPUT_COMPARABLES")
@@ -149,9 +154,7 @@ class ValueProperties(KrigAlgorithm):
                 add_values(run.report, targets.names, columns, read_confidence(run))
             run.report.end_pdf()
             run.report.place_notes()
-            add_effects(
-                run.report, valuer.design, valuer.valuation_model.estimate, valuer.transform, sales.samples.values
-            )
+            add_effects(run.report, valuer)
             _add_check(run, run.report, sales, valuer)
 
 

@@ -13,7 +13,9 @@ from .data.samples import Attributes, Samples
 from .fitting.options import FitOptions
 from .fitting.selection import fit_model
 from .kriging.simulation import simulate
-from .methods.method import Method, fit_predictor
+from .market.market import Market
+from .market.price_index import Index, price_index
+from .methods.method import Method, fit_market, fit_predictor
 from .search.neighbourhood import Neighbourhood
 from .support.errors import Cancelled, KrigError
 from .validation.cross_validation import cross_validate
@@ -28,8 +30,10 @@ __all__ = [
     "CleaningRules",
     "FitOptions",
     "Grid",
+    "Index",
     "KrigError",
     "Lags",
+    "Market",
     "Method",
     "Model",
     "Neighbourhood",
@@ -42,8 +46,10 @@ __all__ = [
     "clean_sales",
     "cross_validate",
     "empirical_variogram",
+    "fit_market",
     "fit_model",
     "fit_predictor",
+    "price_index",
     "read_model",
     "simulate",
     "write_model",

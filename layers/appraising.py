@@ -88,16 +88,19 @@ def valuer_of(
     seed: int,
     progress: Progress,
     saved: SavedValuation | None = None,
+    carry_trend: bool = False,
 ) -> tuple[Valuer, tuple[Note, ...]]:
     """Return a valuer with a new model or the `saved` one, and what the user should know of it."""
     samples = sales.samples
     if saved is None:
-        method = Method("valuation", None, scale, Neighbourhood(comparables), seed=seed)
+        method = Method("valuation", None, scale, Neighbourhood(comparables), seed=seed, carry_trend=carry_trend)
         predictor = fit_predictor(samples, method, progress=progress)
         return cast(Valuer, predictor.plain), predictor.notes
     saved.require_same_area(samples)
     transform = saved.fitted_transform or samples.fitted_transform(saved.transform)
-    valuer = fit_valuer(samples.transformed(transform), transform, comparables, seed, progress, saved.model)
+    valuer = fit_valuer(
+        samples.transformed(transform), transform, comparables, seed, progress, saved.model, carry_trend
+    )
     return valuer, (Note("The saved model is used, with no new fit."), *valuer.notes)
 
 

@@ -63,17 +63,21 @@ class Style:
             self._apply_to_features(layer)
         layer.triggerRepaint()
 
+    def bands_of(self, layer: Any) -> range:
+        """Return the bands that the legend is to suit. The last of them is shown."""
+        return range(1, 2)
+
+    def add_companions(self, layer: Any, project: Any, unit: str) -> None:
+        """Add any further layers that go with this one, once it is in the project."""
+
     def _stops(self, values: np.ndarray, count: int) -> list[float]:
         low, high = self.limits or robust_limits(values, centred=self.ramp is ERRORS)
         return np.linspace(low, high, count).tolist()
 
     def _apply_to_raster(self, layer: Any) -> None:
-        provider = layer.dataProvider()
-        block = provider.block(
-            1, layer.extent(), min(layer.width(), _SAMPLED_CELLS), min(layer.height(), _SAMPLED_CELLS)
-        )
-        values = np.frombuffer(bytes(block.data()), np.float32 if block.dataTypeSize() == 4 else float).astype(float)
-        stops = self._stops(values[(values != block.noDataValue()) & (values > -1e38)], len(self.ramp))
+        provider, bands = layer.dataProvider(), self.bands_of(layer)
+        side = round(_SAMPLED_CELLS / math.sqrt(len(bands)))
+        stops = self._stops(np.concatenate([_sampled_cells(layer, band, side) for band in bands]), len(self.ramp))
         colours = [QColor(colour) for colour in self.ramp]
         inner = [QgsGradientStop(number / (len(colours) - 1), colour) for number, colour in enumerate(colours)][1:-1]
         function = QgsColorRampShader(stops[0], stops[-1], QgsGradientColorRamp(colours[0], colours[-1], False, inner))
@@ -84,7 +88,7 @@ class Style:
         function.setLegendSettings(_legend(stops[0], stops[-1]))
         shader = QgsRasterShader(stops[0], stops[-1])
         shader.setRasterShaderFunction(function)
-        renderer = QgsSingleBandPseudoColorRenderer(provider, 1, shader)
+        renderer = QgsSingleBandPseudoColorRenderer(provider, bands[-1], shader)
         renderer.setClassificationMin(stops[0])
         renderer.setClassificationMax(stops[-1])
         layer.setRenderer(renderer)
@@ -93,7 +97,8 @@ class Style:
         request = QgsFeatureRequest().setSubsetOfAttributes([self.field], layer.fields())
         cells = (feature[self.field] for feature in layer.getFeatures(request))
         values = np.array([cell for cell in cells if isinstance(cell, (int, float))], float)
-        if len(np.unique(values)) < len(self.ramp):
+        # The sign of a change or an error is worth a colour, however few the features.
+        if len(np.unique(values)) < (1 if self.ramp is ERRORS else len(self.ramp)):
             layer.setRenderer(QgsSingleSymbolRenderer(_symbol(layer, self.ramp[-2], _LONE_POINT_SIZE)))
         else:
             stops = self._stops(values, len(self.ramp) + 1)
@@ -130,6 +135,12 @@ class Highlight(Style):
             categories.append(QgsRendererCategory(value, symbol, f"{value} ({count:,})"))
         layer.setRenderer(QgsCategorizedSymbolRenderer(self.field, categories))
         layer.triggerRepaint()
+
+
+def _sampled_cells(layer: Any, band: int, side: int) -> np.ndarray:
+    block = layer.dataProvider().block(band, layer.extent(), min(layer.width(), side), min(layer.height(), side))
+    values = np.frombuffer(bytes(block.data()), np.float32 if block.dataTypeSize() == 4 else float).astype(float)
+    return values[(values != block.noDataValue()) & (values > -1e38)]
 
 
 def _symbol(layer: Any, colour: str, point_size: float) -> Any:

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..core.data.samples import Attributes
-from ..core.data.transforms import Transform
-from ..core.regression.design import Design, reference_text
-from ..core.regression.least_squares import Estimate
+from ..core.market.valuation.valuer import Valuer
+from ..core.regression.design import reference_text
 from ..core.regression.terms import DATE, NumberTerm
 from ..core.support.notes import counted
 from ..layers.readable import readable
@@ -57,15 +56,18 @@ def add_values(report: Report, names: RowNames, values: Mapping[str, Any], confi
     report.table(table)
 
 
-def _effect_chart(
-    term: NumberTerm, design: Design, estimate: Estimate, quoted: Callable[[np.ndarray], np.ndarray], label: str
-) -> Chart:
+def _effect_chart(term: NumberTerm, valuer: Valuer, quoted: Callable[[np.ndarray], np.ndarray], label: str) -> Chart:
+    design, model = valuer.design, valuer.valuation_model
     values = np.linspace(term.low, term.high, _CURVE_POINTS)
-    attributes = Attributes(dates=values) if term.name == DATE else Attributes({term.name: values})
-    # Columns that belong to no term, such as the intercept's, are no part of an effect.
-    rows = np.where(design.term_of >= 0, design.encode(attributes, _CURVE_POINTS).columns, 0.0)
-    effect = rows @ estimate.coefficients
-    band = 2 * np.sqrt(np.einsum("ij,jk,ik->i", rows, estimate.covariance, rows))
+    if term.name == DATE and model.movement:
+        effect, errors = model.movement.of_town(valuer.samples, values, term.reference)
+    else:
+        attributes = Attributes(dates=values) if term.name == DATE else Attributes({term.name: values})
+        # Columns that belong to no term, such as the intercept's, are no part of an effect.
+        rows = np.where(design.term_of >= 0, design.encode(attributes, _CURVE_POINTS).columns, 0.0)
+        effect = rows @ model.estimate.coefficients
+        errors = np.sqrt(np.einsum("ij,jk,ik->i", rows, model.estimate.covariance, rows))
+    band = 2 * errors
     marks = [
         Ribbon(values, quoted(effect - band), upper=quoted(effect + band)),
         Curve(values, quoted(effect)),
@@ -73,9 +75,12 @@ def _effect_chart(
     return Chart("", f"{term.name} (reference {reference_text(term)})", label, marks)
 
 
-def add_effects(report: Report, design: Design, estimate: Estimate, transform: Transform, prices: np.ndarray) -> None:
+def add_effects(report: Report, valuer: Valuer) -> None:
+    design, estimate, transform = valuer.design, valuer.valuation_model.estimate, valuer.transform
+    usual = transform.back(np.median(valuer.samples.values))
+
     def quoted(differences: np.ndarray) -> np.ndarray:
-        return transform.effects_in_turn(np.full(len(differences), np.median(prices)), differences[:, None])[:, 0]
+        return transform.effects_in_turn(np.full(len(differences), usual), differences[:, None])[:, 0]
 
     if not design.terms:
         return
@@ -89,7 +94,7 @@ def add_effects(report: Report, design: Design, estimate: Estimate, transform: T
         label = "Difference at the median price"
     for term in design.terms:
         if isinstance(term, NumberTerm):
-            report.plot(_effect_chart(term, design, estimate, quoted, label), term.name, height=230)
+            report.plot(_effect_chart(term, valuer, quoted, label), term.name, height=230)
     # The degrees of freedom only affect the p values, which aren't shown.
     table = design.coefficient_table(estimate.coefficients, estimate.covariance, freedom=10**6)
     classes = np.isin(table["term"], [term.name for term in design.terms if not isinstance(term, NumberTerm)])

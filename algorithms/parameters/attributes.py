@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.data.dates import PERIODS
 from ...core.data.samples import Attributes
 from ...core.regression.design import Design
 from ...core.regression.terms import DATE
@@ -30,6 +31,22 @@ def attribute_parameters(date_help: str = "Empty: the latest sale's.") -> list[A
     if date_help:
         fields.append(declare.date("VALUATION_DATE", "Valuation date", f"The date that prices refer to. {date_help}"))
     return [*map(declare.basic, fields), date_order_parameter()]
+
+
+def carry_trend_parameter() -> Any:
+    help_text = (
+        "For dates after the last sale. The change of the sales' last year goes on, and fades. That helps in a market "
+        "that keeps its course, and misleads at a turn. Otherwise the last level is held."
+    )
+    return declare.added(declare.flag("CARRY_TREND", "Carry the recent trend forward", help_text))
+
+
+def period_parameter(help_text: str) -> Any:
+    return declare.basic(declare.choice("PERIOD", "Period", help_text, [kind.capitalize() for kind in PERIODS], 0))
+
+
+def read_period(run: Run) -> str:
+    return run.choice("PERIOD", list(PERIODS)) or "year"
 
 
 def reference_parameter() -> Any:
@@ -86,8 +103,10 @@ def read_reference(run: Run) -> dict[str, float | str]:
     return reference
 
 
-def reference_in_words(run: Run, design: Design) -> str:
+def reference_in_words(run: Run, design: Design | None) -> str:
     """Without the rasters, whose values are each cell's own."""
+    if design is None:
+        return ""
     of_property = [*run.texts("ATTRIBUTES"), *run.texts("CATEGORIES"), DATE]
     return design.describe_reference([term.name for term in design.terms if term.name not in of_property])
 

@@ -15,7 +15,7 @@ from ...core.support.errors import KrigError
 from ...core.support.limits import MOST_SECTORS
 from ..running.run import Run
 from . import declare
-from .attributes import attribute_parameters, raster_parameters, read_reference
+from .attributes import attribute_parameters, carry_trend_parameter, raster_parameters, read_reference
 from .boundaries import boundaries_parameter
 from .data import area_parameter, read_seed, read_transform, seed_parameter
 from .safeguards import read_switch, safeguard_parameters
@@ -110,6 +110,7 @@ def any_method_parameters(several: bool) -> list[Any]:
         *model_parameters(),
         *search_parameters(),
         *attribute_parameters(date_help=date_help),
+        carry_trend_parameter(),
         *raster_parameters(),
         *secondary_parameters(),
         area_parameter(),
@@ -164,6 +165,7 @@ def read_method(run: Run, kind: str, thresholds: tuple[float, ...] = ()) -> Meth
         minimum=run.number("MINIMUM"),
         maximum=run.number("MAXIMUM"),
         thresholds=thresholds,
+        carry_trend=run.flag("CARRY_TREND"),
     )
 
 

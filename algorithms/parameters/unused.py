@@ -90,6 +90,11 @@ def _confidence_of_a_map(run: Run) -> str:
     return _needs("OUTPUT_LOWER", "OUTPUT_UPPER", "OUTPUT_UNCERTAINTY", "OUTPUT_REPORT")(run)
 
 
+def _zones_of_an_index(run: Run) -> str:
+    """A form asks for every usual output, as a temporary layer."""
+    return "" if run.outputs.destinations["OUTPUT_ZONES"].startswith("memory:") else _needs("ZONES")(run)
+
+
 def _pooled_directions(run: Run) -> str:
     is_pooled = run.integer("DIRECTIONS") == 1 and run.number("TOLERANCE") in (None, 90)
     return "while all directions are pooled: set `DIRECTIONS` or `TOLERANCE`" if is_pooled else ""
@@ -125,7 +130,10 @@ _RULES: tuple[tuple[str, _Rule], ...] = (
     ("HOLDOUT_SHARE", _by_scheme("hold-out share")),
     ("WHOLE_SITES", _whole_sites),
     ("NEIGHBOURS SECTORS", _searched_instead),
-    ("DATE_ORDER VALUATION_DATE", _without_dates),
+    ("DATE_ORDER VALUATION_DATE CARRY_TREND", _without_dates),
+    ("CARRY_TREND", _by_method(lambda entry: entry.is_for_prices)),
+    ("PERIOD", _only_in("pricechange", _needs("OUTPUT_PERIODS"))),
+    ("OUTPUT_ZONES", _only_in("priceindex", _zones_of_an_index)),
     ("ZONE_FIELD", _needs("ZONES")),
     ("ERROR_STEP", _needs("OUTPUT_SUMMARY", "OUTPUT_REPORT")),
     ("OUTPUT_SEARCH", _needs("SEARCH_NEIGHBOURHOOD")),

@@ -63,6 +63,8 @@ class _Arrival(QgsProcessingLayerPostProcessorInterface):
             tree.move_into(main.group.node_in(root), root, layer, order.index(self), self is main)
         if isinstance(layer, QgsRasterLayer):
             tree.title_legend(root, layer, self._unit)
+        if self._style is not None:
+            self._style.add_companions(layer, self._project, self._unit)
 
 
 # Inside a model the algorithm is gone before its layers load, and a post-processor that it held would go with it.

@@ -2,33 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import product
 from typing import Any
 
 import numpy as np
 
-from ...core.data.distribution import Prediction, assembled
 from ...core.data.tally import Tally
 from ...core.data.transforms import Identity, Transform
 from ...core.kriging.predictor import Predictor
 from ...core.methods.method import fit_predictor
 from ...core.methods.table import METHODS
 from ...core.support.errors import KrigError
-from ...core.support.notes import Note
-from ...core.support.progress import Progress, stage, step
 from ...layers.ramps import ERRORS, PRICES, UNCERTAINTY
 from ...layers.styles import Style
-from ...layers.writing.maps import Band, Canvas, Picture, TileWriter, write_maps
+from ...layers.writing.maps import Band, Picture
 from ...reports.report import Report
 from ...reports.sections import add_maps
 from ..parameters import declare
 from ..parameters.boundaries import boundaries_parameter
 from ..parameters.data import data_parameters
-from ..parameters.grid import canvas_of_output, grid_parameters, read_canvas
+from ..parameters.grid import grid_parameters, read_canvas
 from ..parameters.method import (
     back_transform_parameter,
     confidence_parameter,
@@ -45,6 +39,7 @@ from ..parameters.training_data import TrainingData, read_training_data
 from .advice import advise, warn_if_flat
 from .base import MAPS, KrigAlgorithm
 from .fit_report import report_fit
+from .rasters import at_cells, write_rasters
 from .run import Run
 from .suspects import SUSPECTS_STYLE, show_cleaning, suspects_output
 
@@ -90,6 +85,9 @@ class MapAlgorithm(KrigAlgorithm):
     def own_results(self, run: Run, predictor: Any) -> dict[str, Band]:
         """Write the outputs that only this method has, and return its further rasters."""
         return {}
+
+    def describe(self, run: Run, predictor: Predictor) -> None:
+        """Say what the map shows, if that needs saying."""
 
     def after_maps(self, run: Run, data: TrainingData, predictor: Any) -> None:
         """Write what only this method has, and what belongs at the end of the report."""
@@ -138,10 +136,6 @@ class MapAlgorithm(KrigAlgorithm):
         method, bands = read_method(run, self.kind), _usual_bands(run)
         data = read_training_data(run, method)
         canvas = read_canvas(run, data.sales)
-        rasters = [
-            name for name in run.outputs.destinations if self.parameterDefinition(name).type() == "rasterDestination"
-        ]
-        canvases = {name: canvas_of_output(run, name, canvas) for name in rasters}
         fitted = 0.1 if method.model else 0.4
         predictor = fit_predictor(data.samples, method, secondary=data.secondary, progress=run.progress(0.05, fitted))
         run.pass_on(predictor.notes)
@@ -151,53 +145,16 @@ class MapAlgorithm(KrigAlgorithm):
         write_model_output(run, predictor.model)
         data = replace(data, sales=show_cleaning(run, data.sales, predictor, data.covariates))
         bands.update(self.own_results(run, predictor.plain))
+        self.describe(run, predictor)
 
-        def predict(centres: np.ndarray, progress: Progress) -> Prediction:
-            covariates = data.covariates.at(centres)
-            if not covariates.columns:
-                return predictor.predict(centres, progress=progress, with_variance=with_variance)
-            known = np.flatnonzero(covariates.are_complete(len(centres)))
-            found = predictor.predict(centres[known], covariates.take(known), progress, with_variance=with_variance)
-            return assembled(len(centres), [(known, found)])
-
-        mapped = 0.8 if run.report else 1.0
+        predict = at_cells(partial(predictor.predict, with_variance=with_variance), data.covariates)
         pictures = canvas.pictures(_PICTURED) if run.report else []
-        parts = [(canvas, [name for name in canvases if canvases[name] is canvas], pictures)]
-        parts += [(own, [name], []) for name, own in canvases.items() if own is not canvas]
-        parts = [(cells, names, shown) for cells, names, shown in parts if names or shown]
-        for number, (cells, names, shown) in enumerate(parts):
-            progress = step(run.progress(fitted, mapped), number, len(parts))
-            notes = _write_rasters(run, cells, predict, bands, names, shown, data, progress)
-            # On other cells they would say the same again, with other counts.
-            run.pass_on(notes if number == 0 else [])
+        tally = Tally(data.samples, "cell", read_median(run))
+        write_rasters(run, canvas, predict, bands, pictures, tally, run.progress(fitted, 0.8 if run.report else 1.0))
         run.pass_on(data.covariates.notes())
         if run.report:
             self.add_to_report(run, run.report, MapResult(data, predictor, read_median(run), pictures))
         self.after_maps(run, data, predictor.plain)
-
-
-def _write_rasters(
-    run: Run,
-    canvas: Canvas,
-    predict: Callable[[np.ndarray, Progress], Prediction],
-    bands: dict[str, Band],
-    names: list[str],
-    pictures: list[Picture],
-    data: TrainingData,
-    progress: Progress,
-) -> list[Note]:
-    """Write the named outputs and fill the pictures. Return the notes on the cells."""
-    with ExitStack() as stack:
-        files = {name: stack.enter_context(run.outputs.raster(name, canvas.grid, canvas.crs)) for name in names}
-        writers: dict[str, list[TileWriter]] = {name: [file.write] for name, file in files.items()}
-        for name, picture in product(_PICTURED, pictures):
-            writers.setdefault(name, []).append(partial(picture.write, name))
-        rasters = [(bands[name], writers[name]) for name in writers]
-        tally = Tally(data.samples, "cell", read_median(run))
-        notes = write_maps(canvas, predict, rasters, tally, stage(progress, 0, 0.98))
-        for file in files.values():
-            run.pass_on(file.finish(stage(progress, 0.98, 1)))
-    return notes
 
 
 def _needs_variance(run: Run, transform: Transform) -> bool:

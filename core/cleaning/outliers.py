@@ -21,9 +21,7 @@ from ..data.observations import merge_by_site
 from ..data.outliers import FULL_WEIGHT, Outliers, WeightedSamples
 from ..data.samples import Samples
 from ..data.transforms import IDENTITY, BoxCox, Transform
-from ..fitting.likelihood import Likelihood
-from ..fitting.parameter_vector import SMALLEST_SILL, ParameterVector
-from ..fitting.regional import LEAST_GAIN, fit_with_regional
+from ..fitting.regional import quick_fit
 from ..fitting.scatter import Dispersion, NearbySizes
 from ..kriging.engine import Kriging, KrigingTask
 from ..regression.resistant import RoughFit, rough_fit
@@ -84,18 +82,11 @@ def find_outliers(samples: Samples, transform: Transform, seed: int, progress: P
 
 def _quick_model(residuals: Samples, spread: float, seed: int, progress: Progress) -> Model:
     """Return a nugget and an exponential structure, by likelihood. Judging a sale by its neighbours needs no better."""
-    shortest, longest = distance_scales(residuals.sites.points)
+    longest = distance_scales(residuals.sites.points)[1]
     variance = float(residuals.values.var())
     nugget = float(np.clip(spread**2 / 2, 0.01 * variance, 0.8 * variance))
     start = Model((Structure(NUGGET, nugget), Structure("exponential", variance - nugget, longest / 2)))
-    parameters = ParameterVector(("exponential",), np.sqrt([variance]), shortest, longest, False, {}, SMALLEST_SILL)
-    likelihood = Likelihood([residuals], 0, seed)
-    model, deviance = likelihood.fit(parameters, start, progress)
-    if residuals.regions is None:
-        return model
-    # Or a sale beside a boundary would be judged by the prices across it.
-    divided, lower, _ = fit_with_regional(likelihood, parameters, model, stage(progress, 1, 1))
-    return divided if deviance - lower > LEAST_GAIN else model
+    return quick_fit(residuals, start, seed, progress)
 
 
 def _left_out(residuals: Samples, model: Model, progress: Progress) -> Prediction:

@@ -47,23 +47,29 @@ def format_year(year: float) -> str:
 class Periods:
     """Every period from the first sale's to the last's; `of_sale` numbers them from 0."""
 
+    kind: str
     starts: np.ndarray
     labels: list[str]
     of_sale: np.ndarray
 
-    def holding(self, date: float, kind: str) -> int | None:
+    @property
+    def ends(self) -> np.ndarray:
+        """Each period's last day."""
+        months = self.starts.astype("datetime64[M]") + np.timedelta64(PERIODS[self.kind], "M")
+        return months.astype("datetime64[D]") - np.timedelta64(1, "D")
+
+    def holding(self, date: float) -> int | None:
         """Return the number of the period in which a decimal year falls, or None if it is none of these."""
-        months = (
-            calendar_days(np.array([date]))[0].astype("datetime64[M]") - self.starts[0].astype("datetime64[M]")
-        ).astype(int)
-        number = int(months // PERIODS[kind])
-        return number if 0 <= number < len(self.labels) else None
+        day = calendar_days(np.array([date]))[0]
+        return int(np.searchsorted(self.ends, day)) if self.starts[0] <= day <= self.ends[-1] else None
 
     @classmethod
     def of(cls, dates: np.ndarray, kind: str) -> Periods:
+        if kind not in PERIODS:
+            raise KrigError(f"'{kind}' is no period: choose from {', '.join(PERIODS)}.")
         length = PERIODS[kind]
         number = calendar_days(dates).astype("datetime64[M]").astype(np.int64) // length
         months = np.arange(number.min(), number.max() + 1) * length
         parts = {"year": "{0}", "quarter": "{0}-Q{1}", "month": "{0}-{1:02}"}[kind]
         labels = [parts.format(1970 + month // 12, month % 12 // length + 1) for month in months.tolist()]
-        return cls(months.astype("datetime64[M]").astype("datetime64[D]"), labels, number - number.min())
+        return cls(kind, months.astype("datetime64[M]").astype("datetime64[D]"), labels, number - number.min())

@@ -75,6 +75,10 @@ class Prediction:
         usual = self.mean[rows], self.variance[rows], self.flags[rows], self.transform.take(rows)
         return Prediction(*usual, bounds=self.bounds, thresholds=self.thresholds, **optional)
 
+    def widened(self, variance: np.ndarray) -> Prediction:
+        """Return the prediction with further variance, which under the log moves neither the median nor the mean."""
+        return replace(self, variance=self.variance + variance, lagrange=self._lagrange - variance / 2)
+
     def values(self, median: bool = False) -> np.ndarray:
         """Return the expected value, or the median.
 

@@ -20,10 +20,10 @@ from ..covariance.model import Model, Structure
 from ..data.observations import merge_by_site
 from ..data.samples import Samples
 from ..support.notes import Note
-from ..support.progress import Progress, step
+from ..support.progress import Progress, stage, step
 from ..variogram.lags import distance_scales
 from .likelihood import Likelihood
-from .parameter_vector import LEVEL_RANGE, ParameterVector
+from .parameter_vector import LEVEL_RANGE, SMALLEST_SILL, ParameterVector
 
 # In deviance. Boundaries that mean nothing gain this much about once in twenty.
 LEAST_GAIN = 4.0
@@ -87,3 +87,16 @@ def _regional_like(model: Model, longest: float) -> Structure:
     if not FAMILIES[main.family].bounded or FAMILIES[main.family].swings:
         main = replace(main, family="exponential", exponent=None)
     return replace(main, sill=(model.total_sill - model.nugget) / 2, regional=True)
+
+
+def quick_fit(samples: Samples, start: Model, seed: int, progress: Progress) -> Model:
+    """Return the likeliest model of the same form as `start`, with a regional structure if the values jump at boundaries."""
+    form = tuple(structure.family for structure in start.spatial)
+    deviations = np.array([samples.values.std()])
+    parameters = ParameterVector(form, deviations, *distance_scales(samples.sites.points), False, {}, SMALLEST_SILL)
+    likelihood = Likelihood([samples], 0, seed)
+    model, deviance = likelihood.fit(parameters, start, progress)
+    if samples.regions is None:
+        return model
+    divided, lower, _ = fit_with_regional(likelihood, parameters, model, stage(progress, 1, 1))
+    return divided if deviance - lower > LEAST_GAIN else model

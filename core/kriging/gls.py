@@ -7,6 +7,7 @@ deviations from those means, which are not.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,12 +17,14 @@ from scipy import linalg, sparse
 from ..covariance.model import Model
 from ..covariance.pairs import Pairs
 from ..covariance.vecchia import observations_factor
-from ..data.observations import Observations
+from ..data.observations import Observations, merge_by_site
+from ..data.samples import NO_ATTRIBUTES, Samples
 from ..regression.least_squares import Estimate, least_squares
+from ..support.dense import cross_products
 from ..support.notes import Note
-from ..support.ordering import shuffled_order
+from ..support.ordering import map_in_batches, shuffled_order
 from ..support.progress import Progress
-from ..support.threads import slices
+from ..support.threads import at_most_blas_threads, slices
 from .all_sites.conjugate_gradients import NoConvergence
 from .all_sites.dense import SingularSystem, inverse_factor
 from .all_sites.products import signal_times
@@ -31,6 +34,8 @@ from .engine import Kriging
 # Up to this many sites the covariance matrix is used whole.
 EXACT_SITES = 3_000
 _EARLIER_NEIGHBOURS = 40
+_NEIGHBOURS_OF_MANY_COLUMNS = 20
+_SALES_AT_ONCE = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +89,7 @@ def whitened_sites(
             # A model can be sound in every neighbourhood, and still too smooth for all sites at once.
             reason = "Under so smooth a model"
     note = Note.of("approximate_gls", reason=reason)
-    return _vecchia_factor(engine, seed, progress) @ columns, [note]
+    return _vecchia_factor(observations, engine.problem.model, seed, progress) @ columns, [note]
 
 
 def ols_columns(
@@ -120,17 +125,50 @@ def ordinary_fit(engine: Kriging, ordinary: Estimate, seed: int, progress: Progr
     return TrendFit(engine, ordinary, estimate, False, through_trend, of_origin, tuple(notes), bool(with_surface.size))
 
 
-def whitened_sparse(engine: Kriging, columns: sparse.csr_matrix, seed: int, progress: Progress) -> sparse.csr_matrix:
-    """Return sparse rows whose cross products are those of the columns under C⁻¹."""
-    means = engine.observations.site_means(columns)
-    factor = _vecchia_factor(engine, seed, progress)
-    return sparse.vstack([factor @ means, _whitened_within_sites(engine, columns, means)], "csr")
+class Whitening:
+    """Whitens regressors that are too many to hold for all sales, a few sites at a time. `weights` divide each nugget."""
+
+    def __init__(self, samples: Samples, model: Model, weights: np.ndarray, seed: int, progress: Progress) -> None:
+        self._noise = model.nugget[0, 0] / weights + samples.error_variances
+        if model.spatial:
+            model = model.with_nugget(np.array([[self._noise.min()]]))
+            errors = np.sqrt(self._noise - self._noise.min())
+            own = Samples(samples.coordinates, samples.values, "", NO_ATTRIBUTES, errors, samples.regions)
+            sites = merge_by_site([own]).weighted_for(model.nugget)
+            self._points, self._site = sites.coordinates, sites.site_of_sale
+            self._means = sites.site_means(sparse.identity(len(samples), format="csr"))
+            self._factor = _vecchia_factor(sites, model, seed, progress, _NEIGHBOURS_OF_MANY_COLUMNS)
+        else:
+            # Where the place says nothing, each sale is a site of its own.
+            self._points, self._site = samples.coordinates, np.arange(len(samples))
+            self._means = sparse.identity(len(samples), format="csr")
+            self._factor = sparse.diags(self._noise**-0.5, format="csr")
+
+    def cross_products(self, columns_of: Callable[[np.ndarray], np.ndarray], progress: Progress) -> np.ndarray:
+        """Return XᵀC⁻¹X. `columns_of` gives the rows of X for some sales."""
+
+        def of_batch(batch: np.ndarray) -> np.ndarray:
+            band = self._factor[batch]
+            sites = np.unique(band.indices)
+            sales = np.unique(self._means[sites].indices)
+            columns = columns_of(sales)
+            means = self._means[sites][:, sales] @ columns
+            site = self._site[sales]
+            shared = np.isin(site, batch) & (np.diff(self._means.indptr)[site] > 1)
+            within = columns[shared] - means[np.searchsorted(sites, site[shared])]
+            whitened = np.vstack([band[:, sites] @ means, within / np.sqrt(self._noise[sales[shared], None])])
+            return cross_products(whitened)
+
+        size = max(_SALES_AT_ONCE * len(self._points) // len(self._site), 64)
+        with at_most_blas_threads(1):
+            batches = map_in_batches(of_batch, self._points, size, progress)
+            return np.asarray(sum(products for _, products in batches))
 
 
-def _vecchia_factor(engine: Kriging, seed: int, progress: Progress) -> sparse.csr_matrix:
-    observations = engine.problem.observations
-    order = shuffled_order(observations.coordinates, seed)
-    return observations_factor(observations, engine.problem.model, _EARLIER_NEIGHBOURS, progress, order)
+def _vecchia_factor(
+    observations: Observations, model: Model, seed: int, progress: Progress, count: int = _EARLIER_NEIGHBOURS
+) -> sparse.csr_matrix:
+    return observations_factor(observations, model, count, progress, shuffled_order(observations.coordinates, seed))
 
 
 def _sampled_covariance(engine: Kriging, columns: np.ndarray, seed: int, progress: Progress) -> np.ndarray:

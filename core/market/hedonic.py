@@ -1,9 +1,9 @@
-"""A multiplicative hedonic model by weighted least squares, to bring prices to one reference property.
+"""A multiplicative hedonic model by weighted least squares, to bring prices to one reference property and date.
 
-    ln price = β₀ + Σ βⱼ xⱼ + ε        factor = exp(Σ βⱼ xⱼ)
+    ln price = β₀ + Σ βⱼ xⱼ + the movement since the reference date + ε        factor = price / reference's price
 
-Each xⱼ is 0 for the reference property, so exp(β₀) is its price. A number may enter by its logarithm, and the date
-as a spline, where that lowers the Bayesian information criterion, BIC = n ln(sum of squares) + k ln n.
+Each xⱼ is 0 for the reference property, so exp(β₀) is its price. A number may enter by its logarithm, where that lowers
+the Bayesian information criterion, BIC = n ln(sum of squares) + k ln n.
 
 Source: Rosen (1974), Hedonic prices and implicit markets, Journal of Political Economy 82, 34–55.
 """
@@ -17,113 +17,133 @@ import numpy as np
 from scipy import special
 
 from ..data.dates import format_year
-from ..data.samples import Attributes
+from ..data.samples import Attributes, Samples
+from ..data.transforms import LOG
 from ..regression.design import Design, Reference, linear_terms
 from ..regression.least_squares import Estimate, FTest, least_squares
 from ..regression.terms import DATE, NumberTerm, Term
 from ..support.errors import KrigError
-from ..support.progress import Progress
+from ..support.notes import Note
+from ..support.progress import Progress, stage
+from .movement.fit import fit_movement
+from .movement.movement import Movement
+from .movement.patterns import Where
 
-# Other forms of a term are tried only with this many sales beyond two for each coefficient: fewer would fit noise.
+# A number's logarithm is tried only with this many sales beyond two for each coefficient: fewer would fit noise.
 _SPARE_SALES = 30
-# The date's spline has two knots a year, within these bounds, at quantiles that keep clear of the extreme dates.
-_FEWEST_KNOTS, _MOST_KNOTS = 4, 14
-_OUTER_KNOT_QUANTILES = (0.02, 0.98)
 
 
 @dataclass(frozen=True, eq=False)
 class Hedonic:
-    """ln price = ln of the reference property's price + the sum of each attribute's ln factor."""
+    """The design's term for the date has only its reference. Its effect is the `movement`, which these `sales` showed."""
 
     design: Design
     estimate: Estimate
     test: FTest
+    movement: Movement | None
+    sales: Samples
 
-    def factors(self, attributes: Attributes, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return each property's price over the reference's at the same place, and its flags."""
-        encoded = self.design.encode(attributes, count)
-        return np.exp(encoded.columns[:, 1:] @ self.estimate.coefficients[1:]), encoded.flags
+    @property
+    def notes(self) -> list[Note]:
+        notes = list(self.design.notes)
+        if self.movement:
+            notes += self.movement.notes(self.sales, LOG) + self.movement.notes_on_dates(np.array([self._date]), False)
+        return notes
+
+    def factors(self, points: np.ndarray, attributes: Attributes) -> tuple[np.ndarray, np.ndarray]:
+        """Return each property's price over the reference's at the same place, and its flags. NaN is no place."""
+        encoded = self.design.encode(attributes, len(points))
+        effects = encoded.columns[:, 1:] @ self.estimate.coefficients[1:]
+        if self.movement and attributes.dates is not None:
+            effects += _moved_since(self._date, self.movement, self.sales, points, attributes)
+        return np.exp(effects), encoded.flags
 
     def table(self) -> dict[str, np.ndarray]:
         """Return a factor for each class, for one more of a number, or for twice a number that enters by its logarithm."""
-        estimate = self.estimate
-        freedom = self.test.freedoms[1]
+        estimate, freedom = self.estimate, self.test.freedoms[1]
         table = self.design.coefficient_table(estimate.coefficients, estimate.covariance, freedom, at_reference=True)
-        for term in self.design.terms:
-            if isinstance(term, NumberTerm) and term.knots:
-                # A spline's coefficients mean nothing to a reader; its values do.
-                curve = self._date_curve_rows(term, freedom)
-                kept = (table["term"] != DATE) | np.char.startswith(table["class"], "(")
-                table = {name: np.append(column[kept], curve[name]) for name, column in table.items()}
+        if self.movement:
+            of_date = self._date_rows(self.movement, freedom)
+            table = {name: np.append(column, of_date[name]) for name, column in table.items()}
         with np.errstate(over="ignore"):
             factor = np.exp(table["coefficient"] * np.where(table["class"] == "log", np.log(2), 1.0))
         return {**{name: table[name] for name in ("term", "class", "reference")}, "factor": factor, **table}
 
-    def _date_curve_rows(self, term: NumberTerm, freedom: int) -> dict[str, np.ndarray]:
-        """Return rows of the coefficient table for the date's effect, about every half year."""
-        dates = np.linspace(term.low, term.high, max(3, round(2 * (term.high - term.low)) + 1))
-        rows = self.design.encode(Attributes(dates=dates), len(dates)).columns
-        rows[:, 0] = 0.0
-        effects = rows @ self.estimate.coefficients
-        errors = np.sqrt(np.einsum("ij,jk,ik->i", rows, self.estimate.covariance, rows))
+    @property
+    def _date(self) -> float:
+        return float(self.design.terms[self.design.names.index(DATE)].reference)
+
+    def _date_rows(self, movement: Movement, freedom: int) -> dict[str, np.ndarray]:
+        """Return the town's movement: one row for a year if it was steady, else a row for about every half year."""
+        first, last = movement.time_modes.first, movement.time_modes.last
+        dates = np.linspace(first, last, max(3, round(2 * (last - first)) + 1) if last > first else 0)
+        effects, errors = movement.of_town(self.sales, dates, self._date)
+        labels = [format_year(date) for date in dates]
+        if len(dates):
+            slope, intercept = np.polyfit(dates - first, effects, 1)
+            whole_error = movement.of_town(self.sales, dates[:1], last)[1]
+            if np.abs(effects - intercept - slope * (dates - first)).max() < whole_error:
+                labels, effects, errors = [""], np.array([slope]), whole_error / (last - first)
         # At the reference date the effect is 0 by definition, and there is nothing to test.
-        errors[errors < 1e-12] = np.nan
-        t = effects / errors
+        errors[errors < 1e-9] = np.nan
         return {
-            "term": np.full(len(dates), DATE),
-            "class": np.array([format_year(date) for date in dates]),
-            "reference": np.full(len(dates), format_year(term.reference)),
+            "term": np.full(len(labels), DATE),
+            "class": np.array(labels, str),
+            "reference": np.full(len(labels), format_year(self._date)),
             "coefficient": effects,
             "std_error": errors,
-            "t": t,
-            "p_value": 2 * special.stdtr(freedom, -np.abs(t)),
+            "t": effects / errors,
+            "p_value": 2 * special.stdtr(freedom, -np.abs(effects / errors)),
         }
 
 
-def fit_hedonic(
-    prices: np.ndarray, attributes: Attributes, weights: np.ndarray, reference: Reference, progress: Progress
-) -> Hedonic:
-    """A number enters by its logarithm, and the date as a curve, where that clearly fits better than a straight line."""
+def _moved_since(
+    date: float, movement: Movement, sales: Samples, points: np.ndarray, attributes: Attributes
+) -> np.ndarray:
+    """Return the movement from that date to each property's own. One without a place moves as the town does."""
+    dates, placed = np.asarray(attributes.dates), ~np.isnan(points).any(axis=1)
+    where, moved = Where(points, attributes.classes).take(placed), np.empty(len(points))
+    moved[placed] = movement.at(where, dates[placed]) - movement.at(where, np.full(placed.sum(), date))
+    distinct, which = np.unique(dates[~placed], return_inverse=True)
+    moved[~placed] = movement.of_town(sales, distinct, date)[0][which]
+    return moved
+
+
+def fit_hedonic(sales: Samples, weights: np.ndarray, reference: Reference, seed: int, progress: Progress) -> Hedonic:
+    attributes, count, logs = sales.attributes, len(sales), sales.transformed(LOG)
     if not attributes.columns:
         raise KrigError("There is nothing to adjust for: choose `ATTRIBUTES`, `CATEGORIES` or a `DATE_FIELD`.")
-    count = len(prices)
-    values = np.log(prices)
+    terms, values, movement = linear_terms(attributes, reference), logs.values, None
+    for term in terms:
+        if term.name == DATE and attributes.dates is not None:
+            movement = fit_movement(logs, LOG, seed, stage(progress, 0, 0.9), weights=weights)
+            values = values - _moved_since(float(term.reference), movement, logs, sales.coordinates, attributes)
     roots = np.sqrt(weights / weights.mean())
+    total = float((((logs.values - np.average(logs.values, weights=weights)) * roots) ** 2).sum())
 
     def fit(terms: Sequence[Term]) -> Hedonic:
-        design = Design.of(terms, attributes, count)
+        design = Design.of(terms, attributes, count).without_effect_of(DATE)
         columns = design.encode(attributes, count).columns
         estimate = least_squares(columns * roots[:, None], values * roots)
         squares = max(float((((values - columns @ estimate.coefficients) * roots) ** 2).sum()), 1e-20)
-        total = max(float((((values - np.average(values, weights=weights)) * roots) ** 2).sum()), squares)
-        covariance = estimate.covariance * squares / (count - columns.shape[1])
-        return Hedonic(design, replace(estimate, covariance=covariance), FTest(squares, total, count, columns.shape[1]))
+        coefficients = min(columns.shape[1] + (round(movement.freedom) if movement else 0), count - 1)
+        covariance = estimate.covariance * squares / (count - coefficients)
+        test = FTest(squares, max(total, squares), count, coefficients)
+        return Hedonic(design, replace(estimate, covariance=covariance), test, movement, logs)
 
-    best = fit(linear_terms(attributes, reference))
-    for number, term in enumerate(best.design.terms):
-        progress(number / len(best.design.terms))
-        if count < 2 * len(best.design.kept) + _SPARE_SALES:
-            continue
-        other = _other_form(term, attributes, count)
-        if other is not None:
-            trial = fit([*best.design.terms[:number], other, *best.design.terms[number + 1 :]])
+    best = fit(terms)
+    for number, term in enumerate(terms):
+        progress(0.9 + 0.1 * number / len(terms))
+        if count >= 2 * len(best.design.kept) + _SPARE_SALES and isinstance(term, NumberTerm) and _may_be_logged(term):
+            scale = float(np.nanstd(np.log(term.values(attributes, count))))
+            logged = replace(term, logarithmic=True, scale=scale)
+            trial = fit([*best.design.terms[:number], logged, *best.design.terms[number + 1 :]])
             # The BIC's test. A logarithm adds no coefficient but is charged for one, so that it must win clearly.
-            added_coefficients = max(len(trial.design.kept) - len(best.design.kept), 1)
-            if count * np.log(best.test.squares / trial.test.squares) > added_coefficients * np.log(count):
+            if count * np.log(best.test.squares / trial.test.squares) > np.log(count):
                 best = trial
     return best
 
 
-def _other_form(term: Term, attributes: Attributes, count: int) -> NumberTerm | None:
-    if not isinstance(term, NumberTerm) or term.low == term.high:
-        return None
-    values = term.values(attributes, count)
-    values = values[~np.isnan(values)]
-    if term.name == DATE:
-        knot_count = int(np.clip(2 + 2 * (term.high - term.low), _FEWEST_KNOTS, _MOST_KNOTS))
-        knots = np.unique(np.quantile(term.scaled(values), np.linspace(*_OUTER_KNOT_QUANTILES, knot_count)))
-        return replace(term, knots=tuple(knots), reach=0.0) if len(knots) > 2 else None
-    # A logarithm's factor is for twice as much, which means nothing for a number that never doubles, like a year.
-    if min(term.low, term.reference) <= 0 or term.high < 2 * term.low:
-        return None
-    return replace(term, logarithmic=True, scale=float(np.log(values).std()))
+def _may_be_logged(term: NumberTerm) -> bool:
+    """A logarithm's factor is for twice as much, which means nothing for a number that never doubles, like a year."""
+    return min(term.low, term.reference) > 0 and term.high >= 2 * term.low

@@ -36,6 +36,7 @@ class MethodSettings:
     minimum: float | None = None
     maximum: float | None = None
     thresholds: tuple[float, ...] = ()
+    carry_trend: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +93,8 @@ class MethodEntry:
     usually_robust: bool = False
     # It is made for registers of prices, which are cleaned for it.
     is_for_prices: bool = False
+    # It is given prices less the movement of the market, which is added to its predictions.
+    is_moved_through_time: bool = False
     # It looks for outliers itself, whatever the user says.
     always_robust: bool = False
 

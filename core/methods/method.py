@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,17 +12,22 @@ from ..cleaning.outliers import find_outliers, without_slips
 from ..data.distribution import UNBOUNDED, Bounds
 from ..data.observations import require_enough_sites
 from ..data.outliers import Outliers
-from ..data.samples import NO_ATTRIBUTES, Samples, fitted_transforms
+from ..data.samples import NO_ATTRIBUTES, Attributes, Samples, fitted_transforms
 from ..data.transform_choice import AUTOMATIC, needs_positive_values, notes_on_scales, settled_scale
-from ..data.transforms import IDENTITY, Transform, lambdas_of, transform_named
+from ..data.transforms import IDENTITY, LOG, Transform, lambdas_of, transform_named
 from ..kriging.predictor import Predictor
+from ..market.market import Market
+from ..market.movement.fit import fit_movement, has_dates
 from ..regression.polynomial import estimable_degree, notes_on_degree, require_degree
+from ..regression.terms import DATE
 from ..support.errors import KrigError
 from ..support.notes import Note
 from ..support.progress import Progress, stage, step, unwatched
 from .entry import TREND_FITS, Job, MethodEntry, MethodSettings
 from .refined import Refined, local_uncertainty
 from .table import METHODS
+
+MOST_GROUPS = 1_000
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,8 @@ class Method(MethodSettings):
 
     `transform` may be 'automatic'. `down_weight_outliers` and `local_uncertainty` are for the methods with a variogram,
     and are usual for 'price_map' alone. `minimum` and `maximum`, in the field's unit, bound values and intervals.
-    `thresholds` are for 'indicator', whose predictions give the probability above each.
+    `thresholds` are for 'indicator', whose predictions give the probability above each. With `carry_trend`, 'price_map'
+    and 'valuation' carry the last year's trend forward after the last sale, where they would hold the level.
     """
 
     def __post_init__(self) -> None:
@@ -123,7 +130,33 @@ def fit_predictor(
 
     Cokriging uses `secondary`, and regression kriging and the valuation model the samples' attributes.
     """
-    method = method or Method()
+    return _fitted(samples, method or Method(), secondary, {}, progress)
+
+
+def fit_market(
+    samples: Samples,
+    method: Method | None = None,
+    *,
+    groups: Mapping[str, Any] | None = None,
+    progress: Progress = unwatched,
+) -> Market:
+    """Fit the price map of dated sales, on logarithms. `method` may set its other options.
+
+    `groups` give each sale a class by some names, such as its district or type. Each class gets its own price index.
+    """
+    if not has_dates(samples):
+        raise KrigError(f"No sale of '{samples.name}' has a date that can be read.")
+    classes = Attributes(classes=groups or {}).classes
+    for name, column in classes.items():
+        if len(column) != len(samples) or len(np.unique(column)) > MOST_GROUPS:
+            raise KrigError(f"'{name}' needs one class for each sale, and at most {MOST_GROUPS:,} different ones.")
+    method = replace(method or Method(), kind="price_map", transform=LOG.name)
+    return cast(Market, _fitted(samples, method, (), classes, progress))
+
+
+def _fitted(
+    samples: Samples, method: Method, secondary: Sequence[Samples], groups: Mapping[str, np.ndarray], progress: Progress
+) -> Predictor:
     entry = method.entry
     if not entry.needs_secondary:
         secondary = ()
@@ -159,9 +192,7 @@ def fit_predictor(
         degree = estimable_degree(samples.coordinates, degree)
         notes += notes_on_degree(method.degree, degree)
     job = Job(method, scaled, transforms[0], degree, secondary_transforms=tuple(transforms[1:]))
-    if not (notes or method.weighs_outliers or method.has_local_uncertainty or method.bounds != UNBOUNDED):
-        return entry.build(job, progress)
-    return _refined(method, job, notes, progress)
+    return _predictor(method, job, groups, notes, progress)
 
 
 def _transforms(variables: list[Samples], method: Method) -> list[Transform]:
@@ -173,19 +204,48 @@ def _transforms(variables: list[Samples], method: Method) -> list[Transform]:
     return transforms
 
 
-def _refined(method: Method, job: Job, notes: list[Note], progress: Progress) -> Predictor:
-    observed, outliers, uncertainty = job.samples, None, None
-    start, end = (0.3 if method.weighs_outliers else 0.0), (0.8 if method.has_local_uncertainty else 1.0)
+def _predictor(
+    method: Method, job: Job, groups: Mapping[str, np.ndarray], notes: list[Note], progress: Progress
+) -> Predictor:
+    """Weigh the outliers, take out the movement through time, and fit the method to what is left."""
+    observed, outliers, start = job.samples, None, 0.0
     if method.weighs_outliers:
-        transforms, searching = (job.transform, *job.secondary_transforms), stage(progress, 0, start)
+        transforms, start = (job.transform, *job.secondary_transforms), 0.2
         found = [
-            find_outliers(each, transform, method.seed, step(searching, number, len(transforms)))
+            find_outliers(each, transform, method.seed, step(stage(progress, 0, start), number, len(transforms)))
             for number, (each, transform) in enumerate(zip(job.variables, transforms))
         ]
         outliers = found[0]
         job = replace(job, variables=tuple(map(Outliers.applied, found, job.variables)))
         notes = [*notes, *(own.note(variable.name) for own, variable in zip(found, job.variables))]
-    plain = method.entry.build(job, stage(progress, start, end))
+    if not (method.entry.is_moved_through_time and has_dates(observed)):
+        return _refined(method, job, observed, outliers, notes, stage(progress, start, 1))
+    movement = fit_movement(job.samples, job.transform, method.seed, stage(progress, start, 0.5), groups)
+    sales = replace(job.samples, attributes=observed.attributes.joined(Attributes(classes=groups)))
+    moved, variances = movement.of_sales(sales)
+    reference = dict(method.reference)
+    date = reference.pop(DATE, None)
+
+    def still(samples: Samples) -> Samples:
+        errors = samples.standard_errors
+        if variances.any():
+            errors = np.sqrt(variances + (0.0 if errors is None else errors**2))
+        attributes = replace(samples.attributes, dates=None)
+        return replace(samples, values=samples.values - moved, attributes=attributes, standard_errors=errors)
+
+    job = replace(job, settings=replace(method, reference=reference), variables=(still(job.samples),))
+    surface = _refined(method, job, still(observed), outliers, notes, stage(progress, 0.5, 1))
+    return Market(surface, movement, sales, tuple(groups), None if date is None else float(date), method.carry_trend)
+
+
+def _refined(
+    method: Method, job: Job, observed: Samples, outliers: Outliers | None, notes: list[Note], progress: Progress
+) -> Predictor:
+    """`observed` are the job's samples as they were before their `outliers` were weighed."""
+    uncertainty, end = None, 0.75 if method.has_local_uncertainty else 1.0
+    plain = method.entry.build(job, stage(progress, 0, end))
+    if not (notes or method.has_local_uncertainty or method.bounds != UNBOUNDED):
+        return plain
     notes = [*notes, *plain.description.notes]
     if method.has_local_uncertainty:
         uncertainty, further = local_uncertainty(plain, observed, outliers, stage(progress, end, 1))

@@ -1,7 +1,7 @@
 """The price map: kriging with every safeguard on, for a raw file of sales.
 
 It is ordinary kriging, or with attributes regression kriging on splines of them. Its entry asks for the rest: the
-automatic transform, less weight for outliers, and local uncertainty.
+automatic transform, less weight for outliers, local uncertainty, and the movement of the market through time.
 """
 
 from __future__ import annotations
@@ -54,5 +54,6 @@ PRICE_MAP = MethodEntry(
     usually_gives_median=True,
     usually_robust=True,
     is_for_prices=True,
+    is_moved_through_time=True,
     refitted=("trend", "weights"),
 )

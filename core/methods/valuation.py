@@ -10,7 +10,9 @@ from .entry import Job, MethodEntry
 
 
 def _build(job: Job, progress: Progress) -> Valuer:
-    return fit_valuer(job.samples, job.transform, job.settings.neighbourhood.count or None, job.settings.seed, progress)
+    settings = job.settings
+    comparables = settings.neighbourhood.count or None
+    return fit_valuer(job.samples, job.transform, comparables, settings.seed, progress, None, settings.carry_trend)
 
 
 VALUATION = MethodEntry(

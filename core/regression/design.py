@@ -19,9 +19,11 @@ from ..data.dates import format_year
 from ..data.samples import Attributes
 from ..support.errors import KrigError
 from ..support.notes import Note, counted
-from .terms import DATE, ClassTerm, Column, ColumnKind, Encoded, NumberTerm, Term
+from .terms import DATE, MISSING, ClassTerm, Column, ColumnKind, Encoded, NumberTerm, Term
 
 MOST_COLUMNS = 400
+# The commonest classes get effects of their own, up to this many columns in all.
+_MOST_CLASS_COLUMNS = 200
 
 Reference = Mapping[str, "float | str"]
 # With fewer values than this a number gets a straight line.
@@ -57,11 +59,11 @@ class Design:
     notes: tuple[Note, ...]
 
     @classmethod
-    def of(cls, terms: Sequence[Term], attributes: Attributes, count: int) -> Design:
-        """Leave out, and name, each column that the ones before it determine."""
+    def of(cls, terms: Sequence[Term], attributes: Attributes, count: int, has_priors: bool = False) -> Design:
+        """Leave out, and name, each column that the ones before it determine. With priors, any number of sales will do."""
         term_of = np.array([-1, *(number for number, term in enumerate(terms) for _ in term.columns)])
         columns = [Column("", ColumnKind.LINE), *(column for term in terms for column in term.columns)]
-        if len(columns) > min(MOST_COLUMNS, count - 3):
+        if len(columns) > min(MOST_COLUMNS, np.inf if has_priors else count - 3):
             widest = max(terms, key=lambda term: len(term.columns)).name if terms else ""
             raise KrigError(
                 f"The attributes need {len(columns):,} coefficients, too many for {counted(count, 'sale')} "
@@ -87,8 +89,22 @@ class Design:
         return cls(tuple(terms), kept, term_of[kept], tuple(columns[column] for column in kept), tuple(notes))
 
     @property
+    def names(self) -> list[str]:
+        return [term.name for term in self.terms]
+
+    @property
     def labels(self) -> list[str]:
         return [column.label for column in self.columns]
+
+    def without_effect_of(self, name: str) -> Design:
+        """Return the design with no line or curve for a number. Those that lack it keep their own effect."""
+        is_own = np.isin(self.term_of, [number for number, term in enumerate(self.terms) if term.name == name])
+        kept = np.flatnonzero(~is_own | (np.array(self.labels) == MISSING))
+        columns = tuple(self.columns[column] for column in kept)
+        notes = tuple(
+            note for note in self.notes if (note.code, note.figures.get("name")) != ("extrapolated_reference", name)
+        )
+        return Design(self.terms, self.kept[kept], self.term_of[kept], columns, notes)
 
     def encode(self, attributes: Attributes, count: int) -> Encoded:
         """An attribute that isn't given at all is the reference's. `guessed` has a column for each term."""
@@ -198,6 +214,33 @@ def curved_terms(attributes: Attributes, count: int, reference: Reference | None
     """Return splines for the numbers and the date; on the log scale for a positive number with a long upper tail."""
     terms = linear_terms(attributes, reference or {})
     return [_curved(term, term.values(attributes, count)) if isinstance(term, NumberTerm) else term for term in terms]
+
+
+def limited_terms(attributes: Attributes, count: int) -> list[Term]:
+    """Return the same, but where classes would take too many columns, the rarest share the reference class's effect."""
+    terms = curved_terms(attributes, count)
+    budget = min(_MOST_CLASS_COLUMNS, count // 3)
+    sizes = {}
+    for term in terms:
+        if isinstance(term, ClassTerm):
+            sizes[term.name] = dict(zip(*np.unique(term.values(attributes, count), return_counts=True)))
+    ranked = sorted(
+        (-sizes[term.name][other], term.name, other)
+        for term in terms
+        if isinstance(term, ClassTerm)
+        for other in term.others
+    )
+    rare = {(name, other) for _, name, other in ranked[budget:]}
+    return [
+        replace(
+            term,
+            others=tuple(other for other in term.others if (term.name, other) not in rare),
+            rare=tuple(other for other in term.others if (term.name, other) in rare),
+        )
+        if isinstance(term, ClassTerm)
+        else term
+        for term in terms
+    ]
 
 
 def _curved(term: NumberTerm, values: np.ndarray) -> NumberTerm:

@@ -70,6 +70,15 @@ def times(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     return result
 
 
+def cross_products(rows: np.ndarray) -> np.ndarray:
+    """`rows.T @ rows`."""
+    rows = np.ascontiguousarray(rows)
+    (count, width), one = rows.shape, np.ones(1, rows.dtype)
+    result = np.zeros((width, width), rows.dtype)
+    _call("syrk", rows.dtype, b"L", b"N", width, count, one, rows, width, one, result, width)
+    return result + np.triu(result, 1).T
+
+
 def _triangular(name: str, factor: np.ndarray, columns: np.ndarray, transposed: bool) -> np.ndarray:
     factor, result = np.asfortranarray(factor), np.array(columns, factor.dtype, order="F")
     size, count = result.shape

@@ -58,6 +58,16 @@ REMARKS = {
     "unseen_class": "Had a class that no sale has, for which the commonest stood in: {count:#{noun}}.",
     "impossible_attribute": "Had an attribute that can't be real, which was taken as missing: {count:#{noun}}.",
     "beyond_range": "Had an attribute beyond the range of the sales: {count:#{noun}}.",
+    # The market through time
+    "movement": (
+        "From {first} to {last}, prices changed by {usual} at the typical place, "
+        "and by {low} to {high} at nine places in ten."
+    ),
+    "undated_kept": "Without a date, and taken to have sold at the mean level of prices: {count:#sale}.",
+    "trend_carried": (
+        "The last sale is of {last}. From then to {date}, the trend of the last year is carried forward, fading, "
+        "and the intervals widen."
+    ),
     # Validation
     "blocks": "The blocks are squares of {size:g} m, dealt at random to the folds.",
     "earliest_untested": "Only fitted on, not predicted: the earliest {count:#sale}.",
@@ -128,6 +138,12 @@ WARNINGS = {
         "{farthest:.4g}. The trend or the model is extrapolated there. Unless that is meant, use a `MASK`, a lower "
         "degree, or `MINIMUM` and `MAXIMUM`."
     ),
+    # The market through time
+    "one_date": "Every sale is of {date}, so the sales show no change over time.",
+    "level_held": "The last sale is of {last}. Prices are held at that level until {date}, and the intervals widen.",
+    "before_the_sales": "The first sale is of {first}. Prices are held at that level back to {date}, and the intervals widen.",
+    "saved_trend": "`CARRY_TREND` has no effect without dates, or with a saved model that is older than the sales or than 0.3.0.",
+    "no_trend_to_carry": "`CARRY_TREND` has no effect, since no date lies after the last sale, of {last}.",
     # Validation
     "fit_failed": "Can't be fitted. {error}",
     "validation_failed": "'{name}' can't be validated. {error}",

@@ -33,13 +33,13 @@ class Zones:
             raise KrigError("`ZONES` has no polygons that can be projected to the sales' CRS.")
         self.field, labels = zone_labels(source, field, progress)
         self.names = list(dict.fromkeys(labels))
-        self._zone = [self.names.index(label) for label in labels]
+        self.of_feature = [self.names.index(label) for label in labels]
 
     def of(self, coordinates: np.ndarray) -> np.ndarray:
         """The number of each point's zone, or -1. Where polygons overlap, the first wins."""
         points = coordinates / self._frame.metres_per_unit
         found = np.full(len(coordinates), -1)
-        for polygon, zone in zip(self._polygons, self._zone):
+        for polygon, zone in zip(self._polygons, self.of_feature):
             self._progress(0.0)
             if polygon is None:
                 continue

@@ -134,7 +134,7 @@ def write_maps(
     canvas: Canvas,
     predict: Callable[[np.ndarray, Progress], Prediction],
     rasters: Sequence[tuple[Band, Sequence[TileWriter]]],
-    tally: Tally,
+    tally: Tally | None,
     progress: Progress,
 ) -> list[Note]:
     """Predict a tile at a time, and hand each band to its writers. A cell has a value in all rasters or in none."""
@@ -148,11 +148,12 @@ def write_maps(
             continue
         blank -= len(centres)
         prediction = predict(centres, part)
-        tally.add(prediction)
+        if tally:
+            tally.add(prediction)
         for band, writers in rasters:
             part(1.0)
             values = np.full(tile.cell_count, np.nan)
             values[inside] = _band_values(band, centres, prediction)
             for write in writers:
                 write(column, row, values.reshape(tile.rows, tile.columns))
-    return [*canvas.notes_on_blank(blank), *tally.notes()]
+    return [*canvas.notes_on_blank(blank), *(tally.notes() if tally else [])]

@@ -40,6 +40,7 @@ def fit_valuer(
     seed: int,
     progress: Progress,
     saved: ValuationModel | None = None,
+    carry_trend: bool = False,
 ) -> Valuer:
     """Return a valuer of these sales, which are on the scale of `transform`. A `saved` model needs no new fit."""
     comparables = USUAL_COMPARABLES if comparables is None else comparables
@@ -53,11 +54,11 @@ def fit_valuer(
     if saved:
         sales = replace(sales, regions=saved.encoder.regions)
         outliers = outliers_among(sales, saved.encoder.plausible, transform, saved.seed, progress)
-        return Valuer(saved, sales, outliers, transform, comparables, order, position)
+        return Valuer(saved, sales, outliers, transform, comparables, order, position, carry_trend)
     learnt = 0.1 if len(order) < FEW_SALES else 0.88
     model, outliers = learn_model(sales, transform, seed, stage(progress, 0, learnt))
     return _calibrated(
-        Valuer(model, sales, outliers, transform, comparables, order, position), stage(progress, learnt, 1)
+        Valuer(model, sales, outliers, transform, comparables, order, position, carry_trend), stage(progress, learnt, 1)
     )
 
 

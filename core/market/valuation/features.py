@@ -17,11 +17,12 @@ from ...cleaning.attributes import PlausibleRange, without_implausible
 from ...data.distribution import Flag
 from ...data.regions import Regions
 from ...data.samples import Attributes, Samples
-from ...regression.design import Design, curved_terms
+from ...regression.design import Design, limited_terms
 from ...regression.least_squares import least_squares
 from ...regression.terms import DATE, MISSING, ClassTerm, ColumnKind, Encoded, NumberTerm
 from ...support.errors import KrigError
 from ...support.threads import nearest_points
+from ..movement.patterns import Where
 
 # What the adjustment for lying across a boundary is called.
 REGION = "boundaries"
@@ -35,8 +36,6 @@ _MOST_EXCESS = 5.0
 _FEWEST_IN_KERNEL, _SALES_PER_ATTRIBUTE, _MOST_IN_KERNEL = 4, 150, 14
 # With fewer sales than this to a class, the classes' rough effects are mostly the sales' own noise.
 _SALES_PER_CLASS = 15
-# The commonest classes get effects of their own, up to this many columns in all.
-_MOST_CLASS_COLUMNS = 200
 # The rough regression shrinks an effect as if this many further sales showed none.
 _ROUGH_SHRINKAGE = 5.0
 # As if this many further sales showed no relation.
@@ -61,12 +60,15 @@ class Features:
     numbers: np.ndarray
     # How dear the place is, as a column.
     level: np.ndarray
-    coordinates: np.ndarray
-    # What the market has added since the last date that the model knew.
-    drift: np.ndarray
+    where: Where
+    dates: np.ndarray
+
+    @property
+    def coordinates(self) -> np.ndarray:
+        return self.where.points
 
     def take(self, rows: Any) -> Features:
-        return Features(*(column[rows] for column in vars(self).values()))
+        return Features(*(each.take(rows) if each is self.where else each[rows] for each in vars(self).values()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +125,7 @@ class FeatureEncoder:
         count = len(samples)
         attributes = without_implausible(samples.attributes, plausible)[0]
         attributes = _with_region(attributes, samples.coordinates, samples.regions)
-        design = Design.of(_terms(attributes, count), attributes, count)
+        design = Design.of(limited_terms(attributes, count), attributes, count).without_effect_of(DATE)
         # What the design says of gaps would count the impossible numbers too, and go stale with other sales.
         design = replace(design, notes=tuple(note for note in design.notes if note.warning))
         imputation = fit_imputation(design, attributes, count)
@@ -156,7 +158,7 @@ class FeatureEncoder:
         )
 
     def describe(self, coordinates: np.ndarray, attributes: Attributes, level: np.ndarray) -> Features:
-        count = len(coordinates)
+        count, terms = len(coordinates), self.design.terms
         attributes, impossible = without_implausible(attributes, self.plausible)
         attributes = _with_region(attributes, coordinates, self.regions)
         attributes, encoded = imputed(self.design, self.imputation, attributes, count)
@@ -185,8 +187,11 @@ class FeatureEncoder:
             uncertainty,
             numbers,
             level,
-            coordinates,
-            np.zeros(count),
+            Where(
+                coordinates,
+                {term.name: term.values(attributes, count) for term in terms if isinstance(term, ClassTerm)},
+            ),
+            next((term.values(attributes, count) for term in terms if term.name == DATE), np.full(count, np.nan)),
         )
 
     def prior_groups(self) -> np.ndarray:
@@ -216,33 +221,6 @@ def _with_region(attributes: Attributes, coordinates: np.ndarray, regions: Regio
     if REGION in (*attributes.numbers, *attributes.classes):
         raise KrigError(f"With `BOUNDARIES`, no attribute can be called '{REGION}': rename that field.")
     return replace(attributes, classes={**attributes.classes, REGION: regions.names_at(coordinates)})
-
-
-def _terms(attributes: Attributes, count: int) -> list[Any]:
-    """Where classes would take too many columns, the rarest share the effect of the reference class."""
-    terms = curved_terms(attributes, count)
-    budget = min(_MOST_CLASS_COLUMNS, count // 3)
-    sizes = {}
-    for term in terms:
-        if isinstance(term, ClassTerm):
-            sizes[term.name] = dict(zip(*np.unique(term.values(attributes, count), return_counts=True)))
-    ranked = sorted(
-        (-sizes[term.name][other], term.name, other)
-        for term in terms
-        if isinstance(term, ClassTerm)
-        for other in term.others
-    )
-    rare = {(name, other) for _, name, other in ranked[budget:]}
-    return [
-        replace(
-            term,
-            others=tuple(other for other in term.others if (term.name, other) not in rare),
-            rare=tuple(other for other in term.others if (term.name, other) in rare),
-        )
-        if isinstance(term, ClassTerm)
-        else term
-        for term in terms
-    ]
 
 
 def _rough_coefficients(samples: Samples, design: Design, columns: np.ndarray) -> np.ndarray:

@@ -14,6 +14,8 @@ from ...data.transforms import Transform
 from ...regression.least_squares import Estimate
 from ...support.progress import Progress, stage
 from ...variogram.lags import distance_scales
+from ..movement.fit import fit_movement, has_dates
+from ..movement.movement import Movement
 from .comparison import ComparableSearch, Kernel
 from .features import FeatureEncoder, PriceLevels
 from .interactions import FEWEST_FOR_TREES, Interactions, folds_of
@@ -29,6 +31,9 @@ class ValuationModel:
 
     `kernel_sales` is the number of sales in the kernel's likelihood, and `kernel_size` that of its parameters. A new sale's
     variance is that of kriging times `variance_factor`, and its error follows Student's t with this `freedom`.
+
+    The rest is fitted to the values less their `movement`. A model from a file of version 1 has none, but a curve for the
+    date in its regression.
     """
 
     encoder: FeatureEncoder
@@ -43,6 +48,7 @@ class ValuationModel:
     trust: float = 0.0
     variance_factor: float = 1.0
     freedom: float = np.inf
+    movement: Movement | None = None
 
 
 def outliers_among(
@@ -59,7 +65,12 @@ def learn_model(
     """`samples` are on the model's scale, in random order, and all different. The model is yet to be calibrated."""
     plausible = plausible_ranges(samples)
     outliers = outliers_among(samples, plausible, transform, seed, stage(progress, 0, 0.05))
-    edited = replace(samples, values=outliers.with_stand_ins(samples.values))
+    movement = None
+    if has_dates(samples):
+        credible = replace(samples, attributes=without_implausible(samples.attributes, plausible)[0])
+        movement = fit_movement(outliers.applied(credible), transform, seed, stage(progress, 0.05, 0.2))
+    moved = 0.0 if movement is None else movement.of_sales(samples)[0]
+    edited = replace(samples, values=outliers.with_stand_ins(samples.values) - moved)
     level = PriceLevels(edited).at(samples.coordinates, np.arange(len(samples)))
     encoder = FeatureEncoder.of(edited, plausible, level)
     centre = float(edited.values.mean())
@@ -67,7 +78,9 @@ def learn_model(
     has_trees = len(samples) >= FEWEST_FOR_TREES and bool(encoder.design.terms)
     trained_at = 0.55 if has_trees else 0.9
     scales = distance_scales(samples.sites.points)
-    trained = train(sales, encoder.prior_groups(), values, scales, stage(progress, 0.05, trained_at))
+    trained = train(
+        sales, encoder.prior_groups(), values, scales, stage(progress, 0.2 if movement else 0.05, trained_at)
+    )
     comparison = ComparableSearch(sales, trained.kernel, outliers.excess)
     estimate = estimate_coefficients(
         comparison, values, trained.shrinkage, stage(progress, trained_at, trained_at + 0.1)
@@ -75,9 +88,12 @@ def learn_model(
     interactions = None
     if has_trees:
         # The trees see the suspects as they are: a placeholder for an area, say, is a pattern that they can learn.
-        residuals = np.where(outliers.certain, edited.values, samples.values) - sales.columns @ estimate.coefficients
+        residuals = (
+            np.where(outliers.certain, edited.values, samples.values - moved) - sales.columns @ estimate.coefficients
+        )
         residuals -= residuals.mean()
         interactions = Interactions.of(encoder, sales, residuals, folds_of(sales), seed, stage(progress, 0.65, 1))
     effect_variances = encoder.design.effects(sales.columns[:5_000], estimate.coefficients).var(axis=0)
     kernel = trained.kernel, trained.terms, trained.parameters
-    return ValuationModel(encoder, centre, *kernel, estimate, effect_variances, interactions, seed), outliers
+    model = ValuationModel(encoder, centre, *kernel, estimate, effect_variances, interactions, seed, movement=movement)
+    return model, outliers

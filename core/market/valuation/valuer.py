@@ -1,6 +1,7 @@
 """Valuing properties from a model and its sales.
 
-Let m be a property's mean function: the regression xᵀβ, plus a share of the trees. With ordinary kriging weights λ on the
+Let m be a property's mean function: the regression xᵀβ, the movement of the market, and a share of the trees.
+With ordinary kriging weights λ on the
 comparables, their regressors X, and u = x − Xᵀλ:
 
     mean = Σ λᵢ (zᵢ + m − mᵢ),    variance = that of kriging + uᵀ Cov(β) u.
@@ -17,7 +18,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ...cleaning.attributes import notes_on_implausible, without_implausible
 from ...data.distribution import FEWEST_FOR_TAILS, Flag, Prediction, assembled, student_t
@@ -27,16 +27,18 @@ from ...data.transforms import Transform
 from ...kriging.predictor import Description, Predictor, RequestedOutputs
 from ...regression.boosting import FOLDS
 from ...regression.design import Design
-from ...regression.terms import DATE, NumberTerm
+from ...regression.terms import DATE
 from ...support.notes import Note
 from ...support.ordering import map_in_batches
 from ...support.progress import Progress, unwatched
 from ...support.threads import at_most_blas_threads
+from ..market import MOST_LEVERAGE
 from .comparison import NO_LIMITS, ComparableLimits, ComparableSearch
 from .features import Features, PriceLevels
 from .interactions import folds_of
 from .model import ValuationModel
 from .remoteness import Remoteness
+from .timing import Timing
 
 # The name of the adjustment that belongs to no attribute.
 LOCATION = "location"
@@ -44,12 +46,8 @@ LOCATION = "location"
 FEW_SALES = 70
 # So many errors give their spread to 1%.
 CALIBRATING_SALES = 5_000
-# The approximation can put a leverage past 1, where the true one only comes near it.
-_MOST_LEVERAGE = 0.8
 # A flagged property matches its comparables less well than the kernel knows. This share is a judgement, not a fit.
 _FLAGGED_MARGIN = 0.25
-# The market's pace since the fit is shrunk as if one further sale, a year after it, showed no change.
-_DRIFT_PRIOR = 1.0
 # The trust in the trees is multiplied by the first for no change, the second for a huge one, and their mean for a change
 # of one standard deviation. From cross-validation within the training sales of five towns.
 _FOR_SMALL_CHANGE, _FOR_LARGE_CHANGE = 0.7, 1.5
@@ -91,6 +89,8 @@ class _Kriged:
     leverage: np.ndarray
     # What its guessed or extreme attributes and its remoteness add to the variance.
     further_variance: np.ndarray
+    # What the time since the last sale adds.
+    unforeseen: np.ndarray
     lagrange: np.ndarray
     flags: np.ndarray
     neighbours: np.ndarray
@@ -120,22 +120,23 @@ class Valuer(Predictor):
         comparables: int,
         order: np.ndarray,
         position: np.ndarray,
+        carry_trend: bool = False,
     ) -> None:
         count = len(samples)
         self.valuation_model, self.samples, self.outliers = model, samples, outliers
         self._order, self._position = order, position
         self.comparables = min(comparables, count)
         self.design = model.encoder.design
-        self.adjusted_for = [term.name for term in self.design.terms] + [LOCATION] * (model.interactions is not None)
-        edited = replace(samples, values=outliers.with_stand_ins(samples.values))
-        self._edited = edited.values
+        self.adjusted_for = self.design.names + [LOCATION] * bool(model.interactions or model.movement)
+        self._edited = outliers.with_stand_ins(samples.values)
+        moved = 0.0 if model.movement is None else model.movement.of_sales(samples)[0]
+        edited = replace(samples, values=self._edited - moved)
         self._levels = PriceLevels(edited)
-        level = self._levels.at(samples.coordinates, np.arange(count))
-        features = model.encoder.describe(samples.coordinates, samples.attributes, level)
+        self._features = features = self._describe(samples.coordinates, samples.attributes, np.arange(count))
         regression = model.centre + features.columns @ model.estimate.coefficients
-        self.pace, self._drift_span = self._market_since_fit(edited.values - regression)
-        self._features = replace(features, drift=self._drift(samples.attributes, count))
-        self._residuals = samples.values - regression - self._features.drift
+        self.timing = Timing(model, features, edited.values - regression, carry_trend)
+        self._moved = self.timing.at(features)
+        self._residuals = samples.values - regression - self._moved
         self._search = ComparableSearch(features, model.kernel, outliers.excess)
         self._remoteness = Remoteness(edited, transform)
         self._fold = folds_of(features)
@@ -218,8 +219,7 @@ class Valuer(Predictor):
         return replace(left_out, variance=factors * left_out.variance, lagrange=lagrange, freedom=freedoms)
 
     def _describe(self, coordinates: np.ndarray, attributes: Attributes, own: np.ndarray | None = None) -> Features:
-        features = self.valuation_model.encoder.describe(coordinates, attributes, self._levels.at(coordinates, own))
-        return replace(features, drift=self._drift(attributes, len(coordinates)))
+        return self.valuation_model.encoder.describe(coordinates, attributes, self._levels.at(coordinates, own))
 
     def _prediction(self, kriged: _Kriged, variance_factor: float | None = None) -> Prediction:
         model = self.valuation_model
@@ -228,7 +228,8 @@ class Valuer(Predictor):
         variance += kriged.further_variance
         mean = kriged.plain_mean + model.trust * kriged.of_trees
         freedom = np.full(len(mean), model.freedom)
-        return Prediction(mean, variance, kriged.flags, self.transform, freedom, factor * kriged.lagrange)
+        prediction = Prediction(mean, variance, kriged.flags, self.transform, freedom, factor * kriged.lagrange)
+        return prediction.widened(kriged.unforeseen)
 
     def _left_out(
         self, sales: np.ndarray, whole_site: bool, progress: Progress
@@ -271,7 +272,7 @@ class Valuer(Predictor):
         """`unusable` has a row of sales for each target, in place of its own sale alone."""
         model = self.valuation_model
         count = len(self.samples)
-        own = np.full(len(targets.drift), -1) if limits.own_sale is None else limits.own_sale
+        own = np.full(len(targets.flags), -1) if limits.own_sale is None else limits.own_sale
         if unusable is None and (own >= 0).any():
             unusable = own[:, None]
         neighbours = self._neighbours(targets, limits, unusable)
@@ -284,11 +285,12 @@ class Valuer(Predictor):
         gaps = targets.columns - np.einsum(
             "mk,mkc->mc", weights, self._features.columns.take(neighbours, axis=0, mode="clip")
         )
-        leverage = np.einsum("mc,mc->m", gaps @ model.estimate.covariance, gaps) / solution.variance
+        of_movement, left_out, unforeseen = self.timing.variances(targets, neighbours, weights)
+        leverage = (np.einsum("mc,mc->m", gaps @ model.estimate.covariance, gaps) + of_movement) / solution.variance
         # A sale has pulled the coefficients its way by its leverage h. Without it, the error is 1 / (1 − h) times as large.
-        leverage = np.where(own >= 0, 1 / (1 - np.minimum(leverage, _MOST_LEVERAGE)) - 1, leverage)
+        leverage = np.where(own >= 0, 1 / (1 - np.minimum(leverage, MOST_LEVERAGE)) - 1, leverage)
         regression = model.centre + np.einsum("mc,c->m", targets.columns, model.estimate.coefficients)
-        mean = np.where(has_any, regression + targets.drift + solution.mean, np.nan)
+        mean = np.where(has_any, regression + self.timing.at(targets) + solution.mean, np.nan)
         # A sale is valued by the one forest that never saw it.
         shares = np.where(own[:, None] >= 0, self._fold[own, None] == np.arange(FOLDS), 1 / FOLDS)
         trees = self._by_forest(targets) - np.einsum(
@@ -307,9 +309,10 @@ class Valuer(Predictor):
         return _Kriged(
             mean,
             (shares * trees).sum(axis=1),
-            np.where(has_any, solution.variance * (1 + leverage), np.nan),
+            np.where(has_any, solution.variance * (1 + leverage) + left_out, np.nan),
             leverage,
             (targets.uncertainty * model.effect_variances).sum(axis=1) + of_remoteness,
+            unforeseen,
             solution.lagrange,
             flags,
             neighbours,
@@ -324,6 +327,13 @@ class Valuer(Predictor):
         comparables = self._features.take(sales)
         which = which.reshape(kriged.neighbours.shape)
         found = self._effects(targets)[:, None] - self._effects(comparables)[which]
+        if DATE in self.design.names:
+            # A comparable's time adjustment is the change where it lies. The rest of the movement is due to the place.
+            of_place = self.timing.between_places(targets, comparables, which)
+            found[:, :, self.design.names.index(DATE)] += (
+                self.timing.at(targets)[:, None] - self._moved[sales][which] - of_place
+            )
+            found[:, :, -1] += of_place
         if (trees := self.valuation_model.interactions) is not None:
             credits = trees.credits(targets)[:, None] - trees.credits(comparables)[which]
             found += self.valuation_model.trust * np.einsum("mf,mkft->mkt", kriged.shares, credits)
@@ -358,27 +368,7 @@ class Valuer(Predictor):
     def _effects(self, subjects: Features) -> np.ndarray:
         """Return the effects of the regression: properties × (attributes, then a 0 for the location)."""
         effects = self.design.effects(subjects.columns, self.valuation_model.estimate.coefficients)
-        effects += subjects.drift[:, None] * [term.name == DATE for term in self.design.terms]
         return np.pad(effects, ((0, 0), (0, 1)))
-
-    def _market_since_fit(self, residuals: np.ndarray) -> tuple[float, tuple[float, float]]:
-        """Return the change per year among sales that are later than any that the model knew, and their span of dates."""
-        dates = self.samples.attributes.dates
-        known = [term.high for term in self.design.terms if isinstance(term, NumberTerm) and term.name == DATE]
-        if dates is None or not known or not (later := dates > known[0]).any():
-            return 0.0, (0.0, 0.0)
-        changes, points = residuals[later], self.samples.coordinates
-        if not later.all():
-            # Against the earlier sales around them, so that where the later ones happen to lie doesn't count.
-            nearest = cKDTree(points[~later]).query(points[later], range(1, min(8, int((~later).sum())) + 1))[1]
-            changes = changes - residuals[~later][nearest].mean(axis=1)
-        years = dates[later] - known[0]
-        return float(years @ changes / (years @ years + _DRIFT_PRIOR)), (known[0], float(dates[later].max()))
-
-    def _drift(self, attributes: Attributes, count: int) -> np.ndarray:
-        if attributes.dates is None:
-            return np.zeros(count)
-        return self.pace * np.nan_to_num(np.clip(attributes.dates, *self._drift_span) - self._drift_span[0])
 
     def _notes(self, transform: Transform) -> tuple[Note, ...]:
         samples = self.samples
@@ -390,10 +380,7 @@ class Valuer(Predictor):
         notes += notes_on_implausible(samples.attributes, impossible)
         if self.outliers.suspect.any():
             notes.append(self.outliers.note(samples.name))
-        if self.pace:
-            before, after = transform.back(np.median(samples.values) + np.array([0.0, self.pace]))
-            change = f"{after / before - 1:+.1%}" if transform.is_logarithmic else f"{after - before:+.4g}"
-            notes.append(Note.of("change_since_fit", change=change))
+        notes += self.timing.notes(samples, transform)
         if repeats := len(self._position) - len(samples):
             notes.append(Note.of("repeats_counted_once", count=repeats))
         if len(samples) < FEW_SALES:

@@ -1,0 +1,193 @@
+"""Fitting the movement of prices.
+
+Each round fits a variogram to what the last one left, whitens the sales with it, and fits the `mixed_model`. Nothing is
+chosen among candidates, and every variance has a weak prior, so a small change of the sales gives a small change of the fit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import linalg, special
+
+from ...covariance.families import NUGGET
+from ...covariance.model import Model, Structure
+from ...data.samples import Attributes, Samples
+from ...data.transforms import Transform
+from ...fitting.regional import quick_fit
+from ...kriging.gls import Whitening
+from ...regression.design import Design, limited_terms
+from ...support.dense import cross_products, times
+from ...support.progress import Progress, stage
+from ...variogram.lags import distance_scales
+from .mixed_model import MixedModel, fit_mixed_model
+from .movement import Movement, Part, in_batches, some_of
+from .patterns import Classes, Patterns, Places, Town, Where, knots_among
+from .time_modes import TimeModes
+
+# With fewer sites, no place can be told from another.
+_FEWEST_SITES = 12
+# An attribute with more classes than this stands for places, which the drift follows better.
+_MOST_CLASSES = 12
+# The most regressors of one part, and for each of its classes. Few sales can estimate only few: one for so many sales.
+_MOST_COLUMNS, _COLUMNS_PER_CLASS, _SALES_PER_COLUMN = 600, 16, 4
+# What is usual for the steady trend, the random walk and the changing trend, as a share of the price over one year, and
+# the standard deviations of the logarithms of their variances. The town's steady trend is left free.
+_USUAL_OF_TOWN, _SPREAD_OF_TOWN = (1.0, 0.02, 0.02), (0.1, 2.0, 2.0)
+_USUAL_OF_OTHERS, _SPREAD_OF_OTHERS = (0.005, 0.005, 0.002), (2.0, 2.0, 2.0)
+# The same for the drift's range, which is usually the town's radius, and for the odds of its fine share.
+_USUAL_FINE_SHARE, _SPREAD_OF_SHAPE = 0.05, (0.7, 2.0)
+# The prior variance of an attribute's coefficient, in variances of the values: so wide that it shrinks nothing.
+_ATTRIBUTE_PRIOR = 25.0
+# A regressor is dropped if the sales take less than this share off its prior variance.
+_LEAST_INFORMATION = 0.01
+# The standard deviation of a year's change in house prices is about this in most countries, however calm the sales were.
+_LEAST_PACE = 0.07
+
+
+def has_dates(samples: Samples) -> bool:
+    return samples.attributes.dates is not None and not np.isnan(samples.attributes.dates).all()
+
+
+def fit_movement(
+    samples: Samples,
+    transform: Transform,
+    seed: int,
+    progress: Progress,
+    groups: Mapping[str, np.ndarray] | None = None,
+    weights: np.ndarray | None = None,
+) -> Movement:
+    """Return the movement of the sales, which are on the scale of `transform`. Some must have a date.
+
+    `groups` are further class attributes, which may move apart however many classes they have. `weights` divide the noise.
+    """
+    attributes = samples.attributes.joined(Attributes(classes=groups or {}))
+    # A record that was entered twice would pass for proof that there is no noise.
+    used = ~np.isnan(np.asarray(attributes.dates)) & ~samples.repeats()
+    samples = replace(samples, attributes=attributes).take(used)
+    sales = _Sales(samples, np.ones(len(samples)) if weights is None else weights[used], transform, seed)
+    town = sales.part(Town(), _USUAL_OF_TOWN, np.inf)
+    variogram = Model((Structure(NUGGET, sales.variance),))
+    residuals = sales.residuals([town], sales.fit([town], variogram, stage(progress, 0, 0.05)))
+    parts = [town]
+    for name, classes in samples.attributes.classes.items():
+        labels = tuple(np.unique(classes[classes != ""]).tolist())
+        if len(labels) > 1 and (len(labels) <= _MOST_CLASSES or name in (groups or {})):
+            most = _MOST_COLUMNS if name in (groups or {}) else _COLUMNS_PER_CLASS * len(labels)
+            parts.append(sales.part(Classes(name, labels), _USUAL_OF_OTHERS, most))
+    variogram = sales.variogram(residuals, variogram, stage(progress, 0.05, 0.15))
+    if len(samples.sites) >= _FEWEST_SITES:
+        # One round finds the shape of the drift, so that the last has the patterns that suit it.
+        knots = knots_among(samples.sites.points)
+        usual = Places.of(*knots, distance_scales(samples.sites.points)[1], _USUAL_FINE_SHARE)
+        trial = [*parts, sales.part(usual, _USUAL_OF_OTHERS, _MOST_COLUMNS)]
+        found = sales.fit(trial, variogram, stage(progress, 0.15, 0.55), fits_shape=True)
+        variogram = sales.variogram(sales.residuals(trial, found), variogram, stage(progress, 0.55, 0.65))
+        parts.append(sales.part(Places.of(*knots, *_shape(usual, found.parameters)), _USUAL_OF_OTHERS, _MOST_COLUMNS))
+    return sales.movement(parts, sales.fit(parts, variogram, stage(progress, 0.65, 1)))
+
+
+def _shape(usual: Places, parameters: np.ndarray) -> tuple[float, float]:
+    """Return the range and the fine share that the last two parameters stand for."""
+    return usual.reach * float(np.exp(parameters[-2])), float(
+        special.expit(special.logit(usual.fine_share) + parameters[-1])
+    )
+
+
+class _Sales:
+    """The dated sales as a regression: first on the attributes, and then on each part of the movement."""
+
+    def __init__(self, samples: Samples, weights: np.ndarray, transform: Transform, seed: int) -> None:
+        self._samples, self._weights, self._seed = samples, weights / weights.mean(), seed
+        self._values = samples.values - samples.values.mean()
+        # What a change of the price by its own size is on the transform's scale.
+        self._unit = abs(float(transform.per_share(transform.back(np.median(samples.values, keepdims=True)))[0]))
+        if not transform.is_logarithmic:
+            self._unit = max(self._unit, float(samples.values.std())) or 1.0
+        self.variance = max(float(self._values.var()), 1e-12 * self._unit**2)
+        self._where = Where(samples.coordinates, samples.attributes.classes)
+        self._some = some_of(samples)
+        self._dates = np.asarray(samples.attributes.dates)
+        self._time_modes = TimeModes.of(self._dates)
+        attributes = replace(samples.attributes, dates=None)
+        self._design = Design.of(limited_terms(attributes, len(samples)), attributes, len(samples), has_priors=True)
+
+    def part(self, patterns: Patterns, usual: tuple[float, ...], most: float) -> Part:
+        """Return a part with the usual variances, and the regressors that would vary most under those."""
+        variances = (self._unit * np.array(usual)[self._time_modes.kinds]) ** 2
+        evenly = np.linspace(self._time_modes.first, self._time_modes.last, 2 * len(variances))
+        sizes = np.outer(
+            np.mean(patterns.at(self._some) ** 2, axis=0), variances * self._time_modes.at(evenly).var(axis=0)
+        )
+        count = sizes.size if most == np.inf else int(min(most, max(len(self._values) / _SALES_PER_COLUMN, 60)))
+        largest = np.sort(np.argsort(-sizes.ravel(), kind="stable")[:count])
+        return Part.of(patterns, variances, *np.divmod(largest, len(variances)))
+
+    def fit(self, parts: list[Part], variogram: Model, progress: Progress, fits_shape: bool = False) -> MixedModel:
+        """The parameters are the logarithms of three factors for each part's variances, and then any of the drift's shape."""
+        whitening = Whitening(self._samples, variogram, self._weights, self._seed, stage(progress, 0, 0.2))
+        products = whitening.cross_products(partial(self._columns, parts), stage(progress, 0.2, 0.7))
+        drift, known = parts[-1].patterns, {}
+
+        def variances_for(parameters: np.ndarray) -> np.ndarray:
+            variances = [own[part.mode] for own, part in zip(self._variances(parts, parameters), parts)]
+            if fits_shape and isinstance(drift, Places):
+                shape = _shape(drift, parameters)
+                if shape not in known:
+                    known[shape] = np.maximum(drift.variances_under(*shape), 1e-12)
+                variances[-1] *= known[shape][parts[-1].pattern]
+            return np.concatenate([np.full(len(self._design.kept), _ATTRIBUTE_PRIOR * self.variance), *variances])
+
+        spreads = np.array(_SPREAD_OF_TOWN + _SPREAD_OF_OTHERS * (len(parts) - 1) + _SPREAD_OF_SHAPE * fits_shape)
+        return fit_mixed_model(products, len(self._values), variances_for, spreads, stage(progress, 0.7, 1))
+
+    def residuals(self, parts: list[Part], fitted: MixedModel) -> np.ndarray:
+        combination, every = np.append(-fitted.coefficients, 1.0), np.arange(len(self._values))
+        return in_batches(lambda rows: np.einsum("nc,c->n", self._columns(parts, every[rows]), combination), len(every))
+
+    def variogram(self, residuals: np.ndarray, last: Model, progress: Progress) -> Model:
+        """Return a model of the lasting location effect and the noise. The search starts from the `last` one."""
+        described = replace(self._samples, values=residuals).for_variogram()[0]
+        variance = float(described.values.var())
+        if len(described.sites) < _FEWEST_SITES or variance < 1e-8 * self.variance:
+            return Model((Structure(NUGGET, max(variance, 1e-8 * self.variance)),))
+        if not last.spatial:
+            shortest, longest = distance_scales(described.sites.points)
+            spatial = [
+                Structure("exponential", variance / 3, reach) for reach in (min(8 * shortest, longest / 2), longest)
+            ]
+            last = Model((Structure(NUGGET, variance / 3), *spatial))
+        model = quick_fit(described, last.shared(), self._seed, progress)
+        return model.with_nugget(np.maximum(model.nugget, 1e-4 * variance))
+
+    def movement(self, parts: list[Part], fitted: MixedModel) -> Movement:
+        start, informed = len(self._design.kept), fitted.information > _LEAST_INFORMATION
+        informed[:start] = False
+        kept_parts = []
+        for part, variances in zip(parts, self._variances(parts, fitted.parameters)):
+            kept = informed[start : start + len(part.mode)]
+            kept_parts.append(Part.of(part.patterns, variances, part.pattern[kept], part.mode[kept]))
+            start += len(part.mode)
+        deviations = np.sqrt(fitted.variances[informed, None])
+        shares_left = cross_products((fitted.root[informed] / deviations).T)
+        root = deviations * linalg.cholesky(shares_left + 1e-13 * np.eye(len(deviations)), lower=True)
+        freedom = float(len(deviations) - np.trace(shares_left))
+        estimate = fitted.coefficients[informed], root.astype(np.float32)
+        movement = Movement(self._time_modes, tuple(kept_parts), *estimate, 0.0, freedom)
+        ends = np.linspace(min(self._time_modes.first + 1, self._time_modes.last), self._time_modes.last, 50)
+        yearly = times(movement.paths(self._some), (self._time_modes.at(ends) - self._time_modes.at(ends - 1)).T)
+        return replace(movement, pace=max(float(np.sqrt(np.mean(yearly**2))), _LEAST_PACE * self._unit))
+
+    def _variances(self, parts: list[Part], parameters: np.ndarray) -> list[np.ndarray]:
+        kinds = self._time_modes.kinds
+        return [part.variances * np.exp(parameters[3 * number + kinds]) for number, part in enumerate(parts)]
+
+    def _columns(self, parts: list[Part], rows: np.ndarray) -> np.ndarray:
+        """Return these sales' regressors, and last their values."""
+        where, modes = self._where.take(rows), self._time_modes.at(self._dates[rows])
+        of_attributes = self._design.encode(self._samples.attributes.take(rows), len(rows)).columns
+        of_parts = [part.columns(part.patterns.at(where), modes) for part in parts]
+        return np.column_stack([of_attributes, *of_parts, self._values[rows]])

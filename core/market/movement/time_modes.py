@@ -1,0 +1,87 @@
+"""A path of prices through time, as a sum of modes with independent coefficients.
+
+With u the date's share of the span L of the sales, there are three kinds:
+
+    a steady trend      L u
+    a random walk       √(2L) cos(kπu) / (kπ),      k = 1, 2, …
+    a changing trend    √(2L³) sin(kπu) / (kπ)²
+
+The second is the Karhunen–Loève expansion of a random walk about its own mean, and the third is the integral of that
+(Ash and Gardner, 1975). Neither favours the first date or the last. Every mode is 0 on average over the sales.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from ...data.dates import Periods, decimal_years
+
+# Modes of the random walk: enough to tell one month from the next, within these bounds.
+_WALKS_A_YEAR, _FEWEST_WALKS, _MOST_WALKS = 18, 12, 150
+# A changing trend is smooth, and needs only this share of that number.
+_BENDS_PER_WALK = 1 / 6
+# A trend that is carried forward fades over this many years. docs/figures.md shows what it gains.
+_TREND_LIFE = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class TimeModes:
+    """`first` and `last` are the dates of the sales, as decimal years, and `centre` is each mode's mean over them."""
+
+    first: float
+    last: float
+    walks: int
+    bends: int
+    centre: np.ndarray
+
+    @classmethod
+    def of(cls, dates: np.ndarray) -> TimeModes:
+        first, last = float(dates.min()), float(dates.max())
+        walks = int(np.clip(_WALKS_A_YEAR * (last - first), _FEWEST_WALKS, _MOST_WALKS))
+        uncentred = cls(first, last, walks, round(_BENDS_PER_WALK * walks), np.zeros(1))
+        return replace(uncentred, centre=uncentred.mean_over(dates))
+
+    @property
+    def kinds(self) -> np.ndarray:
+        """For each mode: 0 for the steady trend, 1 for the random walk, and 2 for the changing trend."""
+        return np.repeat([0, 1, 2], [1, self.walks, self.bends])
+
+    def at(self, dates: np.ndarray, carry_trend: bool = False) -> np.ndarray:
+        """Return dates × modes. An unknown date stands for the mean of the sales.
+
+        Beyond the sales the level is held. With `carry_trend`, the change of their last year goes on, and fades.
+        """
+        distinct, which = np.unique(np.nan_to_num(dates, nan=self.first), return_inverse=True)
+        modes = self._held(distinct)
+        if carry_trend:
+            end, year_before = self._held(np.array([self.last, self.last - 1]))
+            years = -_TREND_LIFE * np.expm1(-np.maximum(distinct - self.last, 0.0) / _TREND_LIFE)
+            modes += np.outer(years, end - year_before)
+        return modes[which] * ~np.isnan(dates)[:, None]
+
+    def mixed(self, dates: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return a row of modes for each row of `dates`: their sum with these `weights`."""
+        distinct, which = np.unique(np.nan_to_num(dates, nan=self.first), return_inverse=True)
+        starts = dates.shape[1] * np.arange(len(dates) + 1)
+        known = (weights * ~np.isnan(dates)).ravel()
+        return sparse.csr_matrix((known, which.ravel(), starts), (len(dates), len(distinct))) @ self._held(distinct)
+
+    def mean_over(self, dates: np.ndarray) -> np.ndarray:
+        return self.mixed(dates[None], np.full((1, len(dates)), 1 / len(dates)))[0]
+
+    def of_periods(self, periods: Periods, dates: np.ndarray) -> np.ndarray:
+        """Return a row for each period: the mean over the `dates` of its sales, or else over its first and last day."""
+        limits = decimal_years(np.column_stack([periods.starts, periods.ends]))
+        within = [dates[periods.of_sale == number] for number in range(len(limits))]
+        return np.array([self.mean_over(own if len(own) else ends) for own, ends in zip(within, limits)])
+
+    def _held(self, dates: np.ndarray) -> np.ndarray:
+        span = self.last - self.first
+        share = np.clip((dates[:, None] - self.first) / (span or 1.0), 0.0, 1.0)
+        walks, bends = np.pi * np.arange(1, self.walks + 1), np.pi * np.arange(1, self.bends + 1)
+        of_walk = np.sqrt(2 * span) * np.cos(walks * share) / walks
+        of_bends = np.sqrt(2 * span**3) * np.sin(bends * share) / bends**2
+        return np.hstack([span * share, of_walk, of_bends]) - self.centre

@@ -1,0 +1,77 @@
+"""A raster with a band for each period, as QGIS's temporal controller plays it."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from qgis.core import Qgis, QgsDateTimeRange, QgsLayerTreeLayer, QgsRasterLayer, QgsRasterLayerTemporalProperties
+from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
+
+from . import tree
+from .styles import Style
+
+# Bands have had times of their own since QGIS 3.38.
+_HAS_BAND_TIMES = Qgis.QGIS_VERSION_INT >= 33800
+_PERIOD_OF = "krig/period_of"
+
+
+@dataclass(frozen=True)
+class Periodic(Style):
+    """One legend for all the bands, of which the last is shown until the controller picks another."""
+
+    def bands_of(self, layer: Any) -> range:
+        return range(1, layer.bandCount() + 1)
+
+    def apply(self, layer: Any) -> None:
+        super().apply(layer)
+        if _HAS_BAND_TIMES:
+            times = layer.temporalProperties()
+            times.setMode(Qgis.RasterTemporalMode.FixedRangePerBand)
+            times.setFixedRangePerBand({band: _span(_label(layer, band)) for band in self.bands_of(layer)})
+            times.setIsActive(True)
+
+    def add_companions(self, layer: Any, project: Any, unit: str) -> None:
+        """On older QGIS, add a group with a layer for each period under the raster."""
+        root = project.layerTreeRoot()
+        node = root.findLayer(layer.id())
+        if _HAS_BAND_TIMES or node is None:
+            return
+        for older in [each for each in root.findGroups(True) if each.customProperty(_PERIOD_OF) == layer.source()]:
+            project.removeMapLayers(older.findLayerIds())
+            older.parent().removeChildNode(older)
+        group = node.parent().insertGroup(
+            node.parent().children().index(node) + 1, "Periods, for the temporal controller"
+        )
+        group.setCustomProperty(_PERIOD_OF, layer.source())
+        for band in reversed(self.bands_of(layer)):
+            period = QgsRasterLayer(layer.source(), _label(layer, band))
+            period.setCrs(layer.crs())
+            period.setRenderer(layer.renderer().clone())
+            period.renderer().setBand(band)
+            times = period.temporalProperties()
+            times.setMode(QgsRasterLayerTemporalProperties.TemporalMode.ModeFixedTemporalRange)
+            times.setFixedTemporalRange(_span(period.name()))
+            times.setIsActive(True)
+            project.addMapLayer(period, False)
+            group.addChildNode(QgsLayerTreeLayer(period))
+            group.children()[-1].setExpanded(False)
+            tree.title_legend(root, period, unit)
+        group.setExpanded(False)
+        group.setItemVisibilityChecked(False)
+
+
+def _label(layer: Any, band: int) -> str:
+    return str(layer.bandName(band)).rpartition(": ")[2]
+
+
+def _span(label: str) -> Any:
+    """Return the times of a period such as 2021, 2021-Q3 or 2021-07, or all time if the format has lost its name."""
+    found = re.fullmatch(r"(\d{4})(?:-Q(\d)|-(\d\d))?", label)
+    if found is None:
+        return QgsDateTimeRange()
+    year, quarter, month = (int(each or 0) for each in found.groups())
+    first, months = (3 * quarter - 2, 3) if quarter else (month or 1, 1 if month else 12)
+    start = QDateTime(QDate(year, first, 1), QTime(0, 0), Qt.TimeSpec.UTC)
+    return QgsDateTimeRange(start, start.addMonths(months), True, False)
