@@ -25,13 +25,16 @@ from ...regression.least_squares import Estimate
 from ...regression.terms import ClassTerm, Column, ColumnKind, NumberTerm
 from ...support.errors import KrigError
 from ...support.notes import Note
+from ..movement.movement import Movement, Part
+from ..movement.patterns import Classes, Places, Town
+from ..movement.time_modes import TimeModes
 from .comparison import Kernel
 from .features import FeatureEncoder, Standardizer
 from .interactions import Interactions
 from .model import ValuationModel
 
 FORMAT = "krig-valuation"
-VERSION = 1
+VERSION = 2
 _MOST_BYTES = 100_000_000
 
 
@@ -69,7 +72,7 @@ def radius_of(samples: Samples, model: ValuationModel) -> float:
 # code. An attribute in capitals is a record that holds more of the same object.
 _RECORDS: dict[str, tuple[Any, str]] = {
     "SavedValuation": (SavedValuation, "field numbers classes date transform crs radius fit:model fitted_transform"),
-    "SavedFit": (ValuationModel, "parameters:Parameters calibration:Calibration seed"),
+    "SavedFit": (ValuationModel, "parameters:Parameters calibration:Calibration seed movement"),
     "Parameters": (
         dict,
         "describer:encoder centre kernel kernel_sales kernel_size estimate effect_variances interactions trust",
@@ -93,15 +96,26 @@ _RECORDS: dict[str, tuple[Any, str]] = {
     "Regions": (Regions, "edges polygon"),
     "BoxCox": (BoxCox, "lambda_ lowest highest has_constant"),
     "NormalScore": (NormalScore, "values scores spans"),
+    # Since version 2.
+    "Movement": (Movement, "time_modes parts coefficients root pace freedom"),
+    "TimeModes": (TimeModes, "first last walks bends centre"),
+    "Part": (Part, "patterns variances pattern mode"),
+    "Town": (Town, ""),
+    "Classes": (Classes, "name labels"),
+    "Places": (Places, "knots reach fine_share extension"),
 }
 _RECORD_OF_CLASS = {kind: record for record, (kind, _) in _RECORDS.items() if kind is not dict}
 _COLUMN_KINDS = {"LINE": ColumnKind.LINE, "BEND": ColumnKind.BEND, "INDICATOR": ColumnKind.INDICATOR}
 
 
 def format_valuation(saved: SavedValuation) -> str:
-    model = _encoded(saved)
+    """Return the file in the oldest version that can hold the model."""
+    model, version = _encoded(saved), 2
+    if saved.model.movement is None:
+        version = 1
+        del model["fit"]["movement"]
     checksum = _checksum(json.loads(json.dumps(model), parse_int=float))
-    document = {"format": FORMAT, "version": VERSION, "checksum": checksum, "model": model}
+    document = {"format": FORMAT, "version": version, "checksum": checksum, "model": model}
     return json.dumps(document, separators=(",", ":"), allow_nan=False) + "\n"
 
 
@@ -132,7 +146,7 @@ def _parsed(content: bytes) -> SavedValuation:
     if isinstance(version, float) and version > VERSION:
         raise KrigError(f"It is version {version:g}, and this Krig reads up to version {VERSION}: update the plugin.")
     try:
-        if version != VERSION or document.get("checksum") != _checksum(document.get("model")):
+        if version not in (1, 2) or document.get("checksum") != _checksum(document.get("model")):
             raise damaged
         saved = _decoded(document["model"])
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
