@@ -10,7 +10,18 @@ from pathlib import Path
 
 from .harness import start_qgis
 
-PARTS = ("speed", "scale", "all_sites", "cleaning", "maps", "boundaries", "simulation", "claims", "accuracy")
+PARTS = (
+    "speed",
+    "scale",
+    "all_sites",
+    "cleaning",
+    "maps",
+    "through_time",
+    "boundaries",
+    "simulation",
+    "claims",
+    "accuracy",
+)
 WITHOUT_DATA = ("scale", "boundaries")
 
 

@@ -72,7 +72,7 @@ def test_a_mistyped_year_is_not_the_valuation_date():
     ("row", "settings", "words"),
     [
         ({"year_built": 0}, {}, "can't be real: 'year_built' of 1 sale"),
-        ({}, {"VALUATION_DATE": "2026-12-01"}, "2026-12-01, is extrapolated"),
+        ({}, {"VALUATION_DATE": "2026-12-01"}, "held at that level until 2026-12-01"),
         ({}, {"REFERENCE": "living_sqft=150000"}, "150000, is extrapolated"),
     ],
 )

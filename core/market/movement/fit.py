@@ -34,10 +34,12 @@ _FEWEST_SITES = 12
 _MOST_CLASSES = 12
 # The most regressors of one part, and for each of its classes. Few sales can estimate only few: one for so many sales.
 _MOST_COLUMNS, _COLUMNS_PER_CLASS, _SALES_PER_COLUMN = 600, 16, 4
-# What is usual for the steady trend, the random walk and the changing trend, as a share of the price over one year, and
-# the standard deviations of the logarithms of their variances. The town's steady trend is left free.
-_USUAL_OF_TOWN, _SPREAD_OF_TOWN = (1.0, 0.02, 0.02), (0.1, 2.0, 2.0)
-_USUAL_OF_OTHERS, _SPREAD_OF_OTHERS = (0.005, 0.005, 0.002), (2.0, 2.0, 2.0)
+# What is usual for each kind of movement, as a share of the price over one year. One factor multiplies all four variances
+# of a part, and another each of them. The spreads are the standard deviations of those factors' logarithms. So the town's
+# steady trend is free, and a drift may well be absent, but is seldom of one kind alone.
+_USUAL_OF_TOWN, _SPREAD_OF_TOWN = (1.0, 0.02, 0.02, 0.012), (0.1, 0.1, 2.0, 2.0, 2.5)
+_USUAL_OF_OTHERS, _SPREAD_OF_OTHERS = (0.002, 0.004, 0.0008, 0.003), (4.0, 1.5, 1.5, 1.5, 2.0)
+_FACTORS = len(_SPREAD_OF_TOWN)
 # The same for the drift's range, which is usually the town's radius, and for the odds of its fine share.
 _USUAL_FINE_SHARE, _SPREAD_OF_SHAPE = 0.05, (0.7, 2.0)
 # The prior variance of an attribute's coefficient, in variances of the values: so wide that it shrinks nothing.
@@ -69,7 +71,7 @@ def fit_movement(
     used = ~np.isnan(np.asarray(attributes.dates)) & ~samples.repeats()
     samples = replace(samples, attributes=attributes).take(used)
     sales = _Sales(samples, np.ones(len(samples)) if weights is None else weights[used], transform, seed)
-    town = sales.part(Town(), _USUAL_OF_TOWN, np.inf)
+    town = sales.part(Town(), np.inf)
     variogram = Model((Structure(NUGGET, sales.variance),))
     residuals = sales.residuals([town], sales.fit([town], variogram, stage(progress, 0, 0.05)))
     parts = [town]
@@ -77,16 +79,16 @@ def fit_movement(
         labels = tuple(np.unique(classes[classes != ""]).tolist())
         if len(labels) > 1 and (len(labels) <= _MOST_CLASSES or name in (groups or {})):
             most = _MOST_COLUMNS if name in (groups or {}) else _COLUMNS_PER_CLASS * len(labels)
-            parts.append(sales.part(Classes(name, labels), _USUAL_OF_OTHERS, most))
+            parts.append(sales.part(Classes(name, labels), most))
     variogram = sales.variogram(residuals, variogram, stage(progress, 0.05, 0.15))
     if len(samples.sites) >= _FEWEST_SITES:
         # One round finds the shape of the drift, so that the last has the patterns that suit it.
         knots = knots_among(samples.sites.points)
         usual = Places.of(*knots, distance_scales(samples.sites.points)[1], _USUAL_FINE_SHARE)
-        trial = [*parts, sales.part(usual, _USUAL_OF_OTHERS, _MOST_COLUMNS)]
+        trial = [*parts, sales.part(usual, _MOST_COLUMNS)]
         found = sales.fit(trial, variogram, stage(progress, 0.15, 0.55), fits_shape=True)
         variogram = sales.variogram(sales.residuals(trial, found), variogram, stage(progress, 0.55, 0.65))
-        parts.append(sales.part(Places.of(*knots, *_shape(usual, found.parameters)), _USUAL_OF_OTHERS, _MOST_COLUMNS))
+        parts.append(sales.part(Places.of(*knots, *_shape(usual, found.parameters)), _MOST_COLUMNS))
     return sales.movement(parts, sales.fit(parts, variogram, stage(progress, 0.65, 1)))
 
 
@@ -115,9 +117,9 @@ class _Sales:
         attributes = replace(samples.attributes, dates=None)
         self._design = Design.of(limited_terms(attributes, len(samples)), attributes, len(samples), has_priors=True)
 
-    def part(self, patterns: Patterns, usual: tuple[float, ...], most: float) -> Part:
+    def part(self, patterns: Patterns, most: float) -> Part:
         """Return a part with the usual variances, and the regressors that would vary most under those."""
-        variances = (self._unit * np.array(usual)[self._time_modes.kinds]) ** 2
+        variances = self._usual(patterns).sum(axis=0)
         evenly = np.linspace(self._time_modes.first, self._time_modes.last, 2 * len(variances))
         sizes = np.outer(
             np.mean(patterns.at(self._some) ** 2, axis=0), variances * self._time_modes.at(evenly).var(axis=0)
@@ -127,7 +129,7 @@ class _Sales:
         return Part.of(patterns, variances, *np.divmod(largest, len(variances)))
 
     def fit(self, parts: list[Part], variogram: Model, progress: Progress, fits_shape: bool = False) -> MixedModel:
-        """The parameters are the logarithms of three factors for each part's variances, and then any of the drift's shape."""
+        """The parameters are the logarithms of the factors for each part's variances, and then any of the drift's shape."""
         whitening = Whitening(self._samples, variogram, self._weights, self._seed, stage(progress, 0, 0.2))
         products = whitening.cross_products(partial(self._columns, parts), stage(progress, 0.2, 0.7))
         drift, known = parts[-1].patterns, {}
@@ -142,7 +144,8 @@ class _Sales:
             return np.concatenate([np.full(len(self._design.kept), _ATTRIBUTE_PRIOR * self.variance), *variances])
 
         spreads = np.array(_SPREAD_OF_TOWN + _SPREAD_OF_OTHERS * (len(parts) - 1) + _SPREAD_OF_SHAPE * fits_shape)
-        return fit_mixed_model(products, len(self._values), variances_for, spreads, stage(progress, 0.7, 1))
+        optional = np.isin(np.arange(len(spreads)), _FACTORS * np.arange(1, len(parts)))
+        return fit_mixed_model(products, len(self._values), variances_for, spreads, optional, stage(progress, 0.7, 1))
 
     def residuals(self, parts: list[Part], fitted: MixedModel) -> np.ndarray:
         combination, every = np.append(-fitted.coefficients, 1.0), np.arange(len(self._values))
@@ -174,7 +177,7 @@ class _Sales:
         deviations = np.sqrt(fitted.variances[informed, None])
         shares_left = cross_products((fitted.root[informed] / deviations).T)
         root = deviations * linalg.cholesky(shares_left + 1e-13 * np.eye(len(deviations)), lower=True)
-        freedom = float(len(deviations) - np.trace(shares_left))
+        freedom = float(fitted.shares_known[informed].sum())
         estimate = fitted.coefficients[informed], root.astype(np.float32)
         movement = Movement(self._time_modes, tuple(kept_parts), *estimate, 0.0, freedom)
         ends = np.linspace(min(self._time_modes.first + 1, self._time_modes.last), self._time_modes.last, 50)
@@ -182,8 +185,13 @@ class _Sales:
         return replace(movement, pace=max(float(np.sqrt(np.mean(yearly**2))), _LEAST_PACE * self._unit))
 
     def _variances(self, parts: list[Part], parameters: np.ndarray) -> list[np.ndarray]:
-        kinds = self._time_modes.kinds
-        return [part.variances * np.exp(parameters[3 * number + kinds]) for number, part in enumerate(parts)]
+        factors = np.exp(parameters[: _FACTORS * len(parts)].reshape(-1, _FACTORS))
+        return [own[0] * own[1:] @ self._usual(part.patterns) for part, own in zip(parts, factors)]
+
+    def _usual(self, patterns: Patterns) -> np.ndarray:
+        """Return the usual variances, as kinds of movement × modes."""
+        deviations = np.array(_USUAL_OF_TOWN if isinstance(patterns, Town) else _USUAL_OF_OTHERS)
+        return (self._unit * deviations[:, None]) ** 2 * self._time_modes.spectra
 
     def _columns(self, parts: list[Part], rows: np.ndarray) -> np.ndarray:
         """Return these sales' regressors, and last their values."""

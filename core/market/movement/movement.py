@@ -103,7 +103,7 @@ class Movement:
 
     def paths(self, where: Where) -> np.ndarray:
         """Return properties × modes: the coefficients of each one's own path through time."""
-        paths = np.zeros((len(where.points), len(self.time_modes.kinds)))
+        paths = np.zeros((len(where.points), len(self.time_modes.centre)))
         for part, table in zip(self.parts, self._tables):
             paths += times(part.patterns.at(where)[:, : len(table)], table)
         return paths

@@ -8,6 +8,9 @@ With u the date's share of the span L of the sales, there are three kinds:
 
 The second is the Karhunen–Loève expansion of a random walk about its own mean, and the third is the integral of that
 (Ash and Gardner, 1975). Neither favours the first date or the last. Every mode is 0 on average over the sales.
+
+A fourth kind of movement passes within months, as a season does. It has the walk's modes, with the spectrum of an
+exponential covariance.
 """
 
 from __future__ import annotations
@@ -23,6 +26,8 @@ from ...data.dates import Periods, decimal_years
 _WALKS_A_YEAR, _FEWEST_WALKS, _MOST_WALKS = 18, 12, 150
 # A changing trend is smooth, and needs only this share of that number.
 _BENDS_PER_WALK = 1 / 6
+# In years, the time in which a passing movement falls to 1 / e.
+_PASSING_LIFE = 0.3
 # A trend that is carried forward fades over this many years. docs/figures.md shows what it gains.
 _TREND_LIFE = 2.0
 
@@ -45,9 +50,13 @@ class TimeModes:
         return replace(uncentred, centre=uncentred.mean_over(dates))
 
     @property
-    def kinds(self) -> np.ndarray:
-        """For each mode: 0 for the steady trend, 1 for the random walk, and 2 for the changing trend."""
-        return np.repeat([0, 1, 2], [1, self.walks, self.bends])
+    def spectra(self) -> np.ndarray:
+        """Each mode's variance, with a row for each kind of movement: steady, wandering, bending and passing."""
+        frequencies = np.pi * np.arange(1, self.walks + 1) / (self.last - self.first or 1.0)
+        spectra = np.zeros((4, len(self.centre)))
+        spectra[0, 0], spectra[1, 1 : 1 + self.walks], spectra[2, 1 + self.walks :] = 1.0, 1.0, 1.0
+        spectra[3, 1 : 1 + self.walks] = 2 * _PASSING_LIFE * frequencies**2 / (1 + (frequencies * _PASSING_LIFE) ** 2)
+        return spectra
 
     def at(self, dates: np.ndarray, carry_trend: bool = False) -> np.ndarray:
         """Return dates × modes. An unknown date stands for the mean of the sales.

@@ -12,7 +12,6 @@ from functools import cached_property
 import numpy as np
 
 from ...regression.boosting import FOLDS, Forest, bin_edges, binned, boost
-from ...regression.terms import DATE
 from ...support.progress import Progress
 from .features import FeatureEncoder, Features
 
@@ -42,8 +41,7 @@ class Interactions:
         progress: Progress,
     ) -> Interactions:
         term_count = len(encoder.design.terms)
-        # The date's effect is the market's movement alone.
-        terms = np.setdiff1d(np.flatnonzero(np.array(encoder.design.names) != DATE), encoder.fine_classes)
+        terms = np.setdiff1d(np.arange(term_count), encoder.fine_classes)
         inputs = _inputs(sales, terms)
         edges = bin_edges(inputs)
         return cls(terms, term_count, edges, boost(binned(inputs, edges), residuals, fold, seed, progress))

@@ -336,7 +336,13 @@ class Valuer(Predictor):
             found[:, :, -1] += of_place
         if (trees := self.valuation_model.interactions) is not None:
             credits = trees.credits(targets)[:, None] - trees.credits(comparables)[which]
-            found += self.valuation_model.trust * np.einsum("mf,mkft->mkt", kriged.shares, credits)
+            of_trees = self.valuation_model.trust * np.einsum("mf,mkft->mkt", kriged.shares, credits)
+            if self.valuation_model.movement:
+                # The time adjustment is the market's alone, so that it agrees with the index and the map of change.
+                date = self.design.names.index(DATE)
+                of_trees[:, :, -1] += of_trees[:, :, date]
+                of_trees[:, :, date] = 0.0
+            found += of_trees
             # An attribute can be worth more in one place than in another. Where it is the same in both, that is location.
             is_same = targets.numbers[:, None] == self._features.numbers.take(kriged.neighbours, axis=0, mode="clip")
             is_same &= [term.name != DATE for term in self.design.terms]

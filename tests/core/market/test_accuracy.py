@@ -223,7 +223,7 @@ def test_a_saved_model_follows_newer_sales(tmp_path):
     [
         (lambda text: text[: len(text) // 2], "damaged"),
         (lambda text: text.replace('"centre":1', '"centre":2'), "damaged"),
-        (lambda text: text.replace('"version":1', '"version":2'), "update the plugin"),
+        (lambda text: text.replace('"version":2', '"version":3'), "update the plugin"),
         (lambda text: (DATA / "model_version_1.json").read_text(encoding="utf-8"), "variogram model"),
         (lambda text: "[1]", "lacks"),
         (lambda text: "", "no JSON"),

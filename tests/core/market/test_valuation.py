@@ -1,4 +1,4 @@
-"""The valuation model, the hedonic adjustment, screening and the price index, on simulated towns."""
+"""The valuation model, the hedonic adjustment and screening, on simulated towns."""
 
 from dataclasses import replace
 from functools import cache
@@ -18,10 +18,8 @@ from krig.core import (
     fit_predictor,
 )
 from krig.core.covariance.vecchia import earlier_neighbours
-from krig.core.data.dates import Periods
 from krig.core.fitting.deviance import Conditioning
 from krig.core.market.hedonic import fit_hedonic
-from krig.core.market.price_index import Stock, price_index
 from krig.core.market.valuation.features import FeatureEncoder, PriceLevels
 from krig.core.market.valuation.training import _Objective
 from krig.core.regression.terms import DATE
@@ -130,6 +128,12 @@ def test_too_few_sales_are_refused():
         fit_predictor(town(12, 0), Method("valuation"))
 
 
+def hedonic_of(prices, attributes, weights, reference):
+    return fit_hedonic(
+        Samples(np.zeros((len(prices), 2)), prices, "price", attributes), weights, reference, 0, unwatched
+    )
+
+
 def test_the_hedonic_model_is_weighted_least_squares_and_finds_each_form():
     random, sales = np.random.RandomState(0), town(500, 0)
     (size, age), brick = sales.attributes.numbers.values(), sales.attributes.classes["wall"] == "brick"
@@ -137,7 +141,7 @@ def test_the_hedonic_model_is_weighted_least_squares_and_finds_each_form():
     logs = (
         11 + 0.7 * np.log(size / 80) - 0.01 * (age - 10) + 0.2 * brick + random.normal(0, 0.05, 500) / np.sqrt(weights)
     )
-    table = fit_hedonic(np.exp(logs), attributes, weights, {"size": 80, "age": 10}, unwatched).table()
+    table = hedonic_of(np.exp(logs), attributes, weights, {"size": 80, "age": 10}).table()
     columns = np.column_stack([np.ones(500), np.log(size / 80), age - 10, brick])
     inverse = np.linalg.inv(columns.T * weights @ columns)
     expected = inverse @ (columns.T * weights @ logs)
@@ -152,16 +156,16 @@ def test_the_hedonic_model_is_weighted_least_squares_and_finds_each_form():
 def test_a_year_of_building_gets_a_factor_per_year_even_where_its_logarithm_fits_better():
     years = np.linspace(1900, 2000, 300)
     prices = 1e5 * (years / 1950) ** 19.5
-    table = fit_hedonic(prices, Attributes({"built": years}), np.ones(300), {}, unwatched).table()
+    table = hedonic_of(prices, Attributes({"built": years}), np.ones(300), {}).table()
     assert table["factor"][1] == pytest.approx(np.exp(19.5 / 1950), rel=1e-4)
 
 
 def test_a_boom_and_bust_is_adjusted_to_the_valuation_date():
     dates = np.random.RandomState(0).uniform(2004, 2012, 600)
     prices = 1000 * np.exp(0.3 * np.cos((dates - 2007) / 1.5))
-    hedonic = fit_hedonic(prices, Attributes(dates=dates), np.ones(600), {DATE: 2007.0}, unwatched)
+    hedonic = hedonic_of(prices, Attributes(dates=dates), np.ones(600), {DATE: 2007.0})
     np.testing.assert_allclose(
-        prices / hedonic.factors(Attributes(dates=dates), 600)[0], 1000 * np.exp(0.3), rtol=0.015
+        prices / hedonic.factors(np.full((600, 2), np.nan), Attributes(dates=dates))[0], 1000 * np.exp(0.3), rtol=0.015
     )
     assert hedonic.table()["factor"][1] == pytest.approx(np.exp(0.3 * (np.cos(2) - 1)), rel=0.02)
 
@@ -176,62 +180,3 @@ def test_screening_finds_what_was_planted_and_little_else():
     high, low = Reason.TOO_HIGH, Reason.TOO_LOW
     assert list(reasons[:7]) == [Reason.TOKEN_PRICE, Reason.IMPOSSIBLE_PRICE, high, low, high, low, Reason.STRAY_POINT]
     assert (reasons[17], reasons[600]) == (0, Reason.REPEATED) and (reasons[7:600] != 0).mean() < 0.01
-
-
-def shifting_market(seed, growth):
-    """Sales move from the cheap south to the dear north over five years; `growth` is a function of place."""
-    random = np.random.RandomState(seed)
-    year = random.randint(5, size=1500)
-    places = 4000 * np.column_stack([random.rand(1500), random.beta(1 + year / 2, 3 - year / 2)])
-    size = random.uniform(50, 100, 1500) + 8 * year
-    logs = 7 + np.log(size) + places[:, 1] / 4000 + 0.2 * np.sin(places.sum(axis=1) / 400) + growth(places) * year
-    return Samples(
-        places, np.exp(logs + random.normal(0, 0.1, 1500)), "price", Attributes({"size": size}, dates=2015.5 + year)
-    )
-
-
-def index_of(sales, zone, zones):
-    stock = Stock(sales.coordinates, sales.attributes, zone)
-    return price_index(sales, Periods.of(sales.attributes.dates, "year"), zone, zones, stock, 3, 0, unwatched)
-
-
-@pytest.mark.slow
-def test_the_index_recovers_zone_trends_where_the_median_fails():
-    scores = []
-    for seed in range(3):
-        sales = shifting_market(seed, lambda places: np.where(places[:, 0] < 2000, 0.08, -0.03))
-        zone = (sales.coordinates[:, 0] >= 2000).astype(int)
-        index, truth = index_of(sales, zone, 2), np.outer([0.08, -0.03], np.arange(5))
-        medians = [np.median(sales.values[(zone == 1) & (sales.attributes.dates == year)]) for year in (2015.5, 2019.5)]
-        assert np.abs(index.changes - truth).max() < 0.06 and np.log(medians[1] / medians[0]) - truth[1, 4] > 0.5
-        scores.append((index.changes - truth)[:, 1:] / np.sqrt(index.variances[:, 1:]))
-    assert 0.4 < np.sqrt(np.mean(np.square(scores))) < 1.7
-
-
-@pytest.mark.slow
-def test_the_index_follows_the_stock_when_growth_varies_within_the_zone():
-    sales = shifting_market(0, lambda places: 0.1 * np.sin(places[:, 0] / 700))
-    periods, zone = Periods.of(sales.attributes.dates, "year"), np.zeros(1500, int)
-    changes = []
-    for east in (1100, 3300):
-        rows = np.abs(sales.coordinates[:, 0] - east) < 200
-        stock = Stock(sales.coordinates[rows], sales.attributes.take(rows), zone[rows])
-        changes.append(price_index(sales, periods, zone, 1, stock, 3, 0, unwatched).changes[0, 4])
-    assert changes == pytest.approx([0.4, -0.4], abs=0.13)
-
-
-def test_a_thin_period_gets_a_wide_interval_and_a_thinner_one_a_gap():
-    sales = shifting_market(0, lambda places: 0.05)
-    year = sales.attributes.dates.astype(int) - 2015
-    rank = np.array([(year[:row] == year[row]).sum() for row in range(1500)])
-    sales = sales.take(rank < np.array([999, 4, 2, 0, 999])[year])
-    index = index_of(sales, np.zeros(len(sales), int), 1)
-    assert list(index.sales[0, 1:4]) == [4, 2, 0] and list(np.isnan(index.changes[0])) == [0, 0, 1, 1, 0]
-    assert index.variances[0, 1] > 6 * index.variances[0, 4]
-
-
-@pytest.mark.parametrize(
-    ("kind", "labels"), [("quarter", ["2019-Q4", "2020-Q1"]), ("month", ["2019-12", "2020-01", "2020-02"])]
-)
-def test_periods_follow_the_calendar(kind, labels):
-    assert Periods.of(np.array([2019.999, 2020.1]), kind).labels == labels

@@ -7,13 +7,10 @@ import sys
 import numpy as np
 import pytest
 
-from krig.core import Attributes, Method, Neighbourhood, Samples, fit_predictor
-from krig.core.data.dates import Periods
+from krig.core import Attributes, Method, Neighbourhood, Samples, fit_market, fit_predictor, price_index
 from krig.core.data.grid import AffineGrid
-from krig.core.market.price_index import Stock, price_index
 from krig.core.market.spatial_regression.autoregression import MODEL_KINDS, fit_autoregression
 from krig.core.market.spatial_regression.weights import nearest_weights
-from krig.core.support.progress import unwatched
 from krig_tests.arrays import ROOT, lattice, model, town
 
 ON_SMALL_STACK = """
@@ -60,9 +57,7 @@ def spatial_errors():
 def index_variances():
     sales = flats(1200)
     zone = (sales.coordinates[:, 0] // 1000).astype(int)
-    stock = Stock(sales.coordinates, sales.attributes, zone)
-    periods = Periods.of(sales.attributes.dates, "quarter")
-    return price_index(sales, periods, zone, 5, stock, 3, 0, unwatched).variances
+    return price_index(fit_market(sales, groups={"zone": zone}), "quarter").changes.variance
 
 
 def rotated_cells():
