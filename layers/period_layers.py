@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from qgis.core import Qgis, QgsDateTimeRange, QgsLayerTreeLayer, QgsRasterLayer, QgsRasterLayerTemporalProperties
+from qgis.core import Qgis, QgsDateTimeRange, QgsLayerTreeLayer, QgsRasterLayer
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
 from . import tree
@@ -50,8 +50,10 @@ class Periodic(Style):
             period.setCrs(layer.crs())
             period.setRenderer(layer.renderer().clone())
             period.renderer().setBand(band)
+            period.renderer().setClassificationMin(layer.renderer().classificationMin())
+            period.renderer().setClassificationMax(layer.renderer().classificationMax())
             times = period.temporalProperties()
-            times.setMode(QgsRasterLayerTemporalProperties.TemporalMode.ModeFixedTemporalRange)
+            times.setMode(Qgis.RasterTemporalMode.FixedTemporalRange)
             times.setFixedTemporalRange(_span(period.name()))
             times.setIsActive(True)
             project.addMapLayer(period, False)

@@ -42,6 +42,10 @@ class Town:
         """The true log price of every property, without noise."""
         return np.array([np.interp(date, _STEPS, path) for path in self.paths])
 
+    def logs_over(self, dates):
+        """Their means over some dates."""
+        return self.paths @ [np.interp(dates, _STEPS, month).mean() for month in np.eye(len(_STEPS))]
+
 
 def district_of(places):
     return np.array(["a", "b", "c", "d"])[(places[:, 0] * 4 // WIDTH).astype(int)]

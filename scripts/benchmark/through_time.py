@@ -23,7 +23,7 @@ from .harness import (
     write_points,
 )
 
-# A pair of sales closer than this, in days, is mostly a house that was done up. A zone needs this many other pairs.
+# A pair of sales closer than this, in days, is mostly a house that was done up. A zone needs this many pairs.
 _SHORTEST_HOLD, _FEWEST_PAIRS = 365, 60
 _APPRAISALS, _NOISE = 3_000, 0.1
 _OSAKA_SPANS = ((1983, 1988), (1985, 1989), (1986, 1991), (1988, 1993), (1991, 1995), (1983, 1995))
@@ -49,26 +49,22 @@ def _samples(table: Table) -> Samples:
     return Samples(points, table["price"], "price", Attributes(numbers, classes, table["date"]))
 
 
-def _repeat_sales(table: Table) -> tuple[np.ndarray, np.ndarray, int]:
-    """Return Bailey, Muth and Nourse's index in logs, by year; its standard errors; and the number of pairs."""
+def _repeat_sales(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    """Return Bailey, Muth and Nourse's index in logs, by year, and its standard errors."""
     table = rows_of(table, np.lexsort((table["date"], table["house"])))
     days, years = table["date"].astype("datetime64[D]"), table["date"].astype("datetime64[Y]").astype(int) + 1970 - 2010
     first = np.flatnonzero((np.diff(table["house"]) == 0) & (np.diff(days).astype(int) >= _SHORTEST_HOLD))
     columns = (np.eye(7)[years[first + 1]] - np.eye(7)[years[first]])[:, 1:]
     changes, inverse = np.diff(np.log(table["price"]))[first], linalg.pinvh(columns.T @ columns)
     logs = inverse @ columns.T @ changes
-    return (
-        np.append(0.0, logs),
-        np.append(0.0, np.sqrt(np.diag(inverse) * np.var(changes - columns @ logs))),
-        len(first),
-    )
+    return np.append(0.0, logs), np.append(0.0, np.sqrt(np.diag(inverse) * np.var(changes - columns @ logs)))
 
 
 def _seattle(table: Table, folder: Path) -> None:
     sales, output = write_points(folder / "sales.gpkg", table, CRS["seattle"]), folder / "index.gpkg"
     run("priceindex", INPUT=sales, FIELD="price", GROUP_FIELD="zone", OUTPUT=output, **attribute_settings(table))
     index = read_layer(output)
-    whole, (repeat, errors, _) = index["index"][index["zone"] == "all"], _repeat_sales(table)
+    whole, (repeat, errors) = index["index"][index["zone"] == "all"], _repeat_sales(table)
     print_header("Seattle", *map(str, range(2010, 2017)))
     print_row(["Krig", *(f"{value:.1f}" for value in whole)])
     print_row(
@@ -79,8 +75,9 @@ def _seattle(table: Table, folder: Path) -> None:
     )
     rises = []
     for zone in np.unique(table["zone"]):
-        logs, errors, pairs = _repeat_sales(rows_of(table, table["zone"] == zone))
-        if pairs >= _FEWEST_PAIRS:
+        own = rows_of(table, table["zone"] == zone)
+        if len(own["house"]) - len(np.unique(own["house"])) >= _FEWEST_PAIRS:
+            logs, errors = _repeat_sales(own)
             ours = index["index"][index["zone"] == f"{zone:g}"][-1] / whole[-1]
             rises.append((np.log(ours), logs[-1] - repeat[-1], errors[-1]))
     ours, theirs, errors = np.array(rises).T

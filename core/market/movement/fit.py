@@ -37,8 +37,8 @@ _MOST_COLUMNS, _COLUMNS_PER_CLASS, _SALES_PER_COLUMN = 600, 16, 4
 # What is usual for each kind of movement, as a share of the price over one year. One factor multiplies all four variances
 # of a part, and another each of them. The spreads are the standard deviations of those factors' logarithms. So the town's
 # steady trend is free, and a drift may well be absent, but is seldom of one kind alone.
-_USUAL_OF_TOWN, _SPREAD_OF_TOWN = (1.0, 0.02, 0.02, 0.012), (0.1, 0.1, 2.0, 2.0, 2.5)
-_USUAL_OF_OTHERS, _SPREAD_OF_OTHERS = (0.002, 0.004, 0.0008, 0.003), (4.0, 1.5, 1.5, 1.5, 2.0)
+_USUAL_OF_TOWN, _SPREAD_OF_TOWN = (1.0, 0.012, 0.02, 0.006), (0.1, 0.1, 2.5, 2.0, 3.0)
+_USUAL_OF_OTHERS, _SPREAD_OF_OTHERS = (0.002, 0.004, 0.0008, 0.003), (4.0, 2.0, 2.0, 2.0, 2.0)
 _FACTORS = len(_SPREAD_OF_TOWN)
 # The same for the drift's range, which is usually the town's radius, and for the odds of its fine share.
 _USUAL_FINE_SHARE, _SPREAD_OF_SHAPE = 0.05, (0.7, 2.0)

@@ -46,7 +46,11 @@ class TimeModes:
     def of(cls, dates: np.ndarray) -> TimeModes:
         first, last = float(dates.min()), float(dates.max())
         walks = int(np.clip(_WALKS_A_YEAR * (last - first), _FEWEST_WALKS, _MOST_WALKS))
-        uncentred = cls(first, last, walks, round(_BENDS_PER_WALK * walks), np.zeros(1))
+        bends = round(_BENDS_PER_WALK * walks)
+        if last > first:
+            # Among dates that are whole years or quarters, finer modes would only repeat the coarser ones.
+            walks = min(walks, round((last - first) / np.diff(np.unique(dates)).min()))
+        uncentred = cls(first, last, walks, min(bends, walks), np.zeros(1))
         return replace(uncentred, centre=uncentred.mean_over(dates))
 
     @property

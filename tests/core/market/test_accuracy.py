@@ -156,11 +156,13 @@ def test_dozens_of_idle_attributes_do_no_harm():
 
 def test_a_town_without_sales_is_flagged_and_its_interval_allows_for_another_market():
     test = market(200, 1)
-    for distance, factor, is_far in ((0, 1.0, False), (80_000, 0.4, True), (300_000, 2.5, True)):
+    for distance, factor, is_far in ((0, 1.0, False), (80_000, 0.5, True), (300_000, 2.0, True)):
         moved = replace(test, coordinates=test.coordinates + [distance, 0], values=factor * test.values)
         found = small().value(moved.coordinates, moved.attributes)
         assert ((found.prediction.flags & Flag.FAR_FROM_SALES > 0) == is_far).all()
-        assert np.abs(found.distance - distance).max() < 4500 and score(small(), moved)[1] > 0.7
+        assert np.abs(found.distance - distance).max() < 4500 and score(small(), moved)[1] > 0.85
+        # As the manual says, the range in another town is from about a third to three times the value.
+        assert (3 < np.median(found.prediction.interval()[1] / found.prediction.values(True)) < 4) == is_far
 
 
 def test_the_check_of_the_intervals_can_fail():

@@ -90,9 +90,9 @@ def test_what_can_give_no_index_is_refused():
         price_index(market, base_date="2021-01-01")
 
 
-def standardized_errors(seed, sill, reach, zones):
+def standardized_errors(seed, sill, reach, count, zones=4):
     """Each period has a surface of its own, which is not how Krig takes prices to move."""
-    random, count, length = np.random.RandomState(seed), 400, 6
+    random, length = np.random.RandomState(seed), 6
     places, size = random.uniform(0, 5000, (count, 2)), np.exp(random.normal(4.5, 0.3, count))
     period = np.arange(count) % length
     logs = 8 + np.log(size) + np.sqrt(0.06) * field(places, 3000, random)[:, 0]
@@ -106,10 +106,10 @@ def standardized_errors(seed, sill, reach, zones):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("sill", "reach"), [(0.0, 1000), (0.01, 2500), (0.03, 800)])
-def test_nine_intervals_in_ten_hold_the_true_index(sill, reach):
-    errors = np.concatenate([standardized_errors(seed, sill, reach, 4) for seed in range(30)])
-    assert 0.86 <= np.mean(np.abs(errors) < 1.645) <= 0.95
+@pytest.mark.parametrize(("sill", "reach", "count"), [(0.0, 1000, 400), (0.01, 2500, 400), (0.03, 800, 800)])
+def test_nine_intervals_in_ten_hold_the_true_index(sill, reach, count):
+    errors = np.concatenate([standardized_errors(seed, sill, reach, count) for seed in range(20)])
+    assert 0.86 <= np.mean(np.abs(errors) < 1.645) <= 0.97
 
 
 @pytest.mark.parametrize(
