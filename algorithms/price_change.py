@@ -129,6 +129,7 @@ class PriceChange(KrigAlgorithm):
         if run.report:
             add_change(run.report, market, (start, end), confidence, pictures)
             add_town_movement(run.report, market.movement, market.samples, confidence)
+            run.report.place_notes()
 
 
 def _read_dates(run: Run, data: TrainingData) -> tuple[float, float]:

@@ -22,7 +22,7 @@ from ..layers.reading.sales import Sales, rules_for
 from ..layers.reading.targets import TargetRequest, read_targets
 from ..layers.reading.zones import Zones
 from ..layers.styles import Style
-from ..reports.price_change import add_index, latest_changes
+from ..reports.price_change import add_index, overall_changes
 from ..reports.sections import add_table
 from .parameters import declare
 from .parameters.attributes import attribute_parameters, period_parameter, read_attribute_fields, read_date, read_period
@@ -136,14 +136,15 @@ class PriceIndex(KrigAlgorithm):
             )
         index = index.take(rows)
         _note_gaps_and_thin_bases(run, index, names, index.periods)
-        table, latest = _table(index, names, confidence), latest_changes(index, confidence)
+        table, overall = _table(index, names, confidence), overall_changes(index, confidence)
         write_table(run, "OUTPUT", table)
         if zones:
-            columns = {name: column[zones.of_feature] for name, column in latest.items()}
+            columns = {name: column[zones.of_feature] for name, column in overall.items()}
             every = np.arange(len(zones.of_feature))
             write_features(run, "OUTPUT_ZONES", run.source("ZONES"), every, columns, run.progress(0.95, 0.97))
         if run.report:
-            add_index(run.report, index, names, latest, confidence)
+            add_index(run.report, index, names, overall, confidence)
+            run.report.place_notes()
         add_table(run.report, "Table", "A dash is a gap.", table)
 
 

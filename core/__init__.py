@@ -13,8 +13,7 @@ from .data.samples import Attributes, Samples
 from .fitting.options import FitOptions
 from .fitting.selection import fit_model
 from .kriging.simulation import simulate
-from .market.market import Market
-from .market.price_index import Index, price_index
+from .market.price_index import price_index
 from .methods.method import Method, fit_market, fit_predictor
 from .search.neighbourhood import Neighbourhood
 from .support.errors import Cancelled, KrigError
@@ -30,10 +29,8 @@ __all__ = [
     "CleaningRules",
     "FitOptions",
     "Grid",
-    "Index",
     "KrigError",
     "Lags",
-    "Market",
     "Method",
     "Model",
     "Neighbourhood",

@@ -41,9 +41,7 @@ class Periodic(Style):
         for older in [each for each in root.findGroups(True) if each.customProperty(_PERIOD_OF) == layer.source()]:
             project.removeMapLayers(older.findLayerIds())
             older.parent().removeChildNode(older)
-        group = node.parent().insertGroup(
-            node.parent().children().index(node) + 1, "Periods, for the temporal controller"
-        )
+        group = tree.group_under(node, "Periods, for the temporal controller")
         group.setCustomProperty(_PERIOD_OF, layer.source())
         for band in reversed(self.bands_of(layer)):
             period = QgsRasterLayer(layer.source(), _label(layer, band))

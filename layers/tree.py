@@ -59,6 +59,13 @@ def move_into(group: Any, root: Any, layer: Any, rank: int, shown: bool) -> None
             left.parent().removeChildNode(left)
 
 
+def group_under(node: Any, name: str) -> Any:
+    """Return a new group right under a result, which stays there as further results arrive."""
+    group = node.parent().insertGroup(node.parent().children().index(node) + 1, name)
+    group.setCustomProperty(_RANK, node.customProperty(_RANK, -1))
+    return group
+
+
 def title_legend(root: Any, raster: Any, title: str) -> None:
     """In place of the legend's first line, which would read 'Band 1 (Gray)'.
 

@@ -79,27 +79,26 @@ def add_town_movement(report: Report, movement: Movement, sales: Samples, confid
     report.plot(chart, "The town's prices over time", whole_width=True)
 
 
-def latest_changes(index: Index, confidence: float) -> dict[str, Any]:
-    """Return, for each series, its change from its base to its last period with an index, and how that compares."""
-    known = ~np.isnan(index.changes.mean)
-    last = known.shape[1] - 1 - known[:, ::-1].argmax(axis=1)
-    cells, labels = (np.arange(len(last)), last), np.array(index.periods.labels)
-    lower, upper = (limit[cells] - 100 for limit in index.interval(confidence))
-    least, most = (limit[cells] for limit in index.departures.interval(confidence))
-    has_index = known.any(axis=1)
+def overall_changes(index: Index, confidence: float) -> dict[str, Any]:
+    """Return each series' change in per cent over the whole area's span, and how that compares with the whole area's."""
+    since, until = (np.full(len(index.base), index.periods.labels[period]) for period in index.span)
+    lower, upper = index.overall.interval(confidence)
+    least, most = index.departures.interval(confidence)
     return {
-        "since": np.where(has_index, labels[index.base], ""),
-        "until": np.where(has_index, labels[last], ""),
-        "change": index.values[cells] - 100,
-        "lower": lower,
-        "upper": upper,
+        "since": since,
+        "until": until,
+        "change": 100 * index.overall.values(median=True) - 100,
+        "lower": 100 * lower - 100,
+        "upper": 100 * upper - 100,
         "sales": index.sales.sum(axis=1),
-        "moved": np.select([least > 1, most < 1, has_index], [ABOVE, BELOW, ALIKE], ""),
+        "moved": np.select([least > 1, most < 1, np.isfinite(least)], [ABOVE, BELOW, ALIKE], ""),
     }
 
 
-def add_index(report: Report, index: Index, names: Sequence[str], latest: Mapping[str, Any], confidence: float) -> None:
-    """The last of the `names` is the whole area's. `latest` are the `latest_changes`."""
+def add_index(
+    report: Report, index: Index, names: Sequence[str], overall: Mapping[str, Any], confidence: float
+) -> None:
+    """The last of the `names` is the whole area's. `overall` are the `overall_changes`."""
     years, (lower, upper) = decimal_years(index.periods.starts), index.interval(confidence)
 
     def plot(series: Sequence[int], title: str) -> None:
@@ -114,19 +113,20 @@ def add_index(report: Report, index: Index, names: Sequence[str], latest: Mappin
 
     report.heading("The whole area")
     report.paragraph(
-        f"From {latest['since'][-1]} to {latest['until'][-1]}, prices changed by {latest['change'][-1]:+.1f}%. The "
-        f"{confidence:g}% interval is {latest['lower'][-1]:+.1f}% to {latest['upper'][-1]:+.1f}%. The bands are such "
+        f"From {overall['since'][-1]} to {overall['until'][-1]}, prices changed by {overall['change'][-1]:+.1f}%. The "
+        f"{confidence:g}% interval is {overall['lower'][-1]:+.1f}% to {overall['upper'][-1]:+.1f}%. The bands are such "
         "intervals, for the change since the base period."
     )
     plot([-1], "The index over time")
-    ranked = [row for row in np.argsort(-latest["change"][:-1]).tolist() if latest["moved"][row]]
+    ranked = [row for row in np.argsort(-overall["change"][:-1]).tolist() if overall["moved"][row]]
     if not ranked:
         return
     report.heading("How far do they differ?")
-    alike = [names[row] for row in ranked if latest["moved"][row] == ALIKE]
+    alike = [names[row] for row in ranked if overall["moved"][row] == ALIKE]
     text = (
-        f"The changes run from {latest['change'][ranked[-1]]:+.1f}% in '{names[ranked[-1]]}' to "
-        f"{latest['change'][ranked[0]]:+.1f}% in '{names[ranked[0]]}'. "
+        f"In per cent, from {overall['since'][0]} to {overall['until'][0]}. "
+        f"The changes run from {overall['change'][ranked[-1]]:+.1f}% in '{names[ranked[-1]]}' to "
+        f"{overall['change'][ranked[0]]:+.1f}% in '{names[ranked[0]]}'. "
     )
     if len(alike) == len(ranked):
         text += "But none of these movements can be told from the whole area's."
@@ -135,7 +135,7 @@ def add_index(report: Report, index: Index, names: Sequence[str], latest: Mappin
     else:
         text += "Each of these movements clearly differs from the whole area's."
     report.paragraph(text)
-    shown = {name.capitalize(): np.asarray(column)[ranked] for name, column in latest.items()}
+    shown = {name.capitalize(): np.asarray(column)[ranked] for name, column in list(overall.items())[2:]}
     in_per_cent = {name: np.round(shown[name], 1) for name in ("Change", "Lower", "Upper")}
     report.table({"Zone": [names[row] for row in ranked], **shown, **in_per_cent})
     for first in range(0, min(len(ranked), _MOST_CHARTED_ZONES), _ZONES_PER_CHART):

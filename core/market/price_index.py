@@ -25,16 +25,18 @@ from .movement.movement import StockValue
 
 @dataclass(frozen=True, eq=False)
 class Index:
-    """The arrays are series × periods, and the last series is the whole area's. NaN is a gap.
+    """The arrays have a row for each series, the last of which is the whole area's. NaN is a gap.
 
-    `changes` are logarithms of the index over its base, and `departures` those of a series over the whole area's, both
-    from the series' `base` period.
+    `changes` are each period's value over that in the series' `base` period. `overall` is its change over the `span` of the
+    whole area's index, even where it has gaps, and `departures` are that change over the whole area's.
     """
 
     # The grouping and the group of each series but the last.
     groups: tuple[tuple[str, str], ...]
     periods: Periods
+    span: tuple[int, int]
     changes: Prediction
+    overall: Prediction
     departures: Prediction
     sales: np.ndarray
     base: np.ndarray
@@ -50,11 +52,13 @@ class Index:
         def rows(array: np.ndarray, absent: float) -> np.ndarray:
             return np.concatenate([array, np.full_like(array[:1], absent)])[series]
 
-        changes, departures = (
-            _ratios(rows(each.mean, np.nan), rows(each.variance, np.nan)) for each in (self.changes, self.departures)
+        ratios = (self.changes, self.overall, self.departures)
+        changes, overall, departures = (
+            _ratios(rows(each.mean, np.nan), rows(each.variance, np.nan)) for each in ratios
         )
         groups = tuple(self.groups[row] if row >= 0 else ("", "") for row in series[:-1])
-        return Index(groups, self.periods, changes, departures, rows(self.sales, 0), rows(self.base, 0))
+        sales, base = rows(self.sales, 0), rows(self.base, 0)
+        return Index(groups, self.periods, self.span, changes, overall, departures, sales, base)
 
     def interval(self, confidence: float = 90.0) -> tuple[np.ndarray, np.ndarray]:
         lower, upper = self.changes.interval(confidence)
@@ -97,15 +101,20 @@ def price_index(
     usable = (sales >= max(fewest, 1)) & np.array([in_stock.any() for _, in_stock in members])[:, None]
     bases = usable.argmax(axis=1) if base is None else np.full(len(members), base)
     whole = market.movement.of_stock(where, values, modes)
-    found = np.full((4, *sales.shape), np.nan)
+    first, last = int(bases[-1]), int(np.flatnonzero(usable[-1]).max())
+    changes = np.full((2, *sales.shape), np.nan)
+    overall, departures = np.full((2, 2, len(members)), np.nan)
     for series in np.flatnonzero(usable[np.arange(len(bases)), bases]):
         progress(0.5 + series / len(bases) / 2)
         in_stock = members[series][1]
         own = whole if in_stock.all() else market.movement.of_stock(where.take(in_stock), values[in_stock], modes)
-        found[:, series] = *own.since(bases[series]), *_over(own, whole).since(bases[series])
-    found[:, ~usable] = np.nan
-    changes, departures = _ratios(*found[:2]), _ratios(*found[2:])
-    return Index(tuple((name, str(label)) for name, label in groups), periods, changes, departures, sales, bases)
+        changes[:, series] = np.where(usable[series], own.since(bases[series]), np.nan)
+        overall[:, series] = own.since(first)[:, last]
+        departures[:, series] = _over(own, whole).since(first)[:, last]
+    names = tuple((name, str(label)) for name, label in groups)
+    return Index(
+        names, periods, (first, last), _ratios(*changes), _ratios(*overall), _ratios(*departures), sales, bases
+    )
 
 
 def base_period(periods: Periods, date: Any, fewest: int) -> int | None:

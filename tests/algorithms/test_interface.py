@@ -17,7 +17,7 @@ from qgis.core import QgsProcessingParameterDefinition
 import krig.core
 from krig.core import Model, Structure, read_model
 from krig_tests.arrays import DATA, ROOT, points, table
-from krig_tests.in_qgis import fields_of, layer, run
+from krig_tests.in_qgis import box, fields_of, layer, run
 
 SNAPSHOT = DATA / "interface.json"
 
@@ -54,6 +54,8 @@ def output_fields(provider, folder):
             inputs = {"INPUT": folder / "sales.csv"} if algorithm.name() == "importsales" else settings
             if algorithm.name() == "cokriging":
                 inputs = with_secondary
+            if algorithm.name() == "priceindex":
+                inputs = {**settings, "ZONES": layer([box(0, 0, 1e6, 1e6)], "EPSG:2834", "Polygon", wall=["county"])}
             result = run(algorithm.name(), **inputs, **outputs)
             fields[algorithm.name()] = {
                 name: {field: True for field in fields_of(result[name]) if field not in own} for name in outputs

@@ -67,10 +67,10 @@ class StockValue:
     errors: np.ndarray
     left_out: np.ndarray
 
-    def since(self, base: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the changes from one of the times, and their variances."""
+    def since(self, base: int) -> np.ndarray:
+        """Return two rows: the changes from one of the times, and their variances."""
         weights = np.hstack([self.errors, self.left_out])
-        return self.logs - self.logs[base], np.square(weights - weights[base]).sum(axis=1)
+        return np.array([self.logs - self.logs[base], np.square(weights - weights[base]).sum(axis=1)])
 
 
 @dataclass(frozen=True, eq=False)

@@ -56,7 +56,7 @@ def test_types_that_stand_side_by_side_get_their_own_indexes():
     assert index.groups == (("type", "flat"), ("type", "house"))
     assert index.changes.mean[:2, 4] == pytest.approx([0.0, 0.24], abs=0.035)
     lower, upper = index.departures.interval()
-    assert upper[0, 4] < 1 < lower[1, 4]
+    assert upper[0] < 1 < lower[1]
 
 
 def test_the_index_is_the_sold_stock_on_the_maps_of_its_periods():
