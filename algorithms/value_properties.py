@@ -16,10 +16,10 @@ from ..core.market.valuation.calibration import MOST_COMPARABLES, USUAL_COMPARAB
 from ..core.market.valuation.valuer import Valuer
 from ..core.support.notes import counted
 from ..core.validation.scores import Errors
-from ..layers.appraising import Controls, ValuedTargets, appraise, completed, struck_out, valuer_of
+from ..layers.appraising import Controls, ValuedTargets, appraise, completed, struck_out, valuation_rules, valuer_of
 from ..layers.ramps import PRICES, UNCERTAINTY
 from ..layers.reading.columns import AttributeFields
-from ..layers.reading.sales import Sales, rules_for
+from ..layers.reading.sales import Sales
 from ..layers.reading.targets import Targets, read_targets
 from ..layers.styles import Style
 from ..layers.writing.vectors import Shape
@@ -125,7 +125,7 @@ class ValueProperties(KrigAlgorithm):
         saved, fields, frame = read_saved_model(run) if run.has("MODEL") else (None, read_attribute_fields(run), None)
         scale = saved.transform if saved else read_transform(run)
         scale = scale or LOG.name
-        sales = read_for_method(run, scale, rules_for(scale, is_for_prices=True), fields, frame)
+        sales = read_for_method(run, scale, valuation_rules(scale), fields, frame)
         # Before the fit, so that a mistyped id is refused at once.
         struck_out(sales, controls.excluded)
         targets = _read_targets(run, fields, sales)

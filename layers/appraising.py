@@ -9,6 +9,7 @@ from typing import Any, cast
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..core.cleaning.register import CleaningRules
 from ..core.data.dates import calendar_days
 from ..core.data.samples import Attributes
 from ..core.market.valuation.calibration import fit_valuer
@@ -21,7 +22,7 @@ from ..core.search.neighbourhood import Neighbourhood
 from ..core.support.notes import Note
 from ..core.support.progress import Progress, unwatched
 from .field_names import unused_name
-from .reading.sales import Sales
+from .reading.sales import Sales, rules_for
 from .reading.targets import Targets
 
 # In metres. Reprojection moves a point by less, and two properties lie further apart or have other prices.
@@ -79,6 +80,11 @@ class ValuedTargets:
             free = f"sale_{name}" if name.lower() in (*table, "fid") or name.startswith("adj_") else name
             table[unused_name(free, list(table)) if free in table else free] = column[found.sale]
         return table
+
+
+def valuation_rules(scale: str) -> CleaningRules:
+    """The valuation's trees learn what a sale of land is, which makes the values of new buildings better."""
+    return replace(rules_for(scale, is_for_prices=True), keeps_rare_land=True)
 
 
 def valuer_of(

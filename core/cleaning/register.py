@@ -80,7 +80,8 @@ class CleaningRules:
     `guessed_deeds` is 'all', 'none', or 'floods': only one price that covers a good part of the sites. Without
     `judges_by_size`, no share or sale of land is looked for, and every area above 0 counts as real. A price is an outlier
     beyond `deviations`, and None leaves that to a method that weighs outliers itself. `single_properties` also sets
-    aside repeated records, stray points and deeds of several properties.
+    aside repeated records, stray points and deeds of several properties. With `keeps_rare_land`, a few sales that predate
+    their buildings are only flagged, for a method that can learn what they are.
     """
 
     prices: bool | None = True
@@ -94,6 +95,7 @@ class CleaningRules:
     highest: float | None = None
     isolation: float | None = None
     seed: int = 0
+    keeps_rare_land: bool = False
 
     def __post_init__(self) -> None:
         if self.deviations is not None and not self.deviations >= 1:

@@ -26,6 +26,8 @@ from .register import Cleaning, CleaningRules, Reason, Register
 _LAND = -np.log(1.5)
 # Fewer sales can't tell what is usual.
 _FEWEST_TO_JUDGE = 20
+# Up to this share of the sales, the weighing of outliers can cope with a kind of odd price.
+_RARE = 0.02
 
 
 def clean_sales(
@@ -214,9 +216,15 @@ def _without_land_and_shares(cleaning: Cleaning, rules: CleaningRules, per_area:
     errors = rough_fit(logs, ~is_early if 0 < is_early.mean() <= 0.6 else None).errors
     # A home that was bought off the plan is an honest sale, and stays.
     is_land = is_early & (errors < _LAND)
+    if rules.keeps_rare_land and is_land.mean() < _RARE:
+        is_land = np.zeros(len(logs), bool)
     cleaning = replace(cleaning, sales=prices.with_errors_for_unknowns(cleaning.sales, errors))
     cleaning = _marked(cleaning, is_land, Reason.BEFORE_BUILT)
-    cleaning = _marked(cleaning, prices.are_shares(logs, np.where(is_land, -np.inf, errors)) & ~is_land, Reason.SHARE)
+    cleaning = _marked(
+        cleaning,
+        prices.are_shares(logs, np.where(is_early & (errors < _LAND), -np.inf, errors)) & ~is_land,
+        Reason.SHARE,
+    )
     stayed = is_early[~cleaning.have(Reason.BEFORE_BUILT | Reason.SHARE)[cleaning.first_row]]
     return _marked(cleaning.without(Reason.BEFORE_BUILT | Reason.SHARE), stayed, Reason.BEFORE_BUILT)
 

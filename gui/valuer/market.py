@@ -13,10 +13,10 @@ from ...core.market.valuation.valuer import Valuer
 from ...core.support.errors import KrigError
 from ...core.support.notes import Note
 from ...core.support.progress import Progress, stage
-from ...layers.appraising import valuer_of
+from ...layers.appraising import valuation_rules, valuer_of
 from ...layers.reading.columns import AttributeFields, ColumnReader
 from ...layers.reading.frame import FrameChoice
-from ...layers.reading.sales import RowChoice, Sales, SalesRequest, read_sales, rules_for
+from ...layers.reading.sales import RowChoice, Sales, SalesRequest, read_sales
 from ..shared.snapshot import Snapshot
 
 _SCOPE, _KEY = "krig", "valuer/sales"
@@ -77,7 +77,7 @@ def fit_market(choice: SalesChoice, source: Snapshot, transform_context: Any, pr
     """With the defaults of the algorithm, so that the two give the same numbers."""
     if choice.price in choice.matchable:
         raise KrigError(f"'{choice.price}' is the price, so it can't be an attribute too.")
-    rules = rules_for(LOG.name, is_for_prices=True)
+    rules = valuation_rules(LOG.name)
     request = SalesRequest(choice.price, rules, choice.fields, deed=choice.deed, id=choice.id, texts=choice.matchable)
     request = replace(
         request,

@@ -143,7 +143,7 @@ def test_the_index_has_a_row_for_each_zone_and_period(tmp_path):
         found["sales"][:18].sum() == found["sales"][18:].sum() == pytest.approx(634, rel=0.02)
         and found["lower"][5] < found["index"][5] < found["upper"][5]
     )
-    assert pictures_in(tmp_path / "r.html") == 1
+    assert pictures_in(tmp_path / "r.html") == 2
 
 
 @pytest.mark.slow

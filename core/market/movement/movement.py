@@ -8,7 +8,7 @@ such rows for a change. With z the row's regressors and θ their coefficients,
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -103,10 +103,11 @@ class Movement:
 
     def paths(self, where: Where) -> np.ndarray:
         """Return properties × modes: the coefficients of each one's own path through time."""
-        paths = np.zeros((len(where.points), len(self.time_modes.centre)))
+        return np.asarray(sum(self.paths_by_part(where)))
+
+    def paths_by_part(self, where: Where) -> Iterator[np.ndarray]:
         for part, table in zip(self.parts, self._tables):
-            paths += times(part.patterns.at(where)[:, : len(table)], table)
-        return paths
+            yield times(part.patterns.at(where)[:, : len(table)], table)
 
     def variances(self, where: Where, modes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return, for a batch of questions, the variance of what was estimated, and of what was left out."""

@@ -90,7 +90,7 @@ class Places:
     def at(self, where: Where) -> np.ndarray:
         # Single precision takes a third of the time, and moves no answer by a millionth.
         distances = cdist(where.points, self.knots).astype(np.float32)
-        return times(_correlation(distances, self.reach, self.fine_share), self.extension).astype(float)
+        return times(_correlation(distances, self.reach, self.fine_share).astype(float), self.extension)
 
     def correlations(self, where: Where) -> np.ndarray:
         return _correlation(cdist(where.points, where.points), self.reach, self.fine_share)

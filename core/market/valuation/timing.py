@@ -9,6 +9,7 @@ from ...data.samples import Samples
 from ...data.transforms import Transform
 from ...regression.terms import DATE, NumberTerm
 from ...support.notes import Note
+from ..movement.patterns import Classes, Town
 from .features import Features
 from .model import ValuationModel
 
@@ -41,12 +42,17 @@ class Timing:
             moved += self._movement.at(properties.where, properties.dates, self._carry_trend)
         return moved
 
-    def between_places(self, targets: Features, sales: Features, which: np.ndarray) -> np.ndarray:
-        """Return, at each target's date, the movement at its place less that at the places of the sales `which`."""
+    def gaps(self, targets: Features, sales: Features, which: np.ndarray) -> dict[str | None, np.ndarray]:
+        """Return, at each target's date, its movement less that of the sales `which`: by class attribute, and None for place."""
         if not self._movement:
-            return np.zeros(which.shape)
-        gaps = self._movement.paths(targets.where)[:, None] - self._movement.paths(sales.where)[which]
-        return np.einsum("mkt,mt->mk", gaps, self._movement.time_modes.at(targets.dates, self._carry_trend))
+            return {}
+        modes, gaps = self._movement.time_modes.at(targets.dates, self._carry_trend), {}
+        paths = map(self._movement.paths_by_part, (targets.where, sales.where))
+        for part, own, theirs in zip(self._movement.parts, *paths):
+            if not isinstance(part.patterns, Town):
+                name = part.patterns.name if isinstance(part.patterns, Classes) else None
+                gaps[name] = np.einsum("mkt,mt->mk", own[:, None] - theirs.take(which, axis=0, mode="clip"), modes)
+        return gaps
 
     def variances(self, targets: Features, neighbours: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Return three rows, for the change since the comparables sold: as `Movement.variances`, and then the unforeseen."""

@@ -127,7 +127,7 @@ class Valuer(Predictor):
         self._order, self._position = order, position
         self.comparables = min(comparables, count)
         self.design = model.encoder.design
-        self.adjusted_for = self.design.names + [LOCATION] * bool(model.interactions or model.movement)
+        self.adjusted_for = self.design.names + [LOCATION] * (model.interactions is not None)
         self._edited = outliers.with_stand_ins(samples.values)
         moved = 0.0 if model.movement is None else model.movement.of_sales(samples)[0]
         edited = replace(samples, values=self._edited - moved)
@@ -291,6 +291,9 @@ class Valuer(Predictor):
         leverage = np.where(own >= 0, 1 / (1 - np.minimum(leverage, MOST_LEVERAGE)) - 1, leverage)
         regression = model.centre + np.einsum("mc,c->m", targets.columns, model.estimate.coefficients)
         mean = np.where(has_any, regression + self.timing.at(targets) + solution.mean, np.nan)
+        if model.interactions is None:
+            # There is no adjustment for the place, so the target has moved as its comparables have.
+            mean -= (weights * self.timing.gaps(targets, self._features, neighbours).get(None, 0.0)).sum(axis=1)
         # A sale is valued by the one forest that never saw it.
         shares = np.where(own[:, None] >= 0, self._fold[own, None] == np.arange(FOLDS), 1 / FOLDS)
         trees = self._by_forest(targets) - np.einsum(
@@ -327,19 +330,19 @@ class Valuer(Predictor):
         comparables = self._features.take(sales)
         which = which.reshape(kriged.neighbours.shape)
         found = self._effects(targets)[:, None] - self._effects(comparables)[which]
-        if DATE in self.design.names:
-            # A comparable's time adjustment is the change where it lies. The rest of the movement is due to the place.
-            of_place = self.timing.between_places(targets, comparables, which)
-            found[:, :, self.design.names.index(DATE)] += (
-                self.timing.at(targets)[:, None] - self._moved[sales][which] - of_place
-            )
-            found[:, :, -1] += of_place
+        names = self.design.names
+        if DATE in names:
+            found[:, :, names.index(DATE)] += self.timing.at(targets)[:, None] - self._moved[sales][which]
+            # A comparable's time adjustment is its own change. The rest is due to the target's other class or place.
+            for name, gap in self.timing.gaps(targets, comparables, which).items():
+                found[:, :, names.index(DATE)] -= gap
+                found[:, :, -1 if name is None else names.index(name)] += gap
         if (trees := self.valuation_model.interactions) is not None:
             credits = trees.credits(targets)[:, None] - trees.credits(comparables)[which]
             of_trees = self.valuation_model.trust * np.einsum("mf,mkft->mkt", kriged.shares, credits)
             if self.valuation_model.movement:
                 # The time adjustment is the market's alone, so that it agrees with the index and the map of change.
-                date = self.design.names.index(DATE)
+                date = names.index(DATE)
                 of_trees[:, :, -1] += of_trees[:, :, date]
                 of_trees[:, :, date] = 0.0
             found += of_trees

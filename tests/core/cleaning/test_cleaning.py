@@ -89,6 +89,17 @@ def test_land_is_set_aside_and_a_sale_off_the_plan_is_only_flagged():
     assert np.isnan(cleaning.attributes.numbers["year_built"][60:70]).all()
 
 
+@pytest.mark.parametrize(("count", "set_aside"), [(7, 0), (30, 30)])
+def test_a_valuation_keeps_sales_of_land_only_while_they_are_rare(count, set_aside):
+    columns = clean_register()
+    built = np.where(np.arange(700) < count, np.floor(columns["date"]) + 2, 1950 + np.arange(700) % 60)
+    columns["price"][:count] /= 4
+    attributes = Attributes({"size": columns["size"], "year_built": built}, dates=columns["date"])
+    register = Register(register_of(columns).coordinates, columns["price"], attributes=attributes)
+    cleaning = clean_sales(register, CleaningRules(deviations=None, keeps_rare_land=True))
+    assert (cleaning.have(Reason.BEFORE_BUILT).sum(), (cleaning.sale < 0).sum()) == (count, set_aside)
+
+
 def test_the_user_overrules_both_ways():
     columns = clean_register()
     columns["price"][:4] = 1, 1, 30 * columns["price"][2], 30 * columns["price"][3]

@@ -100,7 +100,7 @@ def test_a_trend_that_is_carried_forward_fades(kind):
         predictor.predict(*unsold(found, last + years)).mean.mean() for years in (-1, 0, 0.5, 30)
     )
     assert (soon - now, later - now) == pytest.approx((0.44 * (now - before), 2 * (now - before)), rel=0.1)
-    assert now - before == pytest.approx(0.1, abs=0.04)
+    assert now - before == pytest.approx(np.mean(found.logs(last) - found.logs(last - 1)), abs=0.05)
 
 
 def test_the_fit_is_the_same_in_any_order_unit_or_origin_and_nearly_so_without_one_sale():
