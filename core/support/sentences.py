@@ -63,6 +63,7 @@ REMARKS = {
         "From {first} to {last}, prices changed by {usual} at the typical place, "
         "and by {low} to {high} at nine places in ten."
     ),
+    "even_movement": "From {first} to {last}, prices changed by {usual}. The sales show no place moving apart.",
     "undated_kept": "Without a date, and taken to have sold at the mean level of prices: {count:#sale}.",
     "trend_carried": (
         "The last sale is of {last}. From then to {date}, the trend of the last year is carried forward, fading, "

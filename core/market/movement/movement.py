@@ -162,7 +162,8 @@ class Movement:
         before, after = transform.back(start), transform.back(end)
         changes = np.quantile(after / before - 1 if transform.is_logarithmic else after - before, [0.5, 0.05, 0.95])
         usual, low, high = (f"{each:+.1%}" if transform.is_logarithmic else f"{each:+.3g}" for each in changes)
-        notes = [Note.of("movement", first=format_year(first), last=format_year(last), usual=usual, low=low, high=high)]
+        code = "movement" if low != high else "even_movement"
+        notes = [Note.of(code, first=format_year(first), last=format_year(last), usual=usual, low=low, high=high)]
         if undated := int(np.isnan(np.asarray(samples.attributes.dates)).sum()):
             notes.append(Note.of("undated_kept", count=undated))
         return notes
