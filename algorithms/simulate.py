@@ -7,9 +7,8 @@ from typing import Any, cast
 import numpy as np
 from qgis.core import QgsGeometry, QgsRectangle, QgsWkbTypes
 
-from ..core.data.zone_summary import ZoneSums, fewest_realizations
 from ..core.kriging.plain_kriging import PlainKriging
-from ..core.kriging.simulation import Simulation
+from ..core.kriging.simulation import Simulation, ZoneSums, fewest_realizations
 from ..core.methods.method import fit_predictor
 from ..core.support.limits import MOST_REALIZATIONS
 from ..core.support.notes import counted

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.data.transforms import IDENTITY, Identity
 from ..core.market.spatial_regression.autoregression import MODEL_KINDS, Autoregression, fit_autoregression
-from ..core.market.spatial_regression.information import LAMBDA, RHO
+from ..core.market.spatial_regression.likelihood import LAMBDA, RHO
 from ..core.market.spatial_regression.weights import USUAL_NEAREST, Weights, band_weights, nearest_weights
 from ..core.support.errors import KrigError
 from ..layers.ramps import ERRORS

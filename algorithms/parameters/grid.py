@@ -13,7 +13,7 @@ from qgis.core import QgsCsException, QgsRectangle
 from ...core.data.footprint import Footprint
 from ...core.data.grid import AffineGrid, Grid, usual_cell_size
 from ...core.data.observations import require_enough_sites
-from ...core.data.strays import without_strays
+from ...core.data.sites import without_strays
 from ...core.support.errors import KrigError
 from ...core.support.limits import MOST_CELLS
 from ...layers.crs import crs_named, known_crs

@@ -13,7 +13,7 @@ from typing import Any
 from ...core.data.transform_choice import AUTOMATIC
 from ...core.data.transforms import IDENTITY
 from ...core.market.spatial_regression.autoregression import MODEL_KINDS
-from ...core.market.spatial_regression.information import LAMBDA
+from ...core.market.spatial_regression.likelihood import LAMBDA
 from ...core.methods.entry import MethodEntry
 from ...core.methods.table import METHODS
 from ..running.run import Run, is_empty

@@ -11,8 +11,8 @@ from ...core.data.samples import Samples
 from ...core.kriging.predictor import Predictor
 from ...core.methods.method import Method
 from ...core.support.progress import Progress, stage
+from ...core.validation.cross_validation import validate_secondary
 from ...core.validation.scores import Errors, Exceedances
-from ...core.validation.secondary import validate_secondary
 from ...layers.readable import readable
 from ...reports.exceedance import add_exceedances, brier_table
 from ...reports.sections import add_secondary_validation, add_validation, add_variogram

@@ -17,7 +17,7 @@ from ..data.samples import Attributes, Samples
 from ..data.sites import distinct_sites, group_medians, usual_size
 from ..data.transforms import LOG
 from ..regression.resistant import rough_fit
-from ..support.ragged import groups
+from ..support.ordering import groups
 from .attributes import size_attribute
 
 # Rows are nearby if one's site is among this many nearest to the other's. A shared date is evidence of its own.

@@ -1,11 +1,11 @@
-"""Rows whose place can't be right. `data.strays` has the geometry."""
+"""Rows whose place can't be right. `data.sites` has the geometry."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ..data.samples import Samples
-from ..data.strays import failed_geocodes, strays, swapped_points
+from ..data.sites import failed_geocodes, strays, swapped_points
 from .register import Reason
 
 # Beyond this, squares overflow.

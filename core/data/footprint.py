@@ -15,10 +15,9 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from ..support.ragged import groups
+from ..support.ordering import groups
 from .grid import Box, Grid
-from .sites import distinct_sites
-from .strays import linked_groups, without_strays
+from .sites import distinct_sites, linked_groups, without_strays
 
 # The margin is the distance from a site to the next for this share of the sites, with some room to spare.
 _SHARE, _SPARE = 0.99, 1.25

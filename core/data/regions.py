@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..support.ragged import chunks, expand
+from ..support.ordering import chunks, expand
 
 _MOST_BANDS = 4096
 _CROSSINGS_AT_ONCE = 2**17

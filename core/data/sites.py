@@ -1,10 +1,16 @@
-"""Sites, which are the distinct pairs of coordinates, and what the nearest sites say of each sale without a model."""
+"""Sites, which are the distinct pairs of coordinates: what the nearest say of each sale, and which are strays.
+
+As in DBSCAN (Ester and others, 1996), a site belongs to the core of a town if several others lie within a linking
+distance. That distance comes from the data's own spacing. A stray is far from every core, and so probably misplaced.
+"""
 
 from __future__ import annotations
 
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from ..support.threads import nearest_points
@@ -81,3 +87,114 @@ def usual_size(errors: np.ndarray) -> float:
     if np.mean(sizes == 0) > 0.25 and sizes.any():
         sizes = sizes[sizes > 0]
     return MAD_TO_DEVIATION * float(np.median(sizes))
+
+
+_FEWEST_SITES = 5
+# A site with this many others close by is in a town, so pairs and small groups can be strays.
+_COMPANY = 5
+# Close by is this many times the distance within which nine sites in ten have such company.
+_LINK = 8.0
+# The towns are found from an even sample of this many sites.
+_SAMPLED_SITES = 5_000
+
+
+def strays(points: np.ndarray) -> np.ndarray:
+    """Return which points are isolated. They may have any number of coordinates."""
+    sites, site = distinct_sites(points)
+    if len(sites) < _FEWEST_SITES:
+        return np.zeros(len(points), bool)
+    return _Towns(sites).are_isolated(sites)[site]
+
+
+def swapped_points(points: np.ndarray, mirrored: np.ndarray) -> np.ndarray:
+    """Return which points would lie in a town if they were `mirrored`, and as they are lie far from it.
+
+    Many such points form a mirror image of the town, in which none is isolated. So they are told by the sizes of the
+    two places.
+    """
+    sites, _ = distinct_sites(points)
+    swapped = np.zeros(len(points), bool)
+    if len(sites) >= _FEWEST_SITES:
+        towns = _Towns(sites)
+        rows = np.flatnonzero(np.linalg.norm(points - mirrored, axis=1) > 3 * (towns.width + towns.reach))
+        there = towns.size_at(mirrored[rows])
+        rows, there = rows[there > 0], there[there > 0]
+        swapped[rows] = there > 3 * towns.size_at(points[rows])
+    return swapped
+
+
+class _Towns:
+    """`width` is the diagonal of the town with the most sites. A point within `reach` of a core site is no stray."""
+
+    def __init__(self, sites: np.ndarray) -> None:
+        sample = sites[:: -(-len(sites) // _SAMPLED_SITES)]
+        self._company = int(np.clip(len(sample) // 4, 1, _COMPANY))
+        spacing = cKDTree(sample).query(sample, [self._company + 1])[0][:, 0]
+        # Among a few sites, one is more than a tenth.
+        usual = np.sort(spacing)[min(int(0.9 * len(sample)), len(sample) - 1 - self._company)]
+        # Should over a tenth of the sites be strays, the densest three quarters still show the towns' spacing.
+        self._link = _LINK * min(usual, 5 * np.quantile(spacing, 0.75))
+        self.width = _width_of_largest(sample[spacing <= self._link], self._link)
+        # Thinly settled country around a town holds too many of the sites to be a mistake.
+        if np.quantile(spacing, 0.97) < self.width:
+            self._link = max(self._link, 1.5 * np.quantile(spacing, 0.97))
+        self.reach = max(self._link, self.width / 2)
+        self._core = cKDTree(sample[spacing <= self._link])
+
+    def are_isolated(self, sites: np.ndarray) -> np.ndarray:
+        # A rough search clears nearly every site, in a fraction of the time.
+        isolated = self._core.query(sites, eps=10)[0] > self.reach
+        isolated[isolated] = self._core.query(sites[isolated])[0] > self.reach
+        # The sample can miss a small town.
+        far = sites[isolated]
+        if len(far) > _COMPANY:
+            core = far[cKDTree(far).query(far, [_COMPANY + 1])[0][:, 0] <= self._link]
+            if len(core):
+                isolated[isolated] = cKDTree(core).query(far)[0] > self.reach
+        return isolated
+
+    def size_at(self, points: np.ndarray) -> np.ndarray:
+        """Return how many sampled sites the town at each point has; 0 where there is none."""
+        town = linked_groups(self._core.data, self._link)
+        sizes = np.append(np.bincount(town)[town], 0)
+        return sizes[self._core.query(points, distance_upper_bound=self.reach)[1]]
+
+
+def _width_of_largest(core: np.ndarray, link: float) -> float:
+    town = linked_groups(core, link)
+    return float(np.linalg.norm(np.ptp(core[town == np.argmax(np.bincount(town))], axis=0)))
+
+
+def linked_groups(points: np.ndarray, link: float) -> np.ndarray:
+    """Number the groups that chains of steps of about `link` hold together. Points within `link` are always joined."""
+    # On a lattice, since a town has too many close pairs to list.
+    cells, cell = distinct_sites(np.floor((points - points.min(axis=0)) / link))
+    first, second = cKDTree(cells).query_pairs(1.5, p=np.inf, output_type="ndarray").T
+    graph = sparse.coo_matrix((np.ones(len(first)), (first, second)), (len(cells), len(cells)))
+    return connected_components(graph, directed=False)[1][cell]
+
+
+def failed_geocodes(points: np.ndarray, may_be_a_place: bool = True) -> np.ndarray:
+    """Return which points are at (0, 0), where a geocoder puts what it can't find.
+
+    On a site's own grid (0, 0) is a place like any other, so it counts only if the other points lie well away.
+    """
+    at_zero = np.asarray((points == 0).all(axis=1))
+    others = points[~at_zero & np.isfinite(points).all(axis=1)]
+    if not may_be_a_place or not at_zero.any() or not len(others):
+        return at_zero
+    # Halved before they are added, since a mistyped coordinate can be near the largest number there is.
+    low, high = np.percentile(others, [5, 95], axis=0) / 2
+    centre, half_diagonal = np.hypot(*(low + high)), np.hypot(*(high - low))
+    return at_zero & (centre > 3 * half_diagonal)
+
+
+def far_from(sales: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """Return which targets are over three times as far from the sales' centre as any sale is, strays apart."""
+    sales = sales[~strays(sales)]
+    centre = np.median(sales, axis=0)
+    return np.linalg.norm(targets - centre, axis=1) > 3 * np.linalg.norm(sales - centre, axis=1).max()
+
+
+def without_strays(coordinates: np.ndarray) -> np.ndarray:
+    return coordinates[~strays(coordinates)]

@@ -1,4 +1,4 @@
-"""Choosing a transform from the data.
+"""Choosing a transform from the data, and showing how near to normal each one brings them.
 
 Each sale is compared with the median of the sites around it, on each scale. The scale under which those differences are
 the more likely wins, the likelihood being taken in the field's own unit (Box and Cox, 1964):
@@ -14,16 +14,18 @@ is the pinball loss of the predicted quantiles q at the levels τ (Koenker and B
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
+from ..support.errors import KrigError
 from ..support.notes import Note
 from ..support.ordering import shuffled_order
 from .observations import FEWEST_SITES
 from .samples import Samples
 from .sites import distinct_sites, usual_size
-from .transforms import IDENTITY, LOG, BoxCox, NormalScore, Transform, transform_named
+from .transforms import IDENTITY, LOG, TRANSFORMS, BoxCox, NormalScore, Transform, transform_named
 from .transforms.box_cox import likeliest_lambda
 
 # What is asked for in place of a transform's name.
@@ -180,3 +182,45 @@ def _log_likelihood(differences: np.ndarray) -> float:
     spread = usual_size(differences) or 1e-150
     terms = np.log1p((differences / spread) ** 2 / _FREEDOM)
     return float(-len(differences) * np.log(spread) - (_FREEDOM + 1) / 2 * terms.sum())
+
+
+_MOST_CLASSES = 40
+# A QQ plot keeps every value in each tail, where the eye judges it, and an even sample of the rest.
+_TAIL, _MIDDLE = 100, 200
+
+
+@dataclass(frozen=True, eq=False)
+class Normality:
+    """A histogram, and the points of a QQ plot: ordered values against the standard normal's quantiles."""
+
+    mean: float
+    deviation: float
+    skewness: float
+    edges: np.ndarray
+    counts: np.ndarray
+    normal_quantiles: np.ndarray
+    quantiles: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> Normality:
+        count = len(values)
+        mean = float(values.mean())
+        deviation = float(values.std())
+        skewness = float(np.mean(((values - mean) / deviation) ** 3)) if deviation > 0 else 0.0
+        counts, edges = np.histogram(values, min(round(2 * count ** (1 / 3)), _MOST_CLASSES))
+        tail = np.arange(min(_TAIL, count))
+        ranks = np.unique(np.concatenate([tail, np.linspace(0, count - 1, _MIDDLE).astype(np.intp), count - 1 - tail]))
+        normal = special.ndtri((ranks + 0.5) / count)
+        return cls(mean, deviation, skewness, edges, counts, normal, np.sort(values)[ranks])
+
+
+def normality_by_transform(samples: Samples, lambda_: float | None = None) -> dict[str, Normality]:
+    """Return the summary for each transform that can take all the values. `lambda_` is that of Box–Cox, if it is given."""
+    found = {}
+    for name in TRANSFORMS:
+        try:
+            transform = samples.fitted_transform(name, lambda_)
+        except KrigError:
+            continue
+        found[name] = Normality.of(samples.transformed(transform).values)
+    return found

@@ -28,9 +28,8 @@ from ..support.ordering import shuffled_order
 from ..support.progress import Progress, stage, step, unwatched
 from ..variogram.empirical import Variogram, fitting_variogram, residuals_for_variogram
 from ..variogram.lags import distance_scales
-from .anisotropy import WEAKEST_ANISOTROPY, best_direction, with_short_tails
 from .curve_fit import CurveFit
-from .likelihood import Likelihood
+from .likelihood import WEAKEST_ANISOTROPY, Likelihood, best_direction, with_short_tails
 from .options import FitOptions, is_smooth
 from .parameter_vector import SMALLEST_SILL, ParameterVector, pairs_apart, uncorrelated_basis
 from .regional import LEAST_GAIN, fit_with_regional, note_on_jumps

@@ -13,8 +13,8 @@ import numpy as np
 
 from ..data.distribution import Prediction, assembled, unpredicted
 from ..data.samples import NO_ATTRIBUTES, Attributes
+from ..support.ordering import chunks
 from ..support.progress import Progress, stage, unwatched
-from ..support.ragged import chunks
 from ..support.threads import map_in_order, slices
 from .predictor import Predictor
 

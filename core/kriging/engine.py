@@ -30,7 +30,7 @@ from .all_sites.conjugate_gradients import NoConvergence
 from .all_sites.dense import DenseSystem
 from .all_sites.iterative import IterativeSystem
 from .all_sites.solver import GlobalSystem
-from .local_system import LocalSystem
+from .local import LocalSystem
 from .predictor import RequestedOutputs
 from .system import AreaError, KrigedColumns, Problem, Solution
 

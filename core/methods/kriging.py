@@ -1,28 +1,43 @@
-"""Ordinary and universal kriging and cokriging, and the steps that every kriging method shares.
+"""The kriging methods, and the steps that they share. Their weights λ minimize the variance of the error.
 
-The weights λ minimize the variance of the error. In ordinary kriging Σλ = 1, and with a known mean it is simple kriging
-(Matheron, 1963). In universal kriging they reproduce each term of a polynomial, Fᵀλ = f (Matheron, 1969; Kulczycki and
-Ligas, 2009). In cokriging the primary variable's weights sum to 1, and each secondary's to 0 (Wackernagel, 2003).
+    ordinary     Σλ = 1; with a known mean it is simple kriging (Matheron, 1963)
+    universal    Fᵀλ = f, for each term of a polynomial (Matheron, 1969; Kulczycki and Ligas, 2009)
+    cokriging    the primary variable's weights sum to 1, and each secondary's to 0 (Wackernagel, 2003)
+    hybrid       xᵀβ + λᵀ(z − Xβ), for a polynomial x, and Σλ = 1 (Ligas and Kulczycki, 2014)
+    regression   the same for covariates x, by generalized least squares and simple kriging (Kulczycki and Ligas, 2009)
+
+The price map is ordinary kriging, or with attributes regression kriging on splines of them. Its entry asks for the rest:
+the automatic transform, less weight for outliers, local uncertainty, and the movement of the market through time.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..covariance.model import Model
 from ..data.observations import merge_by_site
-from ..data.transforms import IDENTITY, lambdas_of
+from ..data.transform_choice import AUTOMATIC
+from ..data.transforms import IDENTITY, Identity, lambdas_of
+from ..fitting.iterated_gls import SETTLED, Rounds, iterated_gls
+from ..fitting.options import FitOptions
 from ..fitting.regional import added_to_given, note_on_jumps
 from ..fitting.selection import fit_model
 from ..kriging.engine import Kriging, KrigingTask
+from ..kriging.gls import EXACT_SITES, TrendFit, generalized_fit, ols_columns, ordinary_fit
 from ..kriging.plain_kriging import PlainKriging
-from ..kriging.predictor import Description
+from ..kriging.predictor import Description, Predictor
 from ..kriging.stability import stabilized
+from ..kriging.trend_kriging import TrendKriging
+from ..regression.design import Design, curved_terms, linear_terms
+from ..regression.least_squares import Estimate, least_squares
+from ..regression.polynomial import Polynomial, notes_on_degree
+from ..regression.terms import Term
+from ..search.neighbourhood import FEW_SITES
 from ..support.errors import KrigError
 from ..support.notes import Note, counted
 from ..support.progress import Progress, stage
@@ -144,3 +159,150 @@ UNIVERSAL = MethodEntry(
     "universal kriging", plain_kriging, uses_polynomial=True, refitted=("trend", "weights"), **_KRIGING
 )
 COKRIGING = MethodEntry("cokriging", plain_kriging, needs_secondary=True, **_KRIGING)
+
+
+def _hybrid_kriging(job: Job, progress: Progress) -> TrendKriging:
+    samples, steps = job.samples, KrigingSteps(job)
+    fitting, solving = steps.stages(progress)
+    model, notes = steps.model(fitting)
+    polynomial = Polynomial.supported_by(samples.coordinates, job.degree)
+    columns = polynomial.columns(samples.coordinates)
+    ordinary = least_squares(columns, samples.values)
+    residuals = samples.values - columns @ ordinary.coefficients
+    generalized = job.settings.trend_fit == "gls"
+    # In a moving neighbourhood on many sites, a sum over all pairs would be most of the work.
+    if not generalized and (steps.neighbourhood.is_global or len(steps.observations) <= EXACT_SITES):
+        columns = ols_columns(steps.observations, model, columns, ordinary, stage(solving, 0, 0.1))
+    engine, engine_notes = steps.engine(model, stage(solving, 0.1, 0.8), residuals=residuals, columns=columns)
+    fit = (generalized_fit if generalized else ordinary_fit)(
+        engine, ordinary, job.settings.seed, stage(solving, 0.8, 1)
+    )
+    notes += [*notes_on_degree(job.degree, polynomial.degree), *fit.notes, *engine_notes]
+    return TrendKriging(samples, polynomial, fit, steps.description(engine, notes))
+
+
+HYBRID = MethodEntry(
+    "hybrid kriging",
+    _hybrid_kriging,
+    uses_variogram=True,
+    uses_neighbours=True,
+    searches_by_distance=True,
+    uses_polynomial=True,
+    takes_trend_fit=True,
+    refitted=("trend", "weights"),
+)
+
+
+_MOST_ROUNDS = 10
+# p coefficients take about p / n of the residuals' variance. With more sales for each than this, that is under 1%.
+_SALES_PER_COEFFICIENT = 100
+
+
+@dataclass(frozen=True, eq=False)
+class _Round:
+    fit: TrendFit
+    notes: list[Note]
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.fit.estimate
+
+
+def _on_straight_lines(job: Job, progress: Progress) -> TrendKriging:
+    if not job.samples.attributes.columns:
+        raise KrigError("Regression kriging needs covariates: choose `ATTRIBUTES`, `CATEGORIES` or a `DATE_FIELD`.")
+    return regression_kriging(job, linear_terms(job.samples.attributes, job.settings.reference), _MOST_ROUNDS, progress)
+
+
+def regression_kriging(job: Job, terms: list[Term], most_rounds: int, progress: Progress) -> TrendKriging:
+    samples, settings, steps = job.samples, job.settings, KrigingSteps(job)
+    design = Design.of(terms, samples.attributes, len(samples))
+    columns = design.encode(samples.attributes, len(samples)).columns
+    ordinary = least_squares(columns, samples.values)
+    residuals = samples.values - columns @ ordinary.coefficients
+
+    def solve(model: Model, most_for_all: float, part: Progress) -> _Round:
+        # A model without a sill has no simple kriging.
+        mean = 0.0 if model.bounded else None
+        engine, notes = steps.engine(model, stage(part, 0, 0.7), 0, mean, residuals, columns, most_for_all)
+        return _Round(generalized_fit(engine, ordinary, settings.seed, stage(part, 0.7, 1)), notes)
+
+    fitting, solving = steps.stages(progress)
+    if settings.model is not None:
+        model, model_notes = steps.model(fitting, residuals)
+        last = solve(model, math.inf, solving)
+    elif residuals.var() <= 1e-20 * samples.values.var():
+        raise KrigError(f"The covariates give '{samples.name}' exactly: leave out the one that is derived from it.")
+    else:
+        # The rounds need only the coefficients, for which the nearest sites will do.
+        restricted = len(samples) < _SALES_PER_COEFFICIENT * (columns.shape[1] - 1)
+        found = iterated_gls(
+            samples,
+            columns,
+            ordinary.coefficients,
+            lambda model, _, part: solve(model, FEW_SITES, part),
+            Rounds(most_rounds, SETTLED, restricted, job.options),
+            settings.seed,
+            fitting,
+        )
+        outcome = "had not quite settled" if most_rounds == _MOST_ROUNDS else "were taken"
+        if found.has_settled:
+            outcome = "settled"
+        rounds = Note.of("gls_rounds", outcome=outcome, count=found.rounds)
+        last, model_notes = found.gls, [*found.variogram.notes, rounds]
+        if last.fit.engine.neighbourhood != steps.neighbourhood:
+            last = solve(found.variogram.model, math.inf, solving)
+    notes = [*design.notes, *last.fit.notes, *model_notes, *last.notes]
+    return TrendKriging(samples, design, last.fit, steps.description(last.fit.engine, notes))
+
+
+REGRESSION = MethodEntry(
+    "regression kriging",
+    _on_straight_lines,
+    uses_attributes=True,
+    uses_variogram=True,
+    uses_neighbours=True,
+    searches_by_distance=True,
+    refitted=("trend", "weights"),
+)
+
+
+# Further rounds of GLS refine the coefficients' last digits, and no longer move the map.
+_ROUNDS_OF_A_PRICE_MAP = 2
+_MANY_SALES = 1_000
+
+
+class _TownForms(FitOptions):
+    """Many sales fit several families about equally well, and a few slips could tip the choice and move the map.
+
+    These forms either contain each other or differ clearly. Being few, they are also quick to try.
+    """
+
+    def forms(self, variable_count: int) -> list[tuple[str, ...]]:
+        return [(), ("exponential",), ("matern",), ("exponential", "exponential")]
+
+
+def _price_map(job: Job, progress: Progress) -> Predictor:
+    samples = job.samples
+    if len(samples) >= _MANY_SALES and not isinstance(job.transform, Identity):
+        job = replace(job, options=_TownForms(method="likelihood", anisotropy="none"))
+    if not samples.attributes.columns:
+        return plain_kriging(job, progress)
+    terms = curved_terms(samples.attributes, len(samples), job.settings.reference)
+    return regression_kriging(job, terms, _ROUNDS_OF_A_PRICE_MAP, progress)
+
+
+PRICE_MAP = MethodEntry(
+    "price map",
+    _price_map,
+    uses_attributes=True,
+    uses_variogram=True,
+    uses_neighbours=True,
+    searches_by_distance=True,
+    usual_transform=AUTOMATIC,
+    usually_gives_median=True,
+    usually_robust=True,
+    is_for_prices=True,
+    is_moved_through_time=True,
+    refitted=("trend", "weights"),
+)

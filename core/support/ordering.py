@@ -1,4 +1,4 @@
-"""Orders of points: compact runs for speed, and a seeded shuffle for sampling."""
+"""Orders and groups of rows: compact runs for speed, a seeded shuffle for sampling, and lists of unequal length."""
 
 from __future__ import annotations
 
@@ -65,3 +65,22 @@ def shuffled_order(points: np.ndarray, seed: int, ties: np.ndarray | None = None
     canonical = np.lexsort(keys if ties is None else (ties, *keys))
     # RandomState's stream is frozen; Generator's may change between numpy versions.
     return canonical[np.random.RandomState(seed).permutation(len(points))]
+
+
+def expand(starts: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return every number of the ranges that begin at `starts`, with the range that each is from: (range, number)."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) + (starts - np.cumsum(counts) + counts).take(owner)
+
+
+def groups(keys: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """Yield each distinct key, ascending, with the positions that hold it."""
+    order = np.argsort(keys, kind="stable")
+    distinct, starts = np.unique(keys[order], return_index=True)
+    return zip(distinct.tolist(), np.split(order, starts[1:]))
+
+
+def chunks(sizes: np.ndarray, most: int) -> list[slice]:
+    """Return consecutive items, about `most` in total size at a time."""
+    _, starts = np.unique((np.cumsum(sizes, dtype=np.int64) - sizes) // most, return_index=True)
+    return [slice(start, stop) for start, stop in zip(starts.tolist(), [*starts[1:].tolist(), len(sizes)])]

@@ -1,22 +1,137 @@
-"""Cross-validation: several methods on the same folds."""
+"""Cross-validation: several methods on the same folds, the search for a neighbourhood, and secondary variables."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 
 import numpy as np
 
 from ..covariance.model import Model
 from ..data.distribution import Prediction, assembled
+from ..data.observations import site_tolerance, snapped
 from ..data.samples import Samples
+from ..data.sites import distinct_sites
+from ..kriging.predictor import Predictor
 from ..methods.method import Method, fit_predictor
+from ..search.neighbourhood import Neighbourhood
 from ..support.errors import Cancelled, KrigError
 from ..support.notes import Note
 from ..support.progress import Progress, stage, step, unwatched
 from .folds import Fold, Scheme
-from .neighbourhood_search import NeighbourhoodTrial, SearchedFit, best_neighbourhood
-from .secondary import unrelated_to_tested
+
+# Sectors, and neighbours in each, for 8 to 64 in all.
+_SEARCHED = [
+    (sectors, count) for sectors, count in product((1, 4, 6, 8), (2, 4, 8, 16, 32, 64)) if 8 <= sectors * count <= 64
+]
+
+
+@dataclass(frozen=True)
+class NeighbourhoodTrial:
+    """How one neighbourhood did when each training sale of a fold was left out in turn."""
+
+    neighbourhood: Neighbourhood
+    rmse: float
+    chosen: bool = False
+    fold: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class SearchedFit:
+    predictor: Predictor
+    notes: tuple[Note, ...]
+    trials: tuple[NeighbourhoodTrial, ...] = ()
+
+
+def best_neighbourhood(
+    samples: Samples, method: Method, secondary: Sequence[Samples], whole_sites: bool, progress: Progress
+) -> SearchedFit:
+    """The model is fitted once, with the method's own neighbourhood, and serves all the others."""
+    first = fit_predictor(samples, method, secondary=secondary, progress=stage(progress, 0, 0.3))
+    values = first.transform.forward(samples.values)
+    best, least, trials = None, np.inf, []
+    for number, (sectors, count) in enumerate(_SEARCHED):
+        if sectors * count < method.neighbourhood.minimum:
+            continue
+        part = step(stage(progress, 0.3, 1), number, len(_SEARCHED))
+        neighbourhood = replace(method.neighbourhood, count=count, sectors=sectors)
+        tried = replace(method, model=first.model, neighbourhood=neighbourhood)
+        predictor = fit_predictor(samples, tried, secondary=secondary, progress=stage(part, 0, 0.3))
+        errors = predictor.leave_one_out(whole_sites, stage(part, 0.3, 1)).mean - values
+        rmse = float(np.sqrt(np.nanmean(errors**2))) if np.isfinite(errors).any() else np.inf
+        # Of neighbourhoods that hold the same sites, the first must win, whatever the rounding.
+        if rmse < least * (1 - 1e-6):
+            best, least = (predictor, neighbourhood), rmse
+        trials.append(NeighbourhoodTrial(neighbourhood, rmse))
+    if best is None:
+        return SearchedFit(first, first.notes, tuple(trials))
+    predictor, winner = best
+    notes = (*first.description.notes, Note.of("best_neighbourhood", neighbourhood=winner))
+    return SearchedFit(predictor, notes, tuple(replace(each, chosen=each.neighbourhood == winner) for each in trials))
+
+
+@dataclass(frozen=True, eq=False)
+class SecondaryOutcome:
+    """One secondary variable's values, each left out as a sale is. `with_others_known` is None if no site is shared."""
+
+    samples: Samples
+    prediction: Prediction
+    with_others_known: Prediction | None
+
+
+def validate_secondary(
+    samples: Samples, secondary: Sequence[Samples], method: Method, whole_sites: bool, progress: Progress
+) -> tuple[list[SecondaryOutcome], list[Note]]:
+    """Each secondary variable takes the primary's place in turn, under one joint model (Montero and Larraz, 2011)."""
+    model = method.model
+    if model is None:
+        model = fit_predictor(samples, method, secondary=secondary, progress=stage(progress, 0, 0.5)).model
+        progress = stage(progress, 0.5, 1)
+    variables, outcomes, notes = [samples, *secondary], [], []
+    for number, variable in enumerate(secondary, 1):
+        part = step(progress, number - 1, len(secondary))
+        others = [other for other in range(len(variables)) if other != number]
+        # The bounds are the primary's.
+        swapped = replace(method, model=model and model.reordered([number, *others]), minimum=None, maximum=None)
+        try:
+            predictor = fit_predictor(
+                variable, swapped, secondary=[variables[other] for other in others], progress=stage(part, 0, 0.4)
+            )
+            alone = predictor.leave_one_out(whole_sites, stage(part, 0.4, 0.7))
+            known = predictor.leave_one_out_knowing_secondary(whole_sites, stage(part, 0.7, 1))
+        except Cancelled:
+            raise
+        except KrigError as error:
+            notes.append(Note.of("validation_failed", name=variable.name, error=error.message))
+        else:
+            outcomes.append(SecondaryOutcome(variable, alone, known))
+    return outcomes, notes
+
+
+def unrelated_to_tested(secondary: Samples, sales: np.ndarray, training: np.ndarray, tested: np.ndarray) -> np.ndarray:
+    """Return which secondary values describe no tested property.
+
+    `sales` and `tested` are coordinates, `training` rows of `sales`.
+
+    All at a tested site are taken to describe one. But a fold may test a flat in nearly every building, so where a site
+    has as many values as sales, they count as the same rows in the same order, and those of the training sales stay.
+    """
+    tolerance = site_tolerance(distinct_sites(sales)[0])
+    tested = snapped(tested, sales, tolerance)
+    places = snapped(secondary.coordinates, np.vstack([sales, tested]), tolerance)
+    sites, site = distinct_sites(np.vstack([sales, tested, places]))
+    of_sales, of_tested, of_values = np.split(site, [len(sales), len(sales) + len(tested)])
+    is_paired = np.bincount(of_sales, minlength=len(sites)) == np.bincount(of_values, minlength=len(sites))
+    sale_order, value_order = np.argsort(of_sales, kind="stable"), np.argsort(of_values, kind="stable")
+    paired_sales, paired_values = (
+        sale_order[is_paired[of_sales[sale_order]]],
+        value_order[is_paired[of_values[value_order]]],
+    )
+    kept = ~np.isin(of_values, of_tested)
+    kept[paired_values] |= np.isin(paired_sales, training)
+    return kept
+
 
 # A smaller share of repeated records moves the RMSE by under 1%.
 _HARMLESS_REPEATS = 0.02

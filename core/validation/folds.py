@@ -8,8 +8,7 @@ import numpy as np
 
 from ..data.grid import round_up
 from ..data.samples import Samples
-from ..data.sites import distinct_sites
-from ..data.strays import strays
+from ..data.sites import distinct_sites, strays
 from ..support.errors import KrigError
 from ..support.notes import Note, counted
 from ..support.ordering import shuffled_order

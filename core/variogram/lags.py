@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import pdist
 
-from ..data.strays import without_strays
+from ..data.sites import without_strays
 from ..support.errors import KrigError
 from ..support.limits import MOST_DIRECTIONS, MOST_LAGS
 from ..support.ordering import shuffled_order

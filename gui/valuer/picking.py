@@ -8,7 +8,7 @@ import numpy as np
 from qgis.core import QgsFeatureRequest, QgsGeometry, QgsPointXY, QgsRectangle, QgsVectorLayer
 
 from ...core.data.samples import NO_ATTRIBUTES
-from ...core.data.strays import far_from
+from ...core.data.sites import far_from
 from ...core.support.errors import KrigError
 from ...core.support.progress import unwatched
 from ...layers.reading.columns import ColumnReader

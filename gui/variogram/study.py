@@ -6,10 +6,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...core.covariance.model import Model
-from ...core.data.normality import Normality, normality_by_transform
 from ...core.data.observations import merge_by_site, require_enough_sites
 from ...core.data.samples import Samples, fitted_transforms
-from ...core.data.transform_choice import notes_on_scales
+from ...core.data.transform_choice import Normality, normality_by_transform, notes_on_scales
 from ...core.data.transforms import IDENTITY, TRANSFORMS, lambdas_of
 from ...core.fitting.options import FitOptions
 from ...core.fitting.selection import ModelFit, fit_model

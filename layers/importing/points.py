@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.data.strays import failed_geocodes
+from ...core.data.sites import failed_geocodes
 from ...core.support.errors import KrigError
 from ...core.support.notes import Note
 from ...core.support.progress import Progress, stage, step

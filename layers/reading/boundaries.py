@@ -10,7 +10,7 @@ from qgis.PyQt.QtGui import QTransform
 from scipy.spatial import cKDTree
 
 from ...core.data.regions import Regions
-from ...core.data.strays import without_strays
+from ...core.data.sites import without_strays
 from ...core.support.errors import KrigError
 from ...core.support.notes import Note, counted
 from ...core.support.progress import Progress

@@ -9,7 +9,7 @@ import numpy as np
 from qgis.core import QgsGeometry, QgsPoint
 
 from ...core.data.samples import Attributes
-from ...core.data.strays import far_from
+from ...core.data.sites import far_from
 from ...core.support.errors import KrigError
 from ...core.support.notes import Note, counted
 from ...core.support.progress import Progress

@@ -9,8 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...core.data.grid import AffineGrid, Grid
-from ...core.data.zone_summary import ZoneSums
-from ...core.kriging.simulation import BATCH_SIZE, Realizations, Simulation
+from ...core.kriging.simulation import BATCH_SIZE, Realizations, Simulation, ZoneSums
 from ...core.support.notes import Note, counted
 from ...core.support.progress import Progress, stage, step
 from ..reading.zone_cells import ZoneCells

@@ -6,7 +6,7 @@ import numpy as np
 from qgis.PyQt.QtCore import QCoreApplication
 
 from ...core.covariance.model import Model, Structure
-from ...core.data.normality import Normality
+from ...core.data.transform_choice import Normality
 from ...core.data.transforms import transform_named
 from ...core.validation.scores import Errors
 from ...core.variogram.empirical import Variogram, VariogramMap

@@ -23,7 +23,7 @@ from qgis.PyQt.QtWidgets import QApplication, QPushButton, QVBoxLayout, QWidget
 
 from krig.core import Lags, Method, Samples, empirical_variogram, fit_predictor
 from krig.core.data.grid import Grid
-from krig.core.data.normality import normality_by_transform
+from krig.core.data.transform_choice import normality_by_transform
 from krig.core.validation.scores import Errors
 from krig.core.variogram.empirical import variogram_map
 from krig.gui.variogram import editing

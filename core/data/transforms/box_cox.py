@@ -17,7 +17,7 @@ import numpy as np
 from scipy import optimize, special
 
 from ..sites import usual_size
-from .bounded import REACH, Bounded
+from .base import REACH, Bounded
 
 # What a model may give, and what is estimated.
 LAMBDA_LIMITS, _ESTIMATED = (-2.0, 2.0), (-1.0, 1.5)

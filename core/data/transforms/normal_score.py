@@ -18,8 +18,7 @@ import numpy as np
 from scipy import special
 
 from ...support.threads import slices
-from .base import Transform
-from .bounded import REACH, Bounded
+from .base import REACH, Bounded, Transform
 
 # Knots lie about this far apart in score. A knot for every value would follow the accidents of the sample.
 _SPACING = 0.2

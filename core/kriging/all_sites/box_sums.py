@@ -23,7 +23,7 @@ from scipy import sparse
 
 from ...covariance.model import length
 from ...support.dense import general_inverse, times
-from ...support.ragged import chunks, groups
+from ...support.ordering import chunks, groups
 from ...support.threads import slices
 from .quadtree import Boxes, Quadtree
 

@@ -19,8 +19,8 @@ from ...covariance.model import Model, Structure
 from ...covariance.pairs import Pairs
 from ...data.observations import Observations
 from ...support.dense import times
+from ...support.ordering import expand
 from ...support.progress import Progress
-from ...support.ragged import expand
 from ...support.threads import slices
 from .quadtree import DEEPEST, Boxes, Quadtree
 

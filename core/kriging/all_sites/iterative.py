@@ -1,6 +1,6 @@
 """Kriging from all sites, however many, in time and memory that grow in proportion to their number.
 
-The dual weights come from conjugate gradients, with the fast products of `covariance.products`, and with Vecchia's WᵀW
+The dual weights come from conjugate gradients, with the fast products of `products`, and with Vecchia's WᵀW
 as the preconditioner. A prediction is then one more fast sum. The variance comes from `tile_variance`.
 """
 

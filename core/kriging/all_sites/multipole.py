@@ -17,8 +17,8 @@ import numpy as np
 from scipy import sparse
 
 from ...support.dense import times
+from ...support.ordering import expand, groups
 from ...support.progress import Progress, step, unwatched
-from ...support.ragged import expand, groups
 from ...support.threads import map_in_order, slices
 from .box_sums import (
     ORDERS,

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...support.ordering import shuffled_order
-from ...support.ragged import expand
+from ...support.ordering import expand, shuffled_order
 
 # Boxes get no smaller than a billionth of the whole. Two such numbers interleave into one of 64 bits.
 DEEPEST = 30

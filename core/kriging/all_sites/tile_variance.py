@@ -1,25 +1,188 @@
-"""The variances of simple kriging from any number of observations, by one `cluster_kriging` system for each tile.
+"""The variance of simple kriging from any number of observations, by one small system for each tile.
 
-The tiles are squares that cover the plane, each small enough to have few sites in or near it. They depend on the sites alone.
+    variance = C₀₀ − cᵀC⁻¹c
+
+depends only on where the observations are. Near the targets every site enters by itself, and further out the means of
+ever larger `clusters` do. Clustering loses information, so the result errs on the high side. It loses the most where a
+cluster has a large kriging weight λ and much variation inside, so such clusters are split, as in adaptive mesh
+refinement, until the variance stops falling.
+
+The tiles are squares that cover the plane, each small enough to have few sites in or near it. They depend on the sites
+alone. The constants were set by comparison with the dense solver, as in tests/core/kriging/test_all_sites.py.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...covariance.model import Model
+from ...covariance.families import FAMILIES
+from ...covariance.model import Model, length
 from ...covariance.pairs import Pairs, own_variance
 from ...data.observations import Observations, Places
-from ...search.narrowing import stretched
-from ...support.dense import general_inverse
+from ...search.nearest import stretched
+from ...support.dense import cholesky, general_inverse, inverted, multiplied, solved
+from ...support.ordering import expand, groups
 from ...support.progress import Progress
-from ...support.ragged import groups
 from ...support.threads import at_most_blas_threads, map_in_order, slices
-from .cluster_kriging import ClusterSystem, refined, starting_nodes
-from .clusters import Clusters, spots_at
+from .clusters import MIXED, Clusters, Spots, covariance_matrix, spots_at
+from .dense import SingularSystem
+
+# At a gap of g widths from the area, a cluster's diagonal starts at no more than _OPENING · (g + _FAR · g²) widths.
+_OPENING, _FAR = 0.6, 3.0
+# A family that swings is followed for this many ranges, with clusters of this share of the range.
+_WAVES, _WAVE_CLUSTER = 5, 0.7
+# A cluster across a boundary says nothing of a regional structure, so it counts as this many times its size.
+_MIXED_SIZE = 3.0
+# No cluster is split if the estimated loss is below this share of the variance,
+_HARMLESS = 0.015
+# or if the last splitting lowered the variance by less than this share. A small system can stall, and is cheap to grow.
+_SETTLED, _SMALL = 0.015, 200
+# Each round splits this share of the clusters, and at least so many.
+_SPLIT_SHARE, _FEWEST_SPLIT = 0.25, 32
+_MOST_CLUSTERS = 2_500
+# If the variance still fell by this share as a system reached that size, the user is told.
+_UNSETTLED = 0.1
+
+
+class ClusterSystem:
+    """The system of some `nodes`, with a row for each variable that each of them has.
+
+    `observation` is the one that a row stands for, or -1 for a cluster.
+    """
+
+    def __init__(self, clusters: Clusters, nodes: np.ndarray) -> None:
+        self._model = model = clusters.model
+        self.node_of_row, variable = np.nonzero(clusters.weight[nodes])
+        node = nodes[self.node_of_row]
+        self.observation = clusters.row[node, variable]
+        self._noise, self._sales_noise = clusters.noise[node, variable, variable], 1 / clusters.weight[node, variable]
+        self._is_noisy = model.is_noisy
+        self._spots, self._floor = clusters.spots[node, variable], 1e-9 * float(model.nugget[0, 0])
+        matrix = self._covariances(self._spots)
+        if model.variable_count == 1:
+            matrix.ravel()[:: len(node) + 1] += self._noise
+        else:
+            first, second = np.nonzero(node[:, None] == node)
+            matrix[first, second] += clusters.noise[node[first], variable[first], variable[second]]
+        self._factor = _cholesky(matrix)
+        self._inverted: np.ndarray | None = None
+
+    def cross(self, targets: Spots) -> np.ndarray:
+        """Return the covariances, as rows × targets, without any noise."""
+        return self._covariances(targets).T
+
+    def whiten(self, columns: np.ndarray, transposed: bool = False) -> np.ndarray:
+        """Return L⁻¹ · columns, or L⁻ᵀ · columns. For many columns it pays to invert L."""
+        if columns.shape[1] > len(columns):
+            return multiplied(self._inverse, columns, transposed)
+        return solved(self._factor, columns, transposed)
+
+    def precision(self, rows: np.ndarray) -> np.ndarray:
+        """Return the block of C⁻¹ for each line of `rows`."""
+        columns = self._inverse[:, rows]
+        return np.einsum("rsa,rsb->sab", columns, columns)
+
+    def losses(self) -> np.ndarray:
+        """Return, for each row, about how much variance its clustering costs for a kriging weight of 1."""
+        spots, total = self._spots, np.zeros(len(self._noise))
+        for number, part in enumerate(self._model.spatial):
+            within = FAMILIES[part.family].correlation(np.sqrt(2 * spots.spread[number]), part.shape)
+            if part.regional:
+                within *= spots.region != MIXED
+            total += part.sills[spots.variable, spots.variable] * (1 - within)
+        if not self._is_noisy:
+            # A cluster's own variation counts as noise, and can so hide how much it would tell of a smooth field.
+            unexplained = np.maximum(1 / np.einsum("rk,rk->k", self._inverse, self._inverse) - self._noise, 0.0)
+            total += np.maximum(self._noise - self._sales_noise, 0.0) ** 2 / (unexplained + self._sales_noise)
+        return total
+
+    @property
+    def _inverse(self) -> np.ndarray:
+        # Not `cached_property`, which before Python 3.12 has one lock for all instances.
+        if self._inverted is None:
+            self._inverted = inverted(self._factor)
+        return self._inverted
+
+    def _covariances(self, others: Spots) -> np.ndarray:
+        covariances = covariance_matrix(others, self._spots, self._model, np.float32 if self._is_noisy else np.float64)
+        if self._is_noisy:
+            # Products of tiny covariances would be subnormal numbers, which are a hundred times slower.
+            covariances += self._floor
+        return covariances
+
+
+def starting_nodes(
+    clusters: Clusters, centres: np.ndarray, widths: np.ndarray, margin: float, finest: float = 0.0
+) -> list[np.ndarray]:
+    """Return, for each square, nodes that hold every site once. Within the `margin` they are at most `finest` widths across."""
+    waves = [part.range or 0.0 for part in clusters.model.spatial if FAMILIES[part.family].swings]
+    square = np.arange(len(centres))
+    node = np.zeros(len(centres), np.intp)
+    found = []
+    while len(square):
+        low, high, centre, width = clusters.low[node].T, clusters.high[node].T, centres[square].T, widths[square]
+        east, north = np.maximum(np.maximum(low - centre, centre - high) / width - 0.5, 0.0)
+        gap, diagonal = length(east, north), length(*(high - low)) / width
+        if clusters.model.regional:
+            diagonal *= np.where(clusters.spots.region[node, 0] == MIXED, _MIXED_SIZE, 1.0)
+        largest = np.where(np.maximum(east, north) < margin, 0.0, _OPENING * (gap + _FAR * gap**2))
+        for wave in waves:
+            largest = np.where(gap * width < _WAVES * wave, np.minimum(largest, _WAVE_CLUSTER * wave / width), largest)
+        is_open = (clusters.children[node] > 0) & (diagonal >= np.maximum(largest, finest))
+        found.append((square[~is_open], node[~is_open]))
+        owner, node = expand(clusters.first_child[node[is_open]], clusters.children[node[is_open]])
+        square = square[is_open][owner]
+    square, node = map(np.concatenate, zip(*found))
+    return [node[rows] for _, rows in groups(square)]
+
+
+def refined(
+    clusters: Clusters, nodes: np.ndarray, cross_of: Callable[[ClusterSystem], np.ndarray], own_variance: np.ndarray
+) -> tuple[ClusterSystem, bool]:
+    """Return the system that serves some trial targets, and whether their variances settled before it reached its limit."""
+    before = np.full(len(own_variance), np.inf)
+    while True:
+        system = ClusterSystem(clusters, nodes)
+        whitened = system.whiten(cross_of(system))
+        variance = np.maximum(own_variance - np.einsum("km,km->m", whitened, whitened), 1e-12 * own_variance)
+        can_split = clusters.children[nodes[system.node_of_row]] > 0
+        losses = system.whiten(whitened, transposed=True) ** 2 * (system.losses() * can_split)[:, None] / variance
+        is_open = losses.sum(axis=0) > _HARMLESS
+        if len(losses) > _SMALL:
+            is_open &= before > (1 + _SETTLED) * variance
+        if not is_open.any():
+            return system, True
+        if len(losses) >= _MOST_CLUSTERS:
+            return system, bool((before < (1 + _UNSETTLED) * variance)[is_open].all())
+        # Each open target's losses count alike.
+        shares = (losses[:, is_open] / losses[:, is_open].sum(axis=0)).max(axis=1)
+        shares = np.bincount(system.node_of_row, shares)
+        worst = np.argsort(-shares, kind="stable")[: max(math.ceil(_SPLIT_SHARE * len(nodes)), _FEWEST_SPLIT)]
+        worst = worst[shares[worst] > 0]
+        nodes, before = np.concatenate([np.delete(nodes, worst), _split(clusters, nodes[worst])]), variance
+
+
+def _split(clusters: Clusters, nodes: np.ndarray) -> np.ndarray:
+    """Return the children of these nodes. An only child is the same cluster again, and gives way to its own children."""
+    nodes = nodes.copy()
+    while (alone := clusters.children[nodes] == 1).any():
+        nodes[alone] = clusters.first_child[nodes[alone]]
+    return expand(clusters.first_child[nodes], clusters.children[nodes])[1]
+
+
+def _cholesky(matrix: np.ndarray) -> np.ndarray:
+    """Some families' clusters miss being positive definite by a little, which a trace of noise mends."""
+    diagonal = matrix.diagonal().copy()
+    for power in range(-12, 1):
+        if (factor := cholesky(matrix)) is not None:
+            return factor
+        np.fill_diagonal(matrix, diagonal * (1 + 10.0**power))
+    raise SingularSystem
+
 
 # A tile is split if it has this many sites within a margin of this share of its width.
 _MOST_SITES_NEAR = 400

@@ -33,8 +33,7 @@ from ...regression.terms import NumberTerm
 from ...support.errors import KrigError
 from ...support.notes import Note
 from ...support.progress import Progress, stage, unwatched
-from .information import LAMBDA, RHO
-from .likelihood import Maximum, maximize, normal_log_likelihood
+from .likelihood import LAMBDA, RHO, Maximum, maximize, normal_log_likelihood
 from .processes import Autoregressive, MovingAverage
 from .weights import Moran, Weights, moran, regression_moran
 

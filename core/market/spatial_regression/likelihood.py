@@ -2,27 +2,167 @@
 
     ln L = −(n/2) ln(2πσ²) − εᵀε / (2σ²) + ln|I − ρW| + ln|F|
 
-For given ρ and λ, least squares gives β and σ², so only those two are searched for.
+For given ρ and λ, least squares gives β and σ², so only those two are searched for (Ord, 1975). For a given λ the sum of
+squares is a parabola in ρ, which the last two columns of R give, where QR = F[X, Wy, y] (Pace and Barry, 1997):
 
-Sources: Ord (1975), Estimation methods for models of spatial interaction, Journal of the American Statistical
-Association 70; Anselin (1988), Spatial Econometrics: Methods and Models.
+    εᵀε = least + growth · (ρ − centre)²
+
+The estimates' covariance is the inverse of their information. The observed information of two parameters is
+(εᵢᵀεⱼ + εᵀεᵢⱼ) / σ², where the indices mark derivatives, less the second derivative of the log-determinants. The expected
+information is its mean (Anselin, 1988).
 """
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Callable
+from typing import Callable, NamedTuple, Union
 
 import numpy as np
-from scipy import optimize
+from scipy import linalg, optimize
 
 from ...regression.least_squares import least_squares
 from ...support.progress import Progress, stage, step
-from .determinant import Interpolant
-from .information import LAMBDA, RHO, Peak, covariance_from, expected_information, observed_information
-from .processes import Autoregressive, MovingAverage
-from .profile import AutoregressiveProfile, MovingAverageProfile, Profile
+from ...support.threads import slices
+from .processes import Autoregressive, Bracket, Factorizer, Filter, Interpolant, MovingAverage, interpolants
+from .weights import Weights
+
+_TINY = 1e-300
+
+
+class Parabola(NamedTuple):
+    least: float
+    centre: float
+    growth: float
+
+    @classmethod
+    def of(cls, filtered: np.ndarray) -> Parabola:
+        """Return the profile from F[X, Wy, y], or any rows with the same cross products."""
+        width = filtered.shape[1]
+        # With hardly more sales than coefficients, R lacks its last rows.
+        padded = np.vstack([filtered, np.zeros((max(width - len(filtered), 0), width))])
+        (lag, shared), (_, rest) = linalg.qr(padded, mode="r", check_finite=False)[0][width - 2 : width, -2:].tolist()
+        return cls(max(rest**2, _TINY), shared / lag if lag else 0.0, max(lag**2, _TINY))
+
+
+class AutoregressiveProfile:
+    """F is linear in λ, so one QR of `plain`, which is [X, Wy, y], beside its lag serves every λ."""
+
+    def __init__(self, errors: Autoregressive, plain: np.ndarray, progress: Progress) -> None:
+        self._errors = errors
+        shifted = errors.weights.lag(plain)
+        triangle = np.empty((0, 2 * plain.shape[1]))
+        for rows in slices(len(plain), 4096):
+            progress(rows.start / len(plain))
+            stacked = np.vstack([triangle, np.hstack([plain[rows], shifted[rows]])])
+            triangle = linalg.qr(stacked, mode="r", check_finite=False)[0][: stacked.shape[1]]
+        self._plain, self._shifted = np.hsplit(triangle, 2)
+
+    def move_to(self, span: Bracket, count: int, progress: Progress) -> Interpolant:
+        """Get ready for any t in the span, and return ln|F| there."""
+        return self._errors.log_determinant(span, count, progress)
+
+    def parabola(self, t: float) -> Parabola:
+        return Parabola.of(self._plain - self._errors.domain.at(t) * self._shifted)
+
+
+class MovingAverageProfile:
+    """Each λ needs a factorization, so the parabola is interpolated together with ln|F|."""
+
+    def __init__(self, errors: MovingAverage, plain: np.ndarray) -> None:
+        self._errors, self._plain = errors, plain
+        self._curves: list[Interpolant] = []
+
+    def move_to(self, span: Bracket, count: int, progress: Progress) -> Interpolant:
+        log_determinant, *self._curves = interpolants(self._exact, self._errors.domain, span, count, progress)
+        return log_determinant
+
+    def parabola(self, t: float) -> Parabola:
+        log_least, centre, log_growth = (float(curve.polynomial(t)) for curve in self._curves)
+        return Parabola(math.exp(log_least), centre, math.exp(log_growth))
+
+    def _exact(self, a: float) -> list[float]:
+        independent = self._errors.filter(a)
+        least, centre, growth = Parabola.of(independent(self._plain))
+        return [-independent.factors.log_determinant, math.log(least), centre, math.log(growth)]
+
+
+Profile = Union[AutoregressiveProfile, MovingAverageProfile]
+
+
+RHO, LAMBDA = "rho", "lambda"
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    """The estimates. `weights` are the lag's, `filter` is F, and `disturbances` are u."""
+
+    weights: Weights
+    filter: Filter
+    columns: np.ndarray
+    values: np.ndarray
+    coefficients: np.ndarray
+    spatial: dict[str, float]
+    disturbances: np.ndarray
+    residuals: np.ndarray
+
+
+def expected_information(peak: Peak) -> np.ndarray:
+    """Return the information of β, the spatial parameters and σ². The traces take dense matrices."""
+    (count, width), spatial = peak.columns.shape, peak.spatial
+    variance = np.mean(peak.residuals**2)
+    identity = np.eye(count)
+    unfilter = peak.filter.undo(identity) if LAMBDA in spatial else identity
+    # Minus the derivative of ε by a spatial parameter is its mean, plus its multiplier times ε.
+    multipliers, means = [], []
+    if RHO in spatial:
+        lag = Factorizer(peak.weights)(spatial[RHO])
+        multipliers.append(peak.filter(peak.weights.lag(lag.solve(unfilter))))
+        means.append(peak.weights.lag(lag.solve(peak.columns @ peak.coefficients)))
+    if LAMBDA in spatial:
+        multipliers.append(peak.filter.slope(unfilter))
+        means.append(np.zeros(count))
+    slopes = peak.filter(np.column_stack([peak.columns, *means, np.zeros(count)]))
+    information = slopes.T @ slopes / variance
+    for row, first in enumerate(multipliers, width):
+        information[row, -1] = information[-1, row] = np.trace(first) / variance
+        for column, second in enumerate(multipliers, width):
+            information[row, column] += (first * (second + second.T)).sum()
+    information[-1, -1] = count / (2 * variance**2)
+    return information
+
+
+def observed_information(peak: Peak, curvatures: list[float]) -> np.ndarray:
+    """Return the same from the sales, in closed form. `curvatures` are those of each spatial parameter's log-determinant."""
+    spatial, residuals, regressors = peak.spatial, peak.residuals, peak.columns
+    variance = np.mean(residuals**2)
+    if RHO in spatial:
+        regressors = np.column_stack([regressors, peak.weights.lag(peak.values)])
+    blocks = [peak.filter(regressors)]
+    if LAMBDA in spatial:
+        blocks.append(peak.filter.slope(peak.disturbances))
+    slopes = np.column_stack([*blocks, residuals / variance])
+    information = slopes.T @ slopes / variance
+    information[-1, -1] /= 2
+    if LAMBDA in spatial:
+        mixed = residuals @ peak.filter.slope(regressors) / variance
+        information[-2, :-2] += mixed
+        information[:-2, -2] += mixed
+        information[-2, -2] += residuals @ peak.filter.bend(peak.disturbances) / variance
+    if RHO not in spatial:
+        # These have mean 0 in an error model, whose customary standard errors are those of generalized least squares.
+        information[-2, :-2] = information[:-2, -2] = 0.0
+    for row, curvature in enumerate(curvatures, peak.columns.shape[1]):
+        information[row, row] -= curvature
+    return information
+
+
+def covariance_from(information: np.ndarray) -> np.ndarray:
+    """Return the covariance, or NaN if the likelihood doesn't curve down in every direction."""
+    scales = np.sqrt(np.abs(np.outer(np.diag(information), np.diag(information))))
+    eigenvalues, vectors = linalg.eigh(information / scales)
+    return (vectors / eigenvalues) @ vectors.T / scales if eigenvalues[0] > 1e-13 else np.full_like(information, np.nan)
+
 
 # Up to this many sales the expected information is affordable; R's spatialreg changes over at the same size.
 EXPECTED_INFORMATION_SALES = 1_500

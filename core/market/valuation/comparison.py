@@ -21,7 +21,7 @@ from scipy.spatial import cKDTree
 
 from ...covariance.vecchia import earlier_neighbours
 from ...data.observations import without_repeats
-from ...kriging.local_solver import Batch, solve_batch
+from ...kriging.local import Batch, solve_batch
 from ...kriging.system import Solution
 from ...support.errors import KrigError
 from ...support.progress import Progress

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...data.samples import Samples
-from ...data.strays import without_strays
+from ...data.sites import without_strays
 from ...data.transforms import Transform
 
 # On the log scale. Nine towns in ten are then within a factor of about three of a given one: a judgement, not a fit.

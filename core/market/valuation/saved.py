@@ -30,8 +30,7 @@ from ..movement.patterns import Classes, Places, Town
 from ..movement.time_modes import TimeModes
 from .comparison import Kernel
 from .features import FeatureEncoder, Standardizer
-from .interactions import Interactions
-from .model import ValuationModel
+from .model import Interactions, ValuationModel
 
 FORMAT = "krig-valuation"
 VERSION = 2

@@ -35,8 +35,7 @@ from ...support.threads import at_most_blas_threads
 from ..market import MOST_LEVERAGE
 from .comparison import NO_LIMITS, ComparableLimits, ComparableSearch
 from .features import Features, PriceLevels
-from .interactions import folds_of
-from .model import ValuationModel
+from .model import ValuationModel, folds_of
 from .remoteness import Remoteness
 from .timing import Timing
 

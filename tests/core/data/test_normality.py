@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from krig.core import Samples
-from krig.core.data.normality import Normality, normality_by_transform
+from krig.core.data.transform_choice import Normality, normality_by_transform
 from krig.core.data.transforms import TRANSFORMS
 
 

@@ -7,7 +7,7 @@ from scipy import ndimage
 from krig.core import Lags
 from krig.core.data.footprint import Footprint
 from krig.core.data.grid import Grid, usual_cell_size
-from krig.core.data.strays import strays, swapped_points
+from krig.core.data.sites import strays, swapped_points
 from krig.core.variogram.lags import distance_scales
 
 CENTRE = np.array([500_000.0, 5_800_000.0])

@@ -8,10 +8,9 @@ from krig.core import Method, Model, Neighbourhood, Samples, Structure, fit_pred
 from krig.core.covariance.families import FAMILIES
 from krig.core.covariance.random_fields import RandomFields, Spectrum
 from krig.core.data.regions import Regions
-from krig.core.data.zone_summary import ZoneSums, fewest_realizations
 from krig.core.kriging.all_sites.dense import DenseSystem
 from krig.core.kriging.all_sites.iterative import IterativeSystem
-from krig.core.kriging.simulation import BATCH_SIZE, Realizations, Simulation
+from krig.core.kriging.simulation import BATCH_SIZE, Realizations, Simulation, ZoneSums, fewest_realizations
 from krig.core.support.progress import unwatched
 from krig.core.support.threads import thread_limit
 from krig_tests.arrays import covariances, lattice, model, simulated, waves

@@ -10,7 +10,7 @@ from krig.core import Attributes, Samples
 from krig.core.market.spatial_regression import likelihood as autoregression_likelihood
 from krig.core.market.spatial_regression import weights as spatial_weights
 from krig.core.market.spatial_regression.autoregression import MODEL_KINDS, fit_autoregression
-from krig.core.market.spatial_regression.determinant import Factorizer
+from krig.core.market.spatial_regression.processes import Factorizer
 from krig.core.market.spatial_regression.weights import band_weights, moran, nearest_weights
 from krig.core.support.errors import Cancelled, KrigError
 from krig_tests.arrays import case, points, said, table

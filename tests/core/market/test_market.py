@@ -9,8 +9,7 @@ import pytest
 
 from krig.core import Attributes, KrigError, Method, Samples, fit_market, fit_predictor, price_index
 from krig.core.data.transforms import LOG
-from krig.core.market.movement.fit import fit_movement
-from krig.core.market.movement.mixed_model import fit_mixed_model
+from krig.core.market.movement.fit import fit_mixed_model, fit_movement
 from krig.core.market.movement.movement import some_of
 from krig.core.market.movement.time_modes import TimeModes
 from krig.core.support.progress import unwatched

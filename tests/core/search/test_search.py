@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from krig.core import KrigError, Neighbourhood, Structure
-from krig.core.search.search import Search
+from krig.core.search.neighbourhood import Search
 from krig.core.support.ordering import compact_order
 
 

@@ -9,11 +9,10 @@ import pytest
 from krig.core import FitOptions, Method, Neighbourhood, Samples, fit_model, fit_predictor
 from krig.core.kriging.all_sites.dense import DenseSystem
 from krig.core.kriging.all_sites.iterative import IterativeSystem
-from krig.core.kriging.local_system import LocalSystem
+from krig.core.kriging.local import LocalSystem
 from krig.core.support.progress import unwatched
-from krig.core.validation.cross_validation import cross_validate
+from krig.core.validation.cross_validation import cross_validate, unrelated_to_tested, validate_secondary
 from krig.core.validation.folds import Scheme
-from krig.core.validation.secondary import unrelated_to_tested, validate_secondary
 from krig_tests.arrays import assert_same, away_from, covariances, model, said, textbook, waves
 
 JOINT = model([[1, 0.9], [0.9, 1]], ("gaussian", [[1, 0.6], [0.6, 1]], 400), variables=("price", "size"))

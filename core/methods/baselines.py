@@ -1,5 +1,10 @@
-"""The baselines that are a weighted mean of the sales, and have no variance.
+"""The baselines, for kriging to beat.
 
+A trend surface is a polynomial in the coordinates, by ordinary least squares:
+
+    prediction = xᵀβ,    variance = s²(1 + xᵀ(XᵀX)⁻¹x),    as for independent errors (Chorley and Haggett, 1965).
+
+The other two are weighted means of the sales, and have no variance.
 Inverse distance (Shepard, 1968) weighs each neighbour by 1 / distance^power. Triangulation (Lawson, 1977) weighs the three
 corners of the target's Delaunay triangle by its barycentric coordinates, and gives nothing outside the sites' hull.
 
@@ -19,16 +24,63 @@ from scipy.spatial import Delaunay
 from ..covariance.model import length
 from ..data.distribution import Prediction, unpredicted
 from ..data.observations import merge_by_site
-from ..data.samples import Attributes
+from ..data.samples import Attributes, Samples
 from ..data.transforms import IDENTITY
-from ..kriging.predictor import Description, Predictor, RequestedOutputs
-from ..search.neighbourhood import FEW_SITES
-from ..search.search import Search
+from ..kriging.predictor import Description, ErrorOfMean, Predictor, RequestedOutputs
+from ..regression.least_squares import least_squares
+from ..regression.polynomial import Polynomial
+from ..search.neighbourhood import FEW_SITES, Search
 from ..support.errors import KrigError
 from ..support.notes import Note
 from ..support.ordering import map_in_batches
 from ..support.progress import Progress, unwatched
 from .entry import Job, MethodEntry
+
+
+class TrendSurface(Predictor):
+    def __init__(self, samples: Samples, polynomial: Polynomial, description: Description) -> None:
+        super().__init__(description)
+        self._samples, self._polynomial = samples, polynomial
+        self._columns = polynomial.columns(samples.coordinates)
+        self._estimate = least_squares(self._columns, samples.values)
+        self._residuals = samples.values - self._columns @ self._estimate.coefficients
+        self._noise = (self._residuals**2).sum() / max(len(samples) - self._columns.shape[1], 1)
+
+    def predict_batch(self, targets: np.ndarray, attributes: Attributes, requested: RequestedOutputs) -> Prediction:
+        columns = self._polynomial.columns(targets)
+        return self._prediction(columns @ self._estimate.coefficients, self._leverage(columns))
+
+    def predict_for_areas(
+        self, targets: np.ndarray, attributes: Attributes, progress: Progress = unwatched
+    ) -> tuple[Prediction, ErrorOfMean]:
+        def error_of_mean(rows: slice, shares: np.ndarray) -> tuple[float, float]:
+            variance = self._noise * self._leverage(shares[None] @ self._polynomial.columns(targets[rows]))[0]
+            return variance, -variance
+
+        return self.predict_batch(targets, attributes, RequestedOutputs()), error_of_mean
+
+    def leave_one_out(self, whole_site: bool = False, progress: Progress = unwatched) -> Prediction:
+        group = merge_by_site([self._samples]).site_of_sale if whole_site else np.arange(len(self._samples))
+        leverage = self._leverage(self._columns)
+        kept = 1 - np.bincount(group)[group] * leverage
+        leverage = leverage / np.where(kept > 1e-8, kept, np.nan)
+        mean = self._samples.values - self._residuals - leverage * np.bincount(group, self._residuals)[group]
+        return self._prediction(mean, leverage)
+
+    def _prediction(self, mean: np.ndarray, leverage: np.ndarray) -> Prediction:
+        of_trend, flags = self._noise * leverage, np.zeros(len(mean), np.uint8)
+        return Prediction(mean, self._noise + of_trend, flags, self.transform, lagrange=-of_trend)
+
+    def _leverage(self, columns: np.ndarray) -> np.ndarray:
+        return np.einsum("ij,ij->i", columns @ self._estimate.covariance, columns)
+
+
+def _build(job: Job, progress: Progress) -> TrendSurface:
+    polynomial = Polynomial.supported_by(job.samples.coordinates, job.degree)
+    return TrendSurface(job.samples, polynomial, Description(job.transform))
+
+
+TREND_SURFACE = MethodEntry("trend surface", _build, uses_polynomial=True, refitted=("trend",))
 
 
 class Interpolator(Predictor):
