@@ -17,7 +17,7 @@ from .parameters.data import data_parameters, read_seed, seed_parameter
 from .parameters.method import model_output, write_model_output
 from .parameters.safeguards import error_parameter, outliers_parameter
 from .parameters.secondary import secondary_parameters
-from .parameters.variogram import lag_parameters, read_lags, read_variables
+from .parameters.variogram import covariate_parameters, lag_parameters, read_lags, read_variables
 from .running.base import VARIOGRAMS, KrigAlgorithm
 from .running.run import Run
 from .running.sinks import write_table
@@ -39,6 +39,7 @@ class FitModel(KrigAlgorithm):
     def declare(self) -> list[Any]:
         return [
             *data_parameters("Empty: none."),
+            *covariate_parameters(),
             declare.choice(
                 "FAMILIES",
                 "Families",
@@ -117,6 +118,7 @@ class FitModel(KrigAlgorithm):
             secondary=secondary,
             transform=transform,
             trend_degree=run.integer("TREND_DEGREE") or 0,
+            on_residuals=True,
             seed=read_seed(run),
             progress=run.progress(0.05, 1),
         )

@@ -25,7 +25,7 @@ from .parameters import declare
 from .parameters.data import data_parameters, read_seed, seed_parameter
 from .parameters.safeguards import error_parameter, outliers_parameter
 from .parameters.secondary import secondary_parameters
-from .parameters.variogram import lag_parameters, read_lags, read_variables
+from .parameters.variogram import covariate_parameters, lag_parameters, read_lags, read_variables
 from .running.base import VARIOGRAMS, KrigAlgorithm
 from .running.run import Run
 from .running.sinks import write_table
@@ -43,11 +43,15 @@ class Semivariogram(KrigAlgorithm):
 
         A curve that rises with distance means that nearby sales are alike, and kriging will help. Sales at one
         site form a class at distance 0.
+
+        With attributes or rasters, it is the variogram of what a regression on those leaves. Regression kriging starts
+        from that.
     """
 
     def declare(self) -> list[Any]:
         return [
             *data_parameters("Empty: none."),
+            *covariate_parameters(),
             *lag_parameters(f"Empty: {USUAL_LAGS}.", "Empty: a third of the diagonal of the sales' extent."),
             *secondary_parameters(),
             outliers_parameter(),
@@ -76,6 +80,7 @@ class Semivariogram(KrigAlgorithm):
             secondary=secondary,
             transform=transform,
             trend_degree=degree,
+            on_residuals=True,
             seed=read_seed(run),
             progress=run.progress(0.05, map_starts_at),
         )
@@ -84,7 +89,8 @@ class Semivariogram(KrigAlgorithm):
         if run.report:
             add_variogram(run.report, variogram, None)
         if run.outputs.wants("OUTPUT_MAP"):
-            _write_map(run, residuals_for_variogram([samples], transform, degree)[0], lags, map_starts_at)
+            residuals = residuals_for_variogram([samples], transform, degree, on_residuals=True)
+            _write_map(run, residuals.variables[0], lags, map_starts_at)
         add_table(run.report, "Classes", "Distances are in metres.", _columns(variogram))
 
 

@@ -18,7 +18,7 @@ from ..reports.sections import f_test_in_words
 from ..reports.spatial_regression import add_spatial_regression
 from .parameters import declare
 from .parameters.attributes import attribute_parameters, read_attribute_fields
-from .parameters.data import data_parameters, read_for_method, read_scale, read_transform
+from .parameters.data import data_parameters, read_for_method, read_scales, read_transform
 from .running.base import VALUATION, KrigAlgorithm
 from .running.run import Run
 from .running.sinks import write_features, write_table
@@ -124,7 +124,7 @@ class SpatialRegression(KrigAlgorithm):
         scale = read_transform(run) or IDENTITY.name
         kind = run.choice("MODEL_KIND", list(MODEL_KINDS)) or "spatial lag"
         sales = read_for_method(run, scale, rules_for(scale), read_attribute_fields(run))
-        transform = sales.samples.fitted_transform(read_scale(run, scale, [sales.samples]))
+        transform = sales.samples.fitted_transform(read_scales(run, scale, [sales.samples])[0])
         samples = sales.samples.transformed(transform)
         weights = _weights(run, samples.coordinates, *_OF_LAG)
         run.pass_on(weights.notes)

@@ -8,7 +8,7 @@ from typing import Any
 
 from ...core.cleaning.register import CleaningRules
 from ...core.data.samples import Samples
-from ...core.data.transform_choice import AUTOMATIC, settled_scale
+from ...core.data.transform_choice import AUTOMATIC, settled_scales
 from ...core.data.transforms import LOG, TRANSFORMS
 from ...core.support.errors import KrigError
 from ...layers.reading.columns import AttributeFields, ColumnReader
@@ -147,8 +147,8 @@ def note_log_scale(run: Run, transform: str, prefix: str = "") -> None:
         run.note(f"{prefix}The work is done on the logarithms of the values.")
 
 
-def read_scale(run: Run, scale: str, variables: Sequence[Samples]) -> str:
-    """The name of the transform, once the data have made the automatic choice."""
-    scale, notes = settled_scale(scale, variables)
+def read_scales(run: Run, scale: str, variables: Sequence[Samples]) -> tuple[str, ...]:
+    """The name of each variable's transform, once the data have made the automatic choice."""
+    scales, notes = settled_scales(scale, variables)
     run.pass_on(notes)
-    return scale
+    return scales

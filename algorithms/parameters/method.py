@@ -47,6 +47,11 @@ def model_output(usual: bool = False) -> Any:
     return declare.file_output("OUTPUT_MODEL", "Model file", help_text, _MODEL_FILES, usual)
 
 
+def standard_error_output(unit: str) -> Any:
+    help_text = "Of the surface itself, without the scatter of single sales. It is high where more sales would help."
+    return declare.raster_output("OUTPUT_STDERR", "Standard error of the surface", f"{help_text} {unit}")
+
+
 def search_parameters() -> list[Any]:
     return [
         declare.integer(

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain, repeat
 
 from ...core.cleaning.register import CleaningRules
 from ...core.data.samples import Samples
@@ -33,6 +35,11 @@ def read_training_data(run: Run, *methods: Method) -> TrainingData:
     transform = max(scales, key=lambda name: (needs_positive_values(name), name == AUTOMATIC))
     is_for_prices = any(method.entry.is_for_prices for method in methods)
     rules = rules_for(transform, is_for_prices, any(method.weighs_outliers for method in methods))
+    model = next((method.model for method in methods if method.model), None)
+    return read_data(run, transform, rules, model.secondary_transforms if model else ())
+
+
+def read_data(run: Run, transform: str, rules: CleaningRules, secondary_transforms: Sequence[str] = ()) -> TrainingData:
     fields = read_attribute_fields(run)
     sales = read_for_method(run, transform, rules, fields)
     rasters = run.layers("RASTERS"), run.layers("CLASS_RASTERS")
@@ -40,4 +47,5 @@ def read_training_data(run: Run, *methods: Method) -> TrainingData:
     at_sales = covariates.at(sales.samples.coordinates)
     run.pass_on([*covariates.notes(), *check_at_sales(at_sales)])
     samples = replace(sales.samples, attributes=sales.samples.attributes.joined(at_sales))
-    return TrainingData(sales, samples, read_secondary(run, sales, transform), covariates, rules)
+    secondary = read_secondary(run, sales, chain(secondary_transforms, repeat(transform)))
+    return TrainingData(sales, samples, secondary, covariates, rules)

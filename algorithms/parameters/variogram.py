@@ -12,9 +12,10 @@ from ...core.variogram.pair_sums import ESTIMATORS
 from ...layers.reading.sales import rules_for
 from ..running.run import Run
 from . import declare
-from .data import read_for_method, read_scale, read_transform
+from .attributes import attribute_parameters, raster_parameters
+from .data import read_scales, read_transform
 from .safeguards import read_switch, read_without_outliers
-from .secondary import read_secondary
+from .training_data import read_data
 
 
 def lag_parameters(lags_help: str, distance_help: str) -> list[Any]:
@@ -50,15 +51,20 @@ def lag_parameters(lags_help: str, distance_help: str) -> list[Any]:
     ]
 
 
-def read_variables(run: Run) -> tuple[Samples, list[Samples], str]:
-    """The sales that a variogram is to describe, the secondary variables, and the name of their transform."""
+def covariate_parameters() -> list[Any]:
+    """With any of these set, the variogram is that of the residuals, as regression kriging needs it."""
+    return [*attribute_parameters(date_help=""), *raster_parameters()]
+
+
+def read_variables(run: Run) -> tuple[Samples, list[Samples], tuple[str, ...]]:
+    """The sales that a variogram is to describe, the secondary variables, and the name of each one's transform."""
     asked = read_transform(run) or IDENTITY.name
-    sales = read_for_method(run, asked, rules_for(asked, weighs_outliers=bool(read_switch(run, "OUTLIERS"))))
-    variables = [sales.samples, *read_secondary(run, sales, asked)]
-    scale = read_scale(run, asked, variables)
-    samples, *secondary = (read_without_outliers(run, each, scale) for each in variables)
-    run.pass_on(notes_on_scales([samples, *secondary], fitted_transforms([samples, *secondary], scale)))
-    return samples, secondary, scale
+    data = read_data(run, asked, rules_for(asked, weighs_outliers=bool(read_switch(run, "OUTLIERS"))))
+    variables = [data.samples, *data.secondary]
+    scales = read_scales(run, asked, variables)
+    samples, *secondary = (read_without_outliers(run, each, scale) for each, scale in zip(variables, scales))
+    run.pass_on(notes_on_scales([samples, *secondary], fitted_transforms([samples, *secondary], scales)))
+    return samples, secondary, scales
 
 
 def read_lags(run: Run) -> Lags:

@@ -32,6 +32,7 @@ from ..parameters.method import (
     read_median,
     read_method,
     search_parameters,
+    standard_error_output,
     write_model_output,
 )
 from ..parameters.safeguards import safeguard_parameters
@@ -47,6 +48,7 @@ _UNCERTAINTIES = (
     "OUTPUT_UNCERTAINTY",
     "OUTPUT_VARIANCE",
     "OUTPUT_STDDEV",
+    "OUTPUT_STDERR",
     "OUTPUT_LOWER",
     "OUTPUT_UPPER",
     "OUTPUT_PROBABILITY",
@@ -70,6 +72,7 @@ class MapAlgorithm(KrigAlgorithm):
         "OUTPUT_UNCERTAINTY": Style(UNCERTAINTY, unit="± % of the prediction"),
         "OUTPUT_VARIANCE": Style(UNCERTAINTY, unit="({subject})²"),
         "OUTPUT_STDDEV": Style(UNCERTAINTY),
+        "OUTPUT_STDERR": Style(UNCERTAINTY),
         "OUTPUT_PROBABILITY": Style(UNCERTAINTY, limits=(0.0, 1.0), unit="probability of {subject} > {threshold}"),
         "OUTPUT_RESIDUAL": Style(ERRORS),
         "OUTPUT_SUSPECTS": SUSPECTS_STYLE,
@@ -122,6 +125,7 @@ class MapAlgorithm(KrigAlgorithm):
                 "OUTPUT_VARIANCE", "Variance", "Of a new sale about the prediction, in the unit squared.", not robust
             ),
             declare.raster_output("OUTPUT_STDDEV", "Standard deviation", "The square root of the variance."),
+            standard_error_output("In the field's unit."),
             declare.raster_output("OUTPUT_LOWER", "Lower limit", "Of the interval for a new sale."),
             declare.raster_output("OUTPUT_UPPER", "Upper limit", "Of the interval for a new sale."),
             declare.raster_output(
@@ -173,6 +177,7 @@ def _usual_bands(run: Run) -> dict[str, Band]:
         "OUTPUT_UNCERTAINTY": lambda _, prediction: prediction.relative_half_width(confidence, median) * 100,
         "OUTPUT_VARIANCE": lambda _, prediction: prediction.variances(),
         "OUTPUT_STDDEV": lambda _, prediction: np.sqrt(prediction.variances()),
+        "OUTPUT_STDERR": lambda _, prediction: prediction.standard_errors(median),
         "OUTPUT_LOWER": lambda _, prediction: prediction.limits(confidence, median)[0],
         "OUTPUT_UPPER": lambda _, prediction: prediction.limits(confidence, median)[1],
         "OUTPUT_PROBABILITY": lambda _, prediction: prediction.probability_above(threshold or 0.0),

@@ -8,13 +8,14 @@ Aₛ turns and stretches the separation h for geometric anisotropy. With several
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..data.transforms import BoxCox, transform_named
+from ..data.transforms import BoxCox, Transform, lambdas_of, transform_named
 from ..data.transforms.box_cox import LAMBDA_LIMITS
 from ..support.errors import KrigError
 from ..support.limits import MOST_STRUCTURES, MOST_VARIABLES
@@ -108,7 +109,8 @@ class Structure:
 class Model:
     """Nested structures, with what they were fitted on. `transform` is None where a model doesn't say.
 
-    Under the Box–Cox transform, `lambdas` has the λ of each variable.
+    `transform` is every variable's, unless there are `secondary_transforms`. `lambdas` has the λ of each variable that is
+    under Box–Cox. With `covariates`, the model describes the residuals of a regression on those.
     """
 
     structures: tuple[Structure, ...]
@@ -116,10 +118,13 @@ class Model:
     transform: str | None = None
     trend_degree: int | None = None
     lambdas: tuple[float, ...] = ()
+    secondary_transforms: tuple[str, ...] = ()
+    covariates: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "structures", tuple(self.structures))
         object.__setattr__(self, "variables", tuple(self.variables))
+        object.__setattr__(self, "covariates", tuple(self.covariates))
         if not 1 <= len(self.structures) <= MOST_STRUCTURES:
             raise KrigError(f"A model needs between 1 and {MOST_STRUCTURES} structures.")
         if len({structure.sills.shape for structure in self.structures}) > 1:
@@ -130,22 +135,38 @@ class Model:
             )
         if not (np.diag(self.total_sill) > 0).all():
             raise KrigError("The model's sills are all 0 for a variable: give at least one a value above 0.")
-        if self.transform is not None:
-            transform_named(self.transform)
-        self._check_lambdas()
+        self._check_transforms()
         if self.trend_degree not in (None, 0, 1, 2, 3):
             raise KrigError("The model's trend degree must be 0, 1, 2 or 3.")
 
-    def _check_lambdas(self) -> None:
+    def _check_transforms(self) -> None:
         object.__setattr__(self, "lambdas", tuple(map(float, self.lambdas)))
-        if self.transform != BoxCox.name:
-            if self.lambdas:
-                raise KrigError(f"A lambda is for the transform '{BoxCox.name}' alone.")
-        elif len(self.lambdas) != self.variable_count:
+        others = tuple(self.secondary_transforms)
+        if others and (self.transform is None or len(others) != self.variable_count - 1):
+            raise KrigError("A model needs one transform for all its variables, or one for each.")
+        object.__setattr__(
+            self, "secondary_transforms", () if all(name == self.transform for name in others) else others
+        )
+        needed = [transform_named(name) for name in self.transforms].count(BoxCox)
+        if self.lambdas and not needed:
+            raise KrigError(f"A lambda is for the transform '{BoxCox.name}' alone.")
+        if len(self.lambdas) != needed:
             raise KrigError("A Box–Cox model needs one lambda for each variable: its sills mean nothing without.")
         low, high = LAMBDA_LIMITS
         if not all(low <= lambda_ <= high for lambda_ in self.lambdas):
             raise KrigError(f"The lambda of a Box–Cox model must be between {low:g} and {high:g}.")
+
+    @property
+    def transforms(self) -> tuple[str, ...]:
+        """The name of each variable's transform; none at all if the model doesn't say."""
+        if self.transform is None:
+            return ()
+        return (self.transform, *(self.secondary_transforms or [self.transform] * (self.variable_count - 1)))
+
+    def on_scales(self, transforms: Sequence[Transform]) -> Model:
+        """Return the model, saying that its variables are under these transforms."""
+        first, *others = (transform.name for transform in transforms)
+        return replace(self, transform=first, secondary_transforms=tuple(others), lambdas=lambdas_of(transforms))
 
     @cached_property
     def variable_count(self) -> int:
@@ -220,15 +241,21 @@ class Model:
 
     def primary(self) -> Model:
         """Return the model of the first variable alone."""
-        structures = tuple(replace(structure, sill=structure.sills[0, 0]) for structure in self.structures)
-        return replace(self, structures=structures, variables=self.variables[:1], lambdas=self.lambdas[:1])
+        return self.reordered([0])
 
     def reordered(self, order: list[int]) -> Model:
         """Return the same model, with the variables of these numbers in this order."""
-        structures = tuple(replace(each, sill=each.sills[np.ix_(order, order)]) for each in self.structures)
-        names = tuple(self.variables[number] for number in order) if self.variables else ()
-        lambdas = tuple(self.lambdas[number] for number in order) if self.lambdas else ()
-        return replace(self, structures=structures, variables=names, lambdas=lambdas)
+        under_box_cox = [number for number, name in enumerate(self.transforms) if name == BoxCox.name]
+        lambdas = dict(zip(under_box_cox, self.lambdas))
+        transforms = [self.transforms[number] for number in order] if self.transforms else []
+        return replace(
+            self,
+            structures=tuple(replace(each, sill=each.sills[np.ix_(order, order)]) for each in self.structures),
+            variables=tuple(self.variables[number] for number in order) if self.variables else (),
+            transform=transforms[0] if transforms else None,
+            secondary_transforms=tuple(transforms[1:]),
+            lambdas=tuple(lambdas[number] for number in order if number in lambdas),
+        )
 
     def __str__(self) -> str:
         return " + ".join(map(str, self.structures))

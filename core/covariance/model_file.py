@@ -13,10 +13,10 @@ from .families import FAMILIES, NUGGET
 from .model import Model, Structure
 
 FORMAT = "krig-model"
-VERSION = 2
+VERSION = 3
 MOST_BYTES = 1_000_000
 
-_MODEL_KEYS = ("format", "version", "variables", "transform", "lambda", "trend_degree", "structures")
+_MODEL_KEYS = ("format", "version", "variables", "transform", "lambda", "trend_degree", "covariates", "structures")
 _TRANSFORMS_OF_VERSION_1 = (None, "none", "log")
 _NUMBER_KEYS = ("range", "azimuth", "ratio", "smoothness", "exponent")
 
@@ -45,9 +45,10 @@ def format_model(model: Model) -> str:
         "format": FORMAT,
         "version": _version_for(model),
         "variables": list(model.variables) or None,
-        "transform": model.transform,
+        "transform": list(model.transforms) if model.secondary_transforms else model.transform,
         "lambda": model.lambdas[0] if len(model.lambdas) == 1 else list(model.lambdas) or None,
         "trend_degree": model.trend_degree,
+        "covariates": list(model.covariates) or None,
     }
     lines = [
         f'  "{key}": {json.dumps(value, ensure_ascii=False)},' for key, value in header.items() if value is not None
@@ -58,6 +59,8 @@ def format_model(model: Model) -> str:
 
 def _version_for(model: Model) -> int:
     """Return the lowest that can hold it, so that older releases can read whatever they can use."""
+    if model.covariates or model.secondary_transforms:
+        return 3
     return 2 if model.regional or model.transform not in _TRANSFORMS_OF_VERSION_1 else 1
 
 
@@ -71,12 +74,14 @@ def parse_model(content: bytes) -> Model:
     if version > VERSION:
         raise KrigError(f"It is version {version:g}, and this Krig reads up to version {VERSION}: update the plugin.")
     _refuse_unknown_keys(document, _MODEL_KEYS)
-    entries, variables = document.get("structures"), document.get("variables") or []
+    entries = document.get("structures")
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise KrigError('It needs "structures": a list such as [{"family": "nugget", "sill": 1}].')
-    if not isinstance(variables, list) or not all(isinstance(name, str) for name in variables):
-        raise KrigError('Its "variables" must be a list of names.')
-    transform, degree = document.get("transform"), document.get("trend_degree")
+    transforms = document.get("transform")
+    if not isinstance(transforms, list) or not transforms:
+        transforms = [transforms]
+    transform, *others = (name.strip().lower() if isinstance(name, str) else name for name in transforms)
+    degree = document.get("trend_degree")
     lambdas = document.get("lambda")
     if not isinstance(lambdas, list):
         lambdas = [] if lambdas is None else [lambdas]
@@ -84,11 +89,20 @@ def parse_model(content: bytes) -> Model:
         raise KrigError('Its "lambda" must be a number, or a list with one for each variable, without quotes.')
     return Model(
         tuple(map(_structure, entries)),
-        tuple(variables),
-        transform.strip().lower() if isinstance(transform, str) else transform,
+        _names(document, "variables"),
+        transform,
         int(degree) if degree in (0, 1, 2, 3) else degree,
         tuple(lambdas),
+        tuple(others),
+        _names(document, "covariates"),
     )
+
+
+def _names(document: dict[str, Any], key: str) -> tuple[str, ...]:
+    names = document.get(key) or []
+    if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
+        raise KrigError(f'Its "{key}" must be a list of names.')
+    return tuple(names)
 
 
 def _document(content: bytes) -> Any:

@@ -31,7 +31,7 @@ class Flag(enum.IntFlag):
 
 
 # The fields that not every prediction has, and what stands for having none.
-_OPTIONAL = {"freedom": np.inf, "lagrange": 0.0, "expected": np.nan, "skew": 1.0, "exceedances": np.nan}
+_OPTIONAL = {"freedom": np.inf, "lagrange": 0.0, "expected": np.nan, "skew": 1.0, "exceedances": np.nan, "noise": 0.0}
 
 
 class Bounds(NamedTuple):
@@ -69,6 +69,8 @@ class Prediction:
     # From indicator kriging, which knows no more of the distribution: a column of probabilities for each threshold.
     thresholds: tuple[float, ...] = ()
     exceedances: np.ndarray | None = None
+    # The part of `variance` that is the new sale's own, and that no number of other sales would remove.
+    noise: np.ndarray | None = None
 
     def take(self, rows: Any) -> Prediction:
         optional = {name: getattr(self, name)[rows] for name in _OPTIONAL if getattr(self, name) is not None}
@@ -78,6 +80,11 @@ class Prediction:
     def widened(self, variance: np.ndarray) -> Prediction:
         """Return the prediction with further variance, which under the log moves neither the median nor the mean."""
         return replace(self, variance=self.variance + variance, lagrange=self._lagrange - variance / 2)
+
+    def scaled(self, factors: Any) -> Prediction:
+        """Return the prediction with every part of its variance multiplied."""
+        noise = None if self.noise is None else factors * self.noise
+        return replace(self, variance=factors * self.variance, lagrange=factors * self._lagrange, noise=noise)
 
     def values(self, median: bool = False) -> np.ndarray:
         """Return the expected value, or the median.
@@ -97,6 +104,13 @@ class Prediction:
 
     def variances(self) -> np.ndarray:
         return self.transform.variance(self.mean, self.variance, self._lagrange)
+
+    def standard_errors(self, median: bool = False) -> np.ndarray:
+        """Return the standard deviation of the surface of `values`, which is without a sale's own noise."""
+        noise = np.minimum(0.0 if self.noise is None else self.noise, self.variance)
+        variances = self.transform.variance(self.mean, self.variance - noise, self._lagrange)
+        # Under the log, the surface of means lies above that of medians by a factor of exp(noise / 2).
+        return np.sqrt(variances * np.exp(noise) if self.transform.is_logarithmic and not median else variances)
 
     def quantile(self, probability: float) -> np.ndarray:
         """Return the value that a new sale stays below with this probability, which is between 0 and 1."""

@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import chain, repeat
-from typing import Any
+from typing import Any, Union
 
 import numpy as np
 
@@ -17,6 +16,9 @@ from .regions import Regions
 from .sites import Sites
 from .transforms import BoxCox, Transform, transform_named
 from .transforms.box_cox import likeliest_lambda
+
+# The name of one transform for all variables, or of each one's own.
+Scales = Union[str, Sequence[str]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,9 +155,14 @@ class Samples:
             raise KrigError(f"'{self.name}' has the same value everywhere, so there is nothing to interpolate.")
 
 
-def fitted_transforms(variables: Sequence[Samples], name: str, lambdas: Sequence[float] = ()) -> list[Transform]:
-    """Return one for each variable. Box–Cox takes the `lambdas` that there are, and estimates the rest."""
-    return [each.fitted_transform(name, lambda_) for each, lambda_ in zip(variables, chain(lambdas, repeat(None)))]
+def fitted_transforms(variables: Sequence[Samples], scales: Scales, lambdas: Sequence[float] = ()) -> list[Transform]:
+    """Return one for each variable. Those under Box–Cox take the `lambdas` in turn, and estimate any that are lacking."""
+    names = [scales] * len(variables) if isinstance(scales, str) else scales
+    left = iter(lambdas)
+    return [
+        samples.fitted_transform(name, next(left, None) if name == BoxCox.name else None)
+        for samples, name in zip(variables, names)
+    ]
 
 
 def as_numbers(column: Any, name: str) -> np.ndarray:

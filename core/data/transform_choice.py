@@ -23,7 +23,7 @@ from ..support.errors import KrigError
 from ..support.notes import Note
 from ..support.ordering import shuffled_order
 from .observations import FEWEST_SITES
-from .samples import Samples
+from .samples import Samples, Scales
 from .sites import distinct_sites, usual_size
 from .transforms import IDENTITY, LOG, TRANSFORMS, BoxCox, NormalScore, Transform, transform_named
 from .transforms.box_cox import likeliest_lambda
@@ -55,19 +55,40 @@ def needs_positive_values(scale: str) -> bool:
     return scale != AUTOMATIC and transform_named(scale).needs_positive_values
 
 
-def settled_scale(scale: str, variables: Sequence[Samples]) -> tuple[str, list[Note]]:
-    """Return the name of the transform for all the variables, and how it was chosen. The first variable decides."""
-    if scale != AUTOMATIC:
-        return scale, []
-    for samples in variables:
-        if impossible := int((samples.values <= 0).sum()):
-            code = "zeros_among_prices" if are_placeholders(samples).any() else "values_without_log"
-            return IDENTITY.name, [Note.of(code, name=samples.name, count=impossible)]
-    if better := clearly_better_scale(variables[0]):
-        return better, [Note.of("fitted_transform_chosen", label=transform_named(better).label)]
-    if are_like_prices(variables[0]):
-        return LOG.name, [Note.of("log_chosen")]
-    return IDENTITY.name, [Note.of("identity_chosen")]
+def settled_scales(scales: Scales, variables: Sequence[Samples]) -> tuple[tuple[str, ...], list[Note]]:
+    """Return the name of each variable's transform, and how the automatic ones were chosen."""
+    names = [scales] * len(variables) if isinstance(scales, str) else list(scales)
+    if len(names) != len(variables):
+        raise KrigError("Give one transform for all the variables, or one for each.")
+    notes = []
+    for number, samples in enumerate(variables):
+        if names[number] == AUTOMATIC and number == 0:
+            names[0], note = _chosen_scale(samples)
+            notes.append(note)
+        elif names[number] == AUTOMATIC:
+            names[number] = _scale_of_secondary(samples, names[0])
+            if names[number] != names[0]:
+                notes.append(Note.of("own_transform", name=samples.name, label=transform_named(names[number]).label))
+    return tuple(names), notes
+
+
+def _chosen_scale(samples: Samples) -> tuple[str, Note]:
+    if impossible := int((samples.values <= 0).sum()):
+        code = "zeros_among_prices" if are_placeholders(samples).any() else "values_without_log"
+        return IDENTITY.name, Note.of(code, name=samples.name, count=impossible)
+    if better := clearly_better_scale(samples):
+        return better, Note.of("fitted_transform_chosen", label=transform_named(better).label)
+    if are_like_prices(samples):
+        return LOG.name, Note.of("log_chosen")
+    return IDENTITY.name, Note.of("identity_chosen")
+
+
+def _scale_of_secondary(samples: Samples, of_primary: str) -> str:
+    """Values that would take the log but for a few zeros get normal scores, which have much its shape and cost no row."""
+    is_positive = samples.values > 0
+    if of_primary != IDENTITY.name and 0.5 < is_positive.mean() < 1 and are_like_prices(samples.take(is_positive)):
+        return NormalScore.name
+    return _chosen_scale(samples)[0]
 
 
 def notes_on_scales(variables: Sequence[Samples], transforms: Sequence[Transform]) -> list[Note]:

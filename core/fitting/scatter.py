@@ -132,16 +132,7 @@ class Scatter:
         variance, freedom = student_t(np.where(errors > 0, errors / skew, -errors * skew))
         return cls(dispersion, optimism * variance * (skew**2 + skew**-2) / 2, freedom, skew)
 
-    def factors(self, prediction: Prediction, nearby: np.ndarray) -> np.ndarray:
-        return self.variance_factor * self.dispersion.relative_size(prediction, nearby) ** 2
-
     def applied(self, prediction: Prediction, nearby: np.ndarray) -> Prediction:
-        factors = self.factors(prediction, nearby)
+        factors = self.variance_factor * self.dispersion.relative_size(prediction, nearby) ** 2
         count = len(nearby)
-        return replace(
-            prediction,
-            variance=factors * prediction.variance,
-            lagrange=None if prediction.lagrange is None else factors * prediction.lagrange,
-            freedom=np.full(count, self.freedom),
-            skew=np.full(count, self.skew),
-        )
+        return replace(prediction.scaled(factors), freedom=np.full(count, self.freedom), skew=np.full(count, self.skew))

@@ -16,17 +16,16 @@ import numpy as np
 from ..covariance.families import FAMILIES, NUGGET
 from ..covariance.model import Model, Structure
 from ..data.observations import merge_by_site, require_enough_sites
-from ..data.samples import Samples, fitted_transforms
-from ..data.transform_choice import settled_scale
-from ..data.transforms import IDENTITY, lambdas_of
+from ..data.samples import Samples, Scales
+from ..data.transform_choice import settled_scales
+from ..data.transforms import IDENTITY
 from ..kriging.engine import Kriging, KrigingTask
-from ..regression.polynomial import estimable_degree, notes_on_degree
 from ..search.neighbourhood import FEW_SITES, Neighbourhood
 from ..support.errors import KrigError
 from ..support.notes import Note
 from ..support.ordering import shuffled_order
 from ..support.progress import Progress, stage, step, unwatched
-from ..variogram.empirical import Variogram, fitting_variogram, residuals_for_variogram
+from ..variogram.empirical import Residuals, Variogram, fitting_variogram, residuals_for_variogram
 from ..variogram.lags import distance_scales
 from .curve_fit import CurveFit
 from .likelihood import WEAKEST_ANISOTROPY, Likelihood, best_direction, with_short_tails
@@ -82,77 +81,56 @@ def fit_model(
     options: FitOptions | None = None,
     *,
     secondary: Sequence[Samples] = (),
-    transform: str = IDENTITY.name,
+    transform: Scales = IDENTITY.name,
     lambdas: Sequence[float] = (),
     trend_degree: int = 0,
+    on_residuals: bool = False,
     seed: int = 0,
     progress: Progress = unwatched,
 ) -> ModelFit:
     """Fit a variogram model; with `secondary`, a linear model of coregionalization.
 
-    `transform` may be 'automatic'. Under the Box–Cox transform, `lambdas` may give the λ of each variable.
+    `transform` may be 'automatic', or name one for each variable. `lambdas` may give the λ of those under Box–Cox. With
+    `on_residuals` the model describes what a regression on the samples' attributes leaves.
     """
     require_enough_sites(samples)
-    transform, notes = settled_scale(transform, [samples, *secondary])
-    degree = estimable_degree(samples.for_variogram()[0].coordinates, trend_degree)
-    fit = _fit([samples, *secondary], options or FitOptions(), transform, lambdas, degree, None, seed, progress)
-    return replace(fit, notes=(*notes, *notes_on_degree(trend_degree, degree), *fit.notes))
+    scales, notes = settled_scales(transform, [samples, *secondary])
+    residuals = residuals_for_variogram([samples, *secondary], scales, trend_degree, lambdas, on_residuals)
+    fit = _fit(residuals, options or FitOptions(), bool(residuals.covariates), seed, progress)
+    return replace(fit, notes=(*notes, *residuals.notes, *fit.notes))
 
 
 def fit_residuals(
     residuals: Samples, options: FitOptions, regressors: np.ndarray | None, seed: int, progress: Progress
 ) -> ModelFit:
-    """Fit a model to the residuals of a regression, by a likelihood that is restricted by its `regressors`.
-
-    Residuals vary less than the errors do, and their variogram can't allow for that, so least squares is not tried.
-    """
+    """Fit a model to the residuals of a regression, by a likelihood that is restricted by any `regressors`."""
+    described = residuals_for_variogram([residuals], IDENTITY.name, 0)
     if regressors is not None:
+        described = replace(described, regressors=regressors[residuals.for_variogram()[1]])
+    return _fit(described, options, True, seed, progress)
+
+
+def _fit(residuals: Residuals, options: FitOptions, has_regression: bool, seed: int, progress: Progress) -> ModelFit:
+    # Residuals vary less than the errors do, and their variogram can't allow for that.
+    if residuals.regressors is not None and options.method == "automatic":
         options = replace(options, method="likelihood")
-        regressors = regressors[residuals.for_variogram()[1]]
-    return _fit([residuals], options, IDENTITY.name, (), 0, regressors, seed, progress, "only_covariates")
-
-
-def _fit(
-    given: list[Samples],
-    options: FitOptions,
-    transform: str,
-    lambdas: Sequence[float],
-    trend_degree: int,
-    regressors: np.ndarray | None,
-    seed: int,
-    progress: Progress,
-    without_structure: str = "no_structure",
-) -> ModelFit:
-    """`without_structure` is the code of the note to give if nearby sites say nothing of each other."""
-    variables = residuals_for_variogram(given, transform, trend_degree, lambdas)
-    transforms = fitted_transforms(given, transform, lambdas)
-    names = tuple(variable.name for variable in variables)
-    label = Model((Structure(NUGGET, np.eye(len(variables))),), names, transform, trend_degree, lambdas_of(transforms))
-    spread = given[0].transformed(transforms[0]).values.var()
-    fitter = _Fitter(variables, options, label, regressors, seed, stage(progress, 0, 0.1))
-    if variables[0].values.var() <= 1e-20 * spread:
-        model = replace(label, structures=(Structure(NUGGET, 1e-20 * spread * np.eye(len(variables))),))
-        note = Note.of("exact_trend")
-        return ModelFit(
-            model, (Candidate(model, "least squares", 1, 0.0, math.nan),), fitter.squares.variogram, (note,)
-        )
-    if trend_degree and 1 - variables[0].values.var() / spread >= _LEAST_TREND_SHARE:
-        without_structure = "only_trend"
-    return fitter.fit(without_structure, stage(progress, 0.1, 1))
+    fitter = _Fitter(residuals, options, seed, stage(progress, 0, 0.1))
+    left = residuals.variables[0].values.var() / residuals.spread
+    if left <= 1e-20:
+        model = residuals.labelled([Structure(NUGGET, 1e-20 * residuals.spread * np.eye(len(residuals.variables)))])
+        candidates = (Candidate(model, "least squares", 1, 0.0, math.nan),)
+        return ModelFit(model, candidates, fitter.squares.variogram, (Note.of("exact_trend"),))
+    without_structure = "only_trend" if residuals.degree and 1 - left >= _LEAST_TREND_SHARE else "no_structure"
+    return fitter.fit("only_covariates" if has_regression else without_structure, stage(progress, 0.1, 1))
 
 
 class _Fitter:
-    def __init__(
-        self,
-        variables: list[Samples],
-        options: FitOptions,
-        label: Model,
-        regressors: np.ndarray | None,
-        seed: int,
-        progress: Progress,
-    ) -> None:
-        self.variables, self.options, self.label, self.seed = variables, options, label, seed
-        self.regressors = regressors
+    def __init__(self, residuals: Residuals, options: FitOptions, seed: int, progress: Progress) -> None:
+        self.variables = variables = residuals.variables
+        self.regressors = residuals.regressors
+        self.label = residuals.labelled([Structure(NUGGET, np.eye(len(variables)))])
+        self.options = options
+        self.seed = seed
         self.forms = options.forms(len(variables))
         self.observations = merge_by_site(variables)
         self.sites = self.observations.coordinates[self.observations.rows(0)]

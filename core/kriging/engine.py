@@ -90,6 +90,10 @@ class Kriging:
             self._honour_sites(solution, targets)
         return self._finished(solution, targets)
 
+    def noise_of(self, solution: Solution) -> np.ndarray:
+        """Return the variance of a new sale's own noise, for each target."""
+        return np.full(len(solution.mean), self.model.nugget[0, 0])
+
     def area_error(self, targets: np.ndarray, shares: np.ndarray, solution: Solution) -> AreaError:
         """`solution` is that at the targets, and was demanded for areas."""
         targets = targets - self.observations.origin

@@ -54,7 +54,8 @@ class PlainKriging(Predictor):
         return prediction if whole_site else self.engine.honouring_other_sales(prediction, np.zeros(count))
 
     def _prediction(self, solution: Solution) -> Prediction:
-        return Prediction(solution.mean, solution.variance, solution.flags, self.transform, lagrange=solution.lagrange)
+        usual = solution.mean, solution.variance, solution.flags, self.transform
+        return Prediction(*usual, lagrange=solution.lagrange, noise=self.engine.noise_of(solution))
 
 
 @dataclass(frozen=True, eq=False)

@@ -138,7 +138,10 @@ class TrendKriging(Predictor):
         mean = encoded.columns @ ordinary + solution.mean + gaps @ (self.estimate.coefficients - ordinary)
         variance = solution.variance + spread + encoded.guessed @ self._guess_variances
         flags = solution.flags | encoded.flags
-        return Prediction(mean, variance, flags, self.transform, lagrange=solution.lagrange + lagrange)
+        lagrange += solution.lagrange
+        return Prediction(
+            mean, variance, flags, self.transform, lagrange=lagrange, noise=self.engine.noise_of(solution)
+        )
 
     def _of_trend(self, columns: np.ndarray, kriged: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the gaps u, and what the uncertainty of β adds to the variance and to the Lagrange term."""

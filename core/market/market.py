@@ -150,7 +150,8 @@ class Market(Predictor):
         if not with_variance:
             return moved
         variance = self._optimism * still.variance + np.add(*self._variances(where, dates))
-        return replace(moved, variance=variance).widened(self.movement.unforeseen(dates))
+        noise = None if still.noise is None else self._optimism * still.noise
+        return replace(moved, variance=variance, noise=noise).widened(self.movement.unforeseen(dates))
 
     def _variances(self, where: Where, dates: np.ndarray) -> np.ndarray:
         time_modes = self.movement.time_modes

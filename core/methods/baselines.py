@@ -69,7 +69,14 @@ class TrendSurface(Predictor):
 
     def _prediction(self, mean: np.ndarray, leverage: np.ndarray) -> Prediction:
         of_trend, flags = self._noise * leverage, np.zeros(len(mean), np.uint8)
-        return Prediction(mean, self._noise + of_trend, flags, self.transform, lagrange=-of_trend)
+        return Prediction(
+            mean,
+            self._noise + of_trend,
+            flags,
+            self.transform,
+            lagrange=-of_trend,
+            noise=np.full(len(mean), self._noise),
+        )
 
     def _leverage(self, columns: np.ndarray) -> np.ndarray:
         return np.einsum("ij,ij->i", columns @ self._estimate.covariance, columns)

@@ -22,7 +22,7 @@ import numpy as np
 from ..covariance.model import Model
 from ..data.observations import merge_by_site
 from ..data.transform_choice import AUTOMATIC
-from ..data.transforms import IDENTITY, Identity, lambdas_of
+from ..data.transforms import IDENTITY, Identity
 from ..fitting.iterated_gls import SETTLED, Rounds, iterated_gls
 from ..fitting.options import FitOptions
 from ..fitting.regional import added_to_given, note_on_jumps
@@ -46,8 +46,11 @@ from .entry import Job, MethodEntry
 
 
 class KrigingSteps:
-    def __init__(self, job: Job) -> None:
+    """`covariates` name the terms of a regression, whose residuals are what is kriged."""
+
+    def __init__(self, job: Job, covariates: Sequence[str] = ()) -> None:
         self._job = job
+        self._covariates = tuple(covariates)
         self.observations = merge_by_site(job.variables)
         self._site_counts = np.bincount(self.observations.variable).tolist()
         # Before any fit, so that a job past the limits is refused at once.
@@ -64,12 +67,16 @@ class KrigingSteps:
         if job.settings.model is not None:
             model, notes = _given_model(job.settings.model, [variable.name for variable in job.variables], job.degree)
             notes += _notes_on_pure_nugget(model, job.degree, residuals is not None)
+            # A typed model names no variables, and doesn't say what it describes.
+            if (model.variables or model.covariates) and set(model.covariates) != set(self._covariates):
+                fitted, given = map(_values_in_words, (model.covariates, self._covariates))
+                notes.append(Note.of("other_covariates", fitted=fitted, given=given))
             if model.regional and job.samples.regions is None:
                 notes.append(Note.of("no_boundaries"))
             elif self.observations.is_divided and not model.regional:
                 primary = job.samples if residuals is None else replace(job.samples, values=residuals)
                 described = residuals_for_variogram([primary, *job.variables[1:]], IDENTITY.name, job.degree)
-                model = added_to_given(model, described, job.degree, job.settings.seed, progress)
+                model = added_to_given(model, described.variables, job.degree, job.settings.seed, progress)
                 notes.append(note_on_jumps(model))
             return model, notes
         fit = fit_model(
@@ -109,8 +116,7 @@ class KrigingSteps:
             used += " of each variable"
             if job.settings.neighbourhood.count is None and not engine.neighbourhood.is_global:
                 used += ", and the secondary values at the primary's"
-        lambdas = lambdas_of([job.transform, *job.secondary_transforms])
-        model = replace(engine.model, transform=job.transform.name, lambdas=lambdas)
+        model = replace(engine.model, covariates=self._covariates).on_scales([job.transform, *job.secondary_transforms])
         searching = Note.of("neighbourhood", count=len(job.samples), sites=self._site_counts[0], neighbourhood=used)
         return Description(job.transform, model, tuple(notes), (searching,))
 
@@ -142,6 +148,10 @@ def _given_model(model: Model, names: list[str], degree: int) -> tuple[Model, li
     if model.trend_degree is not None and model.trend_degree > degree:
         notes.append(Note.of("other_degree", fitted=model.trend_degree, used=degree))
     return model, notes
+
+
+def _values_in_words(covariates: Sequence[str]) -> str:
+    return f"the residuals of a regression on {', '.join(covariates)}" if covariates else "the values themselves"
 
 
 def _notes_on_pure_nugget(model: Model, degree: int, has_covariates: bool) -> list[Note]:
@@ -215,7 +225,8 @@ def _on_straight_lines(job: Job, progress: Progress) -> TrendKriging:
 
 
 def regression_kriging(job: Job, terms: list[Term], most_rounds: int, progress: Progress) -> TrendKriging:
-    samples, settings, steps = job.samples, job.settings, KrigingSteps(job)
+    samples, settings = job.samples, job.settings
+    steps = KrigingSteps(job, [term.name for term in terms])
     design = Design.of(terms, samples.attributes, len(samples))
     columns = design.encode(samples.attributes, len(samples)).columns
     ordinary = least_squares(columns, samples.values)

@@ -13,7 +13,7 @@ from ..data.distribution import UNBOUNDED, Bounds
 from ..data.observations import require_enough_sites
 from ..data.outliers import Outliers
 from ..data.samples import NO_ATTRIBUTES, Attributes, Samples, fitted_transforms
-from ..data.transform_choice import AUTOMATIC, needs_positive_values, notes_on_scales, settled_scale
+from ..data.transform_choice import AUTOMATIC, needs_positive_values, notes_on_scales, settled_scales
 from ..data.transforms import IDENTITY, LOG, Transform, lambdas_of, transform_named
 from ..kriging.predictor import Predictor
 from ..market.market import Market
@@ -170,10 +170,11 @@ def _fitted(
     if not entry.uses_attributes:
         samples = replace(samples, attributes=NO_ATTRIBUTES)
     variables = [samples, *secondary]
-    scale, notes = settled_scale(method.scale, variables)
-    if scale != method.scale:
-        method = replace(method, transform=scale)
-    transforms = _transforms(variables, method)
+    given = method.model.transforms if method.model and entry.needs_secondary else ()
+    scales, notes = settled_scales(given if len(given) == len(variables) else method.scale, variables)
+    if scales[0] != method.scale:
+        method = replace(method, transform=scales[0])
+    transforms = _transforms(variables, scales, method)
     if (
         entry.usually_robust
         and method.minimum is None
@@ -195,12 +196,12 @@ def _fitted(
     return _predictor(method, job, groups, notes, progress)
 
 
-def _transforms(variables: list[Samples], method: Method) -> list[Transform]:
+def _transforms(variables: list[Samples], scales: Sequence[str], method: Method) -> list[Transform]:
     lambdas = method.model.lambdas if method.model else ()
-    transforms = fitted_transforms(variables, method.scale, lambdas)
-    if transforms[0].is_fitted and (method.weighs_outliers or method.entry.always_robust):
+    transforms = fitted_transforms(variables, scales, lambdas)
+    if any(transform.is_fitted for transform in transforms) and (method.weighs_outliers or method.entry.always_robust):
         # Or the slips would shape its tails, and then pass for ordinary values.
-        return fitted_transforms([without_slips(each) for each in variables], method.scale, lambdas)
+        return fitted_transforms([without_slips(each) for each in variables], scales, lambdas)
     return transforms
 
 

@@ -5,6 +5,7 @@ REMARKS = {
     "log_chosen": "The log transform is chosen, as the values differ by ratios, like prices.",
     "identity_chosen": "No transform is used, as the values differ by amounts, like heights.",
     "fitted_transform_chosen": "The transform '{label}' is chosen, as it predicts clearly better than the log or none.",
+    "own_transform": "'{name}' gets a transform of its own: {label}.",
     "values_without_log": "No transform is used, because '{name}' has {count:#value} at or below 0.",
     "fitted_scale": "The work on '{name}' is done on {scale}.",
     "no_outliers": "No value of '{name}' is far from what its neighbours predict.",
@@ -18,6 +19,7 @@ REMARKS = {
     "fitted": "Fitted by {method}: {model}.",
     "anisotropy": "The data show anisotropy, and a model with it validates better.",
     "sampled_likelihood": "The likelihood is that of {count:,} sites (seed {seed}).",
+    "on_residuals": "The work is on the residuals of a regression on {names}, which explains {share:.0%} of the variance.",
     "exact_trend": "The trend explains the values exactly, and leaves no variation to model.",
     "only_trend": "What the trend leaves has no spatial structure, so kriging adds next to nothing to the trend.",
     "only_covariates": (
@@ -107,6 +109,10 @@ WARNINGS = {
     "few_sites": "With only {count} sites the model is a rough guess; {advisable} or more are advisable.",
     "no_lambda": "The model gives no lambda, so λ is estimated. Its sills hold for one λ only: add that to the model file.",
     "other_variables": "The model was made for {fitted}, not {given}.",
+    "other_covariates": (
+        "The model was fitted to {fitted}, but is used for {given}. Its sills may be wrong for those, and so may the "
+        "intervals: fit it again with the same covariates, or leave `MODEL` empty."
+    ),
     "other_degree": "The model describes what is left after a trend of degree {fitted}, but {used} is used.",
     "no_boundaries": "The model has a part that acts within regions, but without `BOUNDARIES` it acts everywhere.",
     "pure_nugget": "The model is a pure nugget, with no spatial structure, so {outcome}.",

@@ -93,7 +93,8 @@ def validate_secondary(
         part = step(progress, number - 1, len(secondary))
         others = [other for other in range(len(variables)) if other != number]
         # The bounds are the primary's.
-        swapped = replace(method, model=model and model.reordered([number, *others]), minimum=None, maximum=None)
+        reordered = model and model.reordered([number, *others])
+        swapped = replace(method, model=reordered, transform=None, minimum=None, maximum=None)
         try:
             predictor = fit_predictor(
                 variable, swapped, secondary=[variables[other] for other in others], progress=stage(part, 0, 0.4)

@@ -14,11 +14,14 @@ from typing import Any, Optional
 
 import numpy as np
 
+from ..covariance.model import Model, Structure
 from ..data.observations import Observations, merge_by_site, require_enough_sites
-from ..data.samples import Samples, fitted_transforms
-from ..data.transform_choice import settled_scale
-from ..data.transforms import IDENTITY
-from ..regression.polynomial import estimable_degree, notes_on_degree, trend_residuals
+from ..data.samples import Samples, Scales, fitted_transforms
+from ..data.transform_choice import settled_scales
+from ..data.transforms import IDENTITY, Transform
+from ..regression.design import Design, independent_columns, linear_terms
+from ..regression.least_squares import least_squares
+from ..regression.polynomial import Polynomial, estimable_degree, notes_on_degree, trend_residuals
 from ..support.errors import KrigError
 from ..support.notes import Note
 from ..support.ordering import shuffled_order
@@ -64,23 +67,23 @@ def empirical_variogram(
     lags: Lags | None = None,
     *,
     secondary: Sequence[Samples] = (),
-    transform: str = IDENTITY.name,
+    transform: Scales = IDENTITY.name,
     trend_degree: int = 0,
+    on_residuals: bool = False,
     seed: int = 0,
     progress: Progress = unwatched,
 ) -> Variogram:
     """Return the semivariance in classes of distance (0, w], (w, 2w]…, with coincident pairs in a class at 0.
 
-    Matheron: mean(d²) / 2. Cressie–Hawkins: mean(√|d|)⁴ / (0.457 + 0.494 / N) / 2, where d is a pair's difference.
+    With `on_residuals` it is that of what a regression on the samples' attributes leaves.
     """
     lags = lags or Lags()
-    transform = settled_scale(transform, [samples, *secondary])[0]
-    variables = residuals_for_variogram([samples, *secondary], transform, trend_degree)
-    observations = merge_by_site(variables)
+    scales = settled_scales(transform, [samples, *secondary])[0]
+    found = residuals_for_variogram([samples, *secondary], scales, trend_degree, on_residuals=on_residuals)
+    observations = merge_by_site(found.variables)
     edges = lags.equal_edges(samples.coordinates)
-    variogram = variogram_of(variables, observations, lags, edges, ALL_PAIRS_SALES, seed, progress)
-    lowest = min(estimable_degree(variable.coordinates, trend_degree) for variable in variables)
-    return replace(variogram, transform=transform, notes=(*notes_on_degree(trend_degree, lowest), *variogram.notes))
+    variogram = variogram_of(found.variables, observations, lags, edges, ALL_PAIRS_SALES, seed, progress)
+    return replace(variogram, transform=scales[0], notes=(*found.notes, *variogram.notes))
 
 
 def fitting_variogram(
@@ -91,16 +94,58 @@ def fitting_variogram(
     return variogram_of(residuals, observations, lags, edges, FITTED_SALES, seed, progress)
 
 
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """The `variables` on the scales of their `transforms`, less a trend of this `degree` and any regression.
+
+    With `covariates`, `regressors` has the columns of the whole regression. `spread` is the first variable's variance before.
+    """
+
+    variables: list[Samples]
+    transforms: list[Transform]
+    degree: int
+    spread: float
+    notes: tuple[Note, ...] = ()
+    covariates: tuple[str, ...] = ()
+    regressors: np.ndarray | None = None
+
+    def labelled(self, structures: Sequence[Structure]) -> Model:
+        """Return a model that says what it describes."""
+        names = tuple(samples.name for samples in self.variables)
+        model = Model(tuple(structures), names, trend_degree=self.degree, covariates=self.covariates)
+        return model.on_scales(self.transforms)
+
+
 def residuals_for_variogram(
-    variables: Sequence[Samples], transform: str, trend_degree: int, lambdas: Sequence[float] = ()
-) -> list[Samples]:
+    variables: Sequence[Samples],
+    scales: Scales,
+    trend_degree: int,
+    lambdas: Sequence[float] = (),
+    on_residuals: bool = False,
+) -> Residuals:
+    """The regression is that of regression kriging, by ordinary least squares (Kulczycki and Ligas, 2009)."""
     for samples in variables:
         require_enough_sites(samples)
         samples.require_variation()
-    return [
-        trend_residuals(samples.for_variogram()[0].transformed(fitted), trend_degree)
-        for samples, fitted in zip(variables, fitted_transforms(variables, transform, lambdas))
-    ]
+    transforms = fitted_transforms(variables, scales, lambdas)
+    scaled = [samples.for_variogram()[0].transformed(fitted) for samples, fitted in zip(variables, transforms)]
+    degree = min(estimable_degree(samples.coordinates, trend_degree) for samples in scaled)
+    sales = scaled[0]
+    found = Residuals(scaled, transforms, degree, float(sales.values.var()), (*notes_on_degree(trend_degree, degree),))
+    if not (on_residuals and sales.attributes.columns):
+        return replace(found, variables=[trend_residuals(samples, degree) for samples in scaled])
+    if len(variables) > 1:
+        raise KrigError("Cokriging has no regression: leave either the covariates or `SECONDARY_FIELDS` empty.")
+    design = Design.of(linear_terms(sales.attributes, {}), sales.attributes, len(sales))
+    of_trend = Polynomial.supported_by(sales.coordinates, degree).columns(sales.coordinates)
+    columns = np.column_stack([design.encode(sales.attributes, len(sales)).columns, of_trend[:, 1:]])
+    columns = columns[:, independent_columns(columns)[0]]
+    left = sales.values - columns @ least_squares(columns, sales.values).coefficients
+    if left.var() <= 1e-20 * found.spread:
+        raise KrigError(f"The covariates give '{sales.name}' exactly: leave out the one that is derived from it.")
+    note = Note.of("on_residuals", names=", ".join(design.names), share=1 - left.var() / found.spread)
+    notes = (*found.notes, *design.notes, note)
+    return Residuals([replace(sales, values=left)], transforms, degree, found.spread, notes, (*design.names,), columns)
 
 
 def variogram_of(

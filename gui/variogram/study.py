@@ -127,7 +127,7 @@ def read_study(
         require_enough_sites(samples)
     transforms = fitted_transforms(variables, subject.transform, (own_model.lambdas if own_model else ()) or given)
     lambdas, notes = lambdas_of(transforms), notes + notes_on_scales(variables, transforms)
-    residuals = residuals_for_variogram(variables, subject.transform, subject.trend_degree, lambdas)
+    residuals = residuals_for_variogram(variables, subject.transform, subject.trend_degree, lambdas).variables
     variogram = fitting_variogram(residuals, merge_by_site(residuals), choice.lags, 0, stage(progress, 0.3, 0.8))
     variogram = replace(variogram, transform=subject.transform)
     reach = choice.lags.max_distance or float(variogram.distance.max()) or None

@@ -10,7 +10,7 @@ from scipy import special, stats
 from krig.core import Attributes, FitOptions, KrigError, Method, Samples, fit_model, fit_predictor
 from krig.core.covariance.model_file import format_model, parse_model
 from krig.core.data.distribution import Prediction
-from krig.core.data.transform_choice import settled_scale
+from krig.core.data.transform_choice import settled_scales
 from krig.core.data.transforms import BoxCox, NormalScore
 from krig.core.kriging.blocks import predict_blocks
 from krig.core.support.progress import unwatched
@@ -201,9 +201,9 @@ def test_a_model_without_a_lambda_is_warned_of():
 @pytest.mark.parametrize("seed", range(3))
 def test_the_automatic_choice_follows_the_truth_despite_slips(shape, expected, seed):
     sales = market(shape, 1500, seed)
-    assert [settled_scale("automatic", [each])[0] for each in (sales, mistyped(sales, seed))] == [expected] * 2
+    assert [settled_scales("automatic", [each])[0][0] for each in (sales, mistyped(sales, seed))] == [expected] * 2
 
 
 def test_real_prices_keep_the_log():
     markets = samples(athens(), "price"), samples(athens(), "price_m2"), samples(table("lucas_sample.csv"), "price")
-    assert {settled_scale("automatic", [each])[0] for each in markets} == {"log"}
+    assert {settled_scales("automatic", [each])[0][0] for each in markets} == {"log"}
