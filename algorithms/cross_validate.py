@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..core.covariance.model_file import read_model
 from ..core.data.grid import round_up
 from ..core.data.samples import Samples
 from ..core.data.tally import Tally
 from ..core.methods.method import Method, fit_predictor
-from ..core.validation.cross_validation import Validation, cross_validate
+from ..core.validation.cross_validation import Outcome, Validation, cross_validate
 from ..core.validation.scores import ERROR_CLASSES, Errors
+from ..layers.field_names import unused_name
 from ..layers.ramps import ERRORS
 from ..layers.readable import readable
 from ..layers.reading.sales import Sales, read_sales
@@ -52,7 +55,7 @@ class CrossValidate(KrigAlgorithm):
     numbers = (("RMSE", "Root mean squared error"), ("MAE", "Mean absolute error"), ("ME", "Mean error"))
     help_text = """
         Shows which method to trust, by predicting sales that it hasn't seen. Several methods are compared on the
-        same folds, simple baselines among them.
+        same folds, with simple baselines or your own saved models among them.
 
         Prefer the lowest RMSE. The stated uncertainty is honest if z_mean_square is near 1 and the coverage near
         the confidence. Error is predicted minus observed. The three numbers returned are the first method's.
@@ -62,12 +65,20 @@ class CrossValidate(KrigAlgorithm):
         return [
             *data_parameters(),
             *any_method_parameters(several=True),
+            declare.basic(
+                declare.files(
+                    "MODELS",
+                    "Models to compare",
+                    "Model files of your own. Each method that has a variogram is tested with each of them too.",
+                )
+            ),
             *scheme_parameters(),
             thresholds_parameter("For indicator kriging. Every method's probabilities of exceeding them are scored."),
             declare.flag(
                 "SEARCH_NEIGHBOURHOOD",
                 "Search for the best neighbourhood",
-                "Tries 1, 4, 6 and 8 sectors with 8 to 64 neighbours in all, by leave-one-out on the training sales.",
+                "Tries all sites, and 1, 4, 6 and 8 sectors with 8 to 64 neighbours in all, "
+                "by leave-one-out on the training sales.",
             ),
             declare.number(
                 "ERROR_STEP", "Width of the error classes", "Empty: a round number near half the RMSE.", minValue=0
@@ -86,7 +97,9 @@ class CrossValidate(KrigAlgorithm):
             ),
             declare.vector_output("OUTPUT_SUMMARY", "Summary", "A row of statistics for each method.", usual=True),
             declare.vector_output(
-                "OUTPUT_SEARCH", "Neighbourhoods tried", "method, fold, sectors, neighbours, rmse and chosen."
+                "OUTPUT_SEARCH",
+                "Neighbourhoods tried",
+                "method, fold, sectors, neighbours (0 for all), rmse and chosen.",
             ),
             declare.vector_output(
                 "OUTPUT_SECONDARY",
@@ -99,7 +112,8 @@ class CrossValidate(KrigAlgorithm):
 
     def execute(self, run: Run) -> None:
         thresholds = read_thresholds(run)
-        methods = read_methods(run, thresholds)
+        by_name = _read_compared(run, thresholds)
+        methods = list(by_name.values())
         scheme = read_scheme(run)
         confidence = read_confidence(run)
         data = read_training_data(run, *methods)
@@ -121,50 +135,64 @@ class CrossValidate(KrigAlgorithm):
         if not data.samples.attributes.columns and any(method.entry.wants_attributes for method in methods):
             text = "The valuation model has no attributes, so it sees location alone: set `ATTRIBUTES` or `CATEGORIES`."
             run.note(text, warning=True)
-        errors, known = self._score(run, validation, data.samples, confidence)
+        outcomes = dict(zip(by_name, validation.outcomes))
+        errors, known = self._score(run, outcomes, validation.observed, data.samples, confidence)
         summary = _summary(validation, errors, known, run.number("ERROR_STEP"))
         run.outputs.results.update({name: float(summary[name.lower()][0]) for name, _ in self.numbers})
         write_table(run, "OUTPUT_SUMMARY", summary)
-        write_table(run, "OUTPUT_SEARCH", _trials(validation))
+        write_table(run, "OUTPUT_SEARCH", _trials(outcomes))
         if run.report:
             add_validation(run.report, f"The scheme is {scheme.kind}.", errors, confidence, known)
             _report_classes(run, summary)
-        predictions = {outcome.method.entry.label: outcome.prediction for outcome in validation.outcomes}
+        predictions = {name: outcome.prediction for name, outcome in outcomes.items()}
         report_exceedances(run, thresholds, predictions, validation.observed, f"The scheme is {scheme.kind}.")
         if run.flag("SEARCH_NEIGHBOURHOOD"):
-            add_table(run.report, "Neighbourhoods tried", "The RMSE is on the model's scale.", _trials(validation))
+            add_table(run.report, "Neighbourhoods tried", "The RMSE is on the model's scale.", _trials(outcomes))
         features = np.tile(tested.feature[validation.rows], len(methods))
         source = run.source("TEST" if test else "INPUT")
         write_features(run, "OUTPUT", source, features, _by_sale(validation, errors), run.progress(0.85, 0.9))
         if run.report or run.outputs.wants("OUTPUT_SECONDARY"):
             _validate_secondary(run, data, validation, scheme.whole_sites)
         if run.outputs.wants("OUTPUT_MODEL"):
-            _write_model(run, data, methods[0])
+            _write_model(run, data, outcomes)
 
     def _score(
-        self, run: Run, validation: Validation, samples: Samples, confidence: float
+        self, run: Run, outcomes: dict[str, Outcome], observed: np.ndarray, samples: Samples, confidence: float
     ) -> tuple[dict[str, Errors], dict[str, Errors]]:
         """Each method's errors by its label, and any with the secondary known. Notes and main scores go to the log."""
         errors, known = {}, {}
-        for outcome in validation.outcomes:
-            name = outcome.method.entry.label
+        for name, outcome in outcomes.items():
             median = read_median(run) if run.has("BACK_TRANSFORM") else outcome.method.entry.usually_gives_median
-            errors[name] = Errors.of(outcome.prediction, validation.observed, median, confidence)
+            errors[name] = Errors.of(outcome.prediction, observed, median, confidence)
             tally = Tally(samples, "sale", median)
             tally.add(outcome.prediction)
             if outcome.method.entry.gives_variance:
-                note_log_scale(run, outcome.prediction.transform.name, f"{name.capitalize()}: ")
-            run.pass_on([*outcome.notes, *tally.notes()], f"{name.capitalize()}: ")
+                note_log_scale(run, outcome.prediction.transform.name, f"{_capitalized(name)}: ")
+            run.pass_on([*outcome.notes, *tally.notes()], f"{_capitalized(name)}: ")
             found = errors[name].statistics()
             scores = ", ".join(f"{key} {readable(found[key.lower()])}" for key, _ in self.numbers)
-            run.note(f"{name.capitalize()}: {scores} on {found['count']:,} sales. Refitted: {outcome.refitted}.")
+            run.note(f"{_capitalized(name)}: {scores} on {found['count']:,} sales. Refitted: {outcome.refitted}.")
             if outcome.with_secondary_known is not None:
-                known[name] = Errors.of(outcome.with_secondary_known, validation.observed, median, confidence)
+                known[name] = Errors.of(outcome.with_secondary_known, observed, median, confidence)
                 run.note(
-                    f"{name.capitalize()}: RMSE {readable(known[name].statistics()['rmse'])} where the secondary "
+                    f"{_capitalized(name)}: RMSE {readable(known[name].statistics()['rmse'])} where the secondary "
                     "values are known at the property itself, which a cell of a map can't count on."
                 )
         return errors, known
+
+
+def _read_compared(run: Run, thresholds: tuple[float, ...]) -> dict[str, Method]:
+    """Return the methods by their names in the outputs: each as it is, and then with each of `MODELS`."""
+    methods = read_methods(run, thresholds)
+    compared = {method.entry.label: method for method in methods}
+    for path in dict.fromkeys(run.paths("MODELS")):
+        for method in methods:
+            if method.entry.uses_variogram:
+                name = unused_name(f"{method.entry.label} with {Path(path).stem}", list(compared))
+                model = read_model(path)
+                # Models may be compared for their transforms.
+                compared[name] = replace(method, model=model, transform=None if model.transform else method.transform)
+    return compared
 
 
 def _read_test_layer(run: Run, data: TrainingData) -> tuple[Sales, Samples]:
@@ -187,10 +215,21 @@ def _read_test_layer(run: Run, data: TrainingData) -> tuple[Sales, Samples]:
     return sales, replace(sales.samples, attributes=attributes)
 
 
-def _write_model(run: Run, data: TrainingData, method: Method) -> None:
-    """The model of all the training sales, which no fold's is."""
-    predictor = fit_predictor(data.samples, method, secondary=data.secondary, progress=run.progress(0.95, 1))
-    write_model_output(run, predictor.model)
+def _write_model(run: Run, data: TrainingData, outcomes: dict[str, Outcome]) -> None:
+    """Save the model of cokriging, or else of the first method that has one."""
+    name = max(
+        outcomes,
+        key=lambda name: (outcomes[name].method.entry.needs_secondary, outcomes[name].method.entry.uses_variogram),
+    )
+    model, method = outcomes[name].model, outcomes[name].method
+    if model is not None:
+        run.note(f"The model file holds the model that was validated for {name}.")
+    elif method.entry.uses_variogram:
+        model = fit_predictor(data.samples, method, secondary=data.secondary, progress=run.progress(0.95, 1)).model
+        run.note(
+            f"The model file holds the model for {name} on all the sales. Each fold was tested with one of its own."
+        )
+    write_model_output(run, model)
 
 
 def _validate_secondary(run: Run, data: TrainingData, validation: Validation, whole_sites: bool) -> None:
@@ -256,13 +295,13 @@ def _summary(
     }
 
 
-def _trials(validation: Validation) -> dict[str, Any]:
-    rows = [(outcome.method.entry.label, trial) for outcome in validation.outcomes for trial in outcome.trials]
+def _trials(outcomes: dict[str, Outcome]) -> dict[str, Any]:
+    rows = [(name, trial) for name, outcome in outcomes.items() for trial in outcome.trials]
     return {
         "method": np.array([name for name, _ in rows], str),
         "fold": np.array([trial.fold for _, trial in rows], int),
         "sectors": np.array([trial.neighbourhood.sectors for _, trial in rows], int),
-        "neighbours": np.array([trial.neighbourhood.count for _, trial in rows], int),
+        "neighbours": np.array([trial.neighbourhood.count or 0 for _, trial in rows], int),
         "rmse": np.array([trial.rmse for _, trial in rows], float),
         "chosen": np.array([trial.chosen for _, trial in rows], bool),
     }
@@ -275,3 +314,8 @@ def _report_classes(run: Run, summary: dict[str, Any]) -> None:
     add_table(
         run.report, "Sizes of the errors", "The number of sales in each class.", {"method": summary["method"], **counts}
     )
+
+
+def _capitalized(name: str) -> str:
+    """A file's name keeps its capitals."""
+    return name[:1].upper() + name[1:]

@@ -32,8 +32,8 @@ class FitModel(KrigAlgorithm):
         Fits a variogram model and saves it as a file. Use it to steer the fit, to compare candidates, or to share
         one model among several runs; the kriging algorithms make this same fit if they are given no model.
 
-        Each candidate is a nugget plus one or more structures. By default the best by least squares and the best
-        by likelihood are cross-validated, and the winner is saved.
+        Each candidate is a nugget plus one or more structures. By default the likeliest is saved, unless another
+        predicts clearly better where sales are left out, singly or in holes as wide as the map's gaps.
     """
 
     def declare(self) -> list[Any]:
@@ -58,7 +58,7 @@ class FitModel(KrigAlgorithm):
                 "FIT_METHOD",
                 "Fit method",
                 "Least squares follows the empirical variogram, and takes the lowest AIC. Likelihood uses the sales "
-                "themselves, and takes the lowest BIC. Automatic cross-validates the two winners.",
+                "themselves, and is then tested across holes in the data. Automatic tests the models of both.",
                 ["Automatic", "Weighted least squares", "Restricted likelihood"],
                 0,
             ),
@@ -96,7 +96,7 @@ class FitModel(KrigAlgorithm):
                 "OUTPUT",
                 "Candidates",
                 "Every candidate, best AIC first: rank, chosen, model, method, parameters, wss (weighted sum of "
-                "squares), aic, bic, and cv_rmse for the finalists.",
+                "squares), aic, bic, cv_rmse for the finalists, and gap_loss: the error across holes cut in the data.",
                 usual=True,
             ),
         ]
@@ -127,7 +127,7 @@ class FitModel(KrigAlgorithm):
         write_table(run, "OUTPUT", _columns(fit))
         if run.report:
             add_variogram(run.report, fit.variogram, fit.model)
-        add_table(run.report, "Candidates", "In order of AIC. Lower is better for all four measures.", _columns(fit))
+        add_table(run.report, "Candidates", "In order of AIC. Lower is better for every measure.", _columns(fit))
 
 
 def _fixed(text: str) -> dict[str, float]:
@@ -149,4 +149,5 @@ def _columns(fit: ModelFit) -> dict[str, Any]:
         "aic": [candidate.aic for candidate in candidates],
         "bic": [candidate.bic for candidate in candidates],
         "cv_rmse": [candidate.validation_rmse for candidate in candidates],
+        "gap_loss": [candidate.gap_loss for candidate in candidates],
     }

@@ -2,13 +2,11 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
-from ..core.data.distribution import Prediction
-from ..core.data.samples import NO_ATTRIBUTES
 from ..layers.writing.maps import Band
 from .parameters import declare
-from .parameters.method import read_median, trend_fit_parameter, trend_parameter
+from .parameters.method import trend_fit_parameter, trend_parameter
+from .parameters.training_data import TrainingData
+from .running.map_algorithm import trend_bands, trend_outputs
 from .running.map_with_trend import MapWithTrend
 from .running.run import Run
 
@@ -29,19 +27,7 @@ class HybridKriging(MapWithTrend):
         return [declare.basic(trend_parameter()), trend_fit_parameter()]
 
     def own_outputs(self) -> list[Any]:
-        return [
-            declare.raster_output("OUTPUT_TREND", "Trend", "The trend surface, in the field's unit."),
-            declare.raster_output("OUTPUT_RESIDUAL", "Residual", "The prediction less the trend, in the field's unit."),
-            *super().own_outputs(),
-        ]
+        return [*trend_outputs("The trend surface"), *super().own_outputs()]
 
-    def own_results(self, run: Run, predictor: Any) -> dict[str, Band]:
-        median = read_median(run)
-
-        def trend(centres: np.ndarray, prediction: Prediction) -> np.ndarray:
-            return prediction.transform.back(predictor.trend_values(centres, NO_ATTRIBUTES))
-
-        return {
-            "OUTPUT_TREND": trend,
-            "OUTPUT_RESIDUAL": lambda centres, prediction: prediction.values(median) - trend(centres, prediction),
-        }
+    def own_results(self, run: Run, data: TrainingData, predictor: Any) -> dict[str, Band]:
+        return trend_bands(run, data, predictor)

@@ -8,7 +8,8 @@ from ..layers.writing.maps import Band
 from ..reports.sections import add_table
 from .parameters import declare
 from .parameters.attributes import attribute_parameters, raster_parameters, reference_in_words, reference_parameter
-from .running.map_algorithm import MapAlgorithm
+from .parameters.training_data import TrainingData
+from .running.map_algorithm import MapAlgorithm, trend_bands, trend_outputs
 from .running.run import Run
 from .running.sinks import write_table
 
@@ -34,9 +35,10 @@ class RegressionKriging(MapAlgorithm):
             "term, class, reference, coefficient, std_error, t and p_value; per unit of a number and per year of the "
             "date, on the transform's scale."
         )
-        return [declare.vector_output("OUTPUT_COEFFICIENTS", "Coefficients", help_text, usual=True)]
+        coefficients = declare.vector_output("OUTPUT_COEFFICIENTS", "Coefficients", help_text, usual=True)
+        return [*trend_outputs("The regression alone, for the reference property"), coefficients]
 
-    def own_results(self, run: Run, predictor: Any) -> dict[str, Band]:
+    def own_results(self, run: Run, data: TrainingData, predictor: Any) -> dict[str, Band]:
         reference = reference_in_words(run, predictor.trend)
         if reference:
             run.note(f"The map is for a reference property with {reference}.")
@@ -45,4 +47,4 @@ class RegressionKriging(MapAlgorithm):
         add_table(
             run.report, "Coefficients", "By generalized least squares; a t beyond ±2 marks a clear effect.", table
         )
-        return {}
+        return trend_bands(run, data, predictor)

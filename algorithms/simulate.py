@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+from contextlib import ExitStack, closing
 from typing import Any, cast
 
 import numpy as np
 from qgis.core import QgsGeometry, QgsRectangle, QgsWkbTypes
 
 from ..core.kriging.plain_kriging import PlainKriging
-from ..core.kriging.simulation import Simulation, ZoneSums, fewest_realizations
+from ..core.kriging.simulation import Simulation, ZoneSums, fewest_realizations, quantiles_of
 from ..core.methods.method import fit_predictor
-from ..core.support.limits import MOST_REALIZATIONS
+from ..core.support.errors import KrigError
+from ..core.support.limits import MOST_REALIZATIONS, MOST_THRESHOLDS
 from ..core.support.notes import counted
-from ..layers.ramps import PRICES
+from ..layers.ramps import PRICES, UNCERTAINTY
 from ..layers.reading.zone_cells import ZoneCells
 from ..layers.reading.zones import zone_labels
 from ..layers.styles import Style
-from ..layers.writing.maps import Canvas
+from ..layers.writing.maps import Band, Canvas
 from ..layers.writing.raster_formats import raster_driver
 from ..layers.writing.realizations import write_realizations
+from ..layers.writing.summaries import Summary, summarized
 from ..layers.writing.vectors import Shape
 from ..reports.simulation import SHOWN_REALIZATIONS, add_realizations, add_zone_histograms, add_zones
 from .parameters import declare
@@ -33,6 +36,7 @@ from .parameters.method import (
     read_confidence,
     read_method,
     search_parameters,
+    standard_error_output,
     write_model_output,
 )
 from .parameters.safeguards import error_parameter, outliers_parameter
@@ -40,11 +44,13 @@ from .parameters.training_data import read_training_data
 from .running.advice import advise
 from .running.base import MAPS, KrigAlgorithm
 from .running.fit_report import report_fit
+from .running.rasters import at_cells, write_rasters
 from .running.run import Run
 from .running.sinks import write_features, write_table
 from .running.suspects import SUSPECTS_STYLE, show_cleaning, suspects_output
 
 _USUAL_REALIZATIONS = 100
+_USUAL_QUANTILES = "5; 50; 95"
 # A zone whose cells cover less of it than this is warned of.
 _LEAST_COVERED = 0.8
 
@@ -54,7 +60,12 @@ class Simulate(KrigAlgorithm):
     title = "Conditional simulation"
     section = MAPS
     manual_page = "simulation"
-    styles = {"OUTPUT": Style(PRICES), "OUTPUT_ZONES": Style(PRICES, "mean"), "OUTPUT_SUSPECTS": SUSPECTS_STYLE}
+    styles = {
+        **dict.fromkeys(("OUTPUT", "OUTPUT_MEAN", "OUTPUT_QUANTILES"), Style(PRICES)),
+        **dict.fromkeys(("OUTPUT_STDDEV", "OUTPUT_STDERR"), Style(UNCERTAINTY)),
+        "OUTPUT_ZONES": Style(PRICES, "mean"),
+        "OUTPUT_SUSPECTS": SUSPECTS_STYLE,
+    }
     help_text = """
         Draws many maps that are all equally likely, given the sales. Use it to learn how uncertain a district's mean
         or total is, and how likely the mean is to exceed a threshold.
@@ -87,10 +98,15 @@ class Simulate(KrigAlgorithm):
             declare.number("MINIMUM", "Lowest possible value", bound_help.format("above")),
             declare.number("MAXIMUM", "Highest possible value", bound_help.format("below")),
             boundaries_parameter(),
-            *model_parameters(),
+            *model_parameters(shown=True),
             *search_parameters(),
             confidence_parameter("a zone's mean"),
+            declare.text("QUANTILES", "Quantiles", f"In per cent, split at semicolons. Empty: {_USUAL_QUANTILES}."),
             declare.raster_output("OUTPUT", "Realizations", "A band for each, in the field's unit.", usual=True),
+            declare.raster_output("OUTPUT_MEAN", "Mean", "Each cell's mean over the realizations."),
+            declare.raster_output("OUTPUT_STDDEV", "Standard deviation", "Each cell's, over the realizations."),
+            declare.raster_output("OUTPUT_QUANTILES", "Quantiles", "A band for each of the quantiles."),
+            standard_error_output("It is that of ordinary kriging."),
             declare.vector_output(
                 "OUTPUT_ZONES",
                 "Zone means",
@@ -109,6 +125,7 @@ class Simulate(KrigAlgorithm):
         # A format without bands is refused before the fit.
         raster_driver(run.outputs.destinations["OUTPUT"], count)
         _warn_of_few_realizations(run, count, confidence)
+        summaries = _read_summaries(run, count)
         data = read_training_data(run, method)
         canvas = canvas_of_output(run, "OUTPUT", read_canvas(run, data.sales))
         zones = None
@@ -135,6 +152,9 @@ class Simulate(KrigAlgorithm):
             sums, notes = write_realizations(canvas, simulation, count, zones, write, run.progress(fitted, 0.88))
             run.pass_on([*notes, *raster.finish(run.progress(0.88, 0.9))])
 
+        _write_summaries(run, canvas, summaries)
+        errors: dict[str, Band] = {"OUTPUT_STDERR": lambda _, prediction: prediction.standard_errors()}
+        write_rasters(run, canvas, at_cells(predictor.predict, data.covariates), errors, [], None, run.progress(0, 0))
         names = np.array(
             ["Whole map"] if zones is None else zone_labels(run.source("ZONES"), "", run.progress(0, 0))[1]
         )
@@ -153,6 +173,52 @@ def _warn_of_few_realizations(run: Run, count: int, confidence: float) -> None:
     if count < fewest_realizations(confidence) and (run.report or run.outputs.wants("OUTPUT_ZONES")):
         text = f"An interval of {confidence:g}% needs at least {fewest_realizations(confidence):,} realizations"
         run.note(f"{text}, so the zones' limits are too close together: raise `REALIZATIONS`.", warning=True)
+
+
+def _read_summaries(run: Run, count: int) -> dict[str, tuple[list[str], Summary]]:
+    """Return the bands' names and the statistic of each raster that is wanted."""
+    text = run.text("QUANTILES") or _USUAL_QUANTILES
+    try:
+        levels = sorted({float(each.strip(" %").replace(",", ".")) for each in text.split(";") if each.strip()})
+    except ValueError:
+        levels = []
+    if not 0 < len(levels) <= MOST_THRESHOLDS or not all(0 < level < 100 for level in levels):
+        raise KrigError(f"`QUANTILES` needs per cents between 0 and 100, split at semicolons: {_USUAL_QUANTILES}.")
+    needed = fewest_realizations(2 * max(50 - levels[0], levels[-1] - 50))
+    if run.outputs.wants("OUTPUT_QUANTILES") and count < needed:
+        run.note(f"The outer `QUANTILES` need at least {needed:,} realizations: raise `REALIZATIONS`.", warning=True)
+    if run.outputs.wants("OUTPUT_STDDEV") and count < 2:
+        raise KrigError("`OUTPUT_STDDEV` needs at least 2 `REALIZATIONS`.")
+    summaries: dict[str, tuple[list[str], Summary]] = {
+        "OUTPUT_MEAN": ([""], lambda values: values.mean(axis=0, keepdims=True)),
+        "OUTPUT_STDDEV": ([""], lambda values: values.std(axis=0, ddof=1, keepdims=True)),
+        "OUTPUT_QUANTILES": (
+            [f"{each:g}%" for each in levels],
+            lambda values: quantiles_of(values, np.divide(levels, 100)),
+        ),
+    }
+    summaries = {name: each for name, each in summaries.items() if run.outputs.wants(name)}
+    for name, (bands, _) in summaries.items():
+        raster_driver(run.outputs.destinations[name], len(bands))
+    return summaries
+
+
+def _write_summaries(run: Run, canvas: Canvas, summaries: dict[str, tuple[list[str], Summary]]) -> None:
+    realizations = run.outputs.draft_path("OUTPUT")
+    if not (summaries and realizations):
+        return
+    with ExitStack() as stack:
+        files = [
+            stack.enter_context(run.outputs.raster(name, canvas.grid, canvas.crs, bands))
+            for name, (bands, _) in summaries.items()
+        ]
+        windows = summarized(realizations, [summary for _, summary in summaries.values()], run.progress(0.9, 0.92))
+        for column, row, found in stack.enter_context(closing(windows)):
+            for file, bands in zip(files, found):
+                for number, values in enumerate(bands):
+                    file.write(column, row, values, number)
+        for file in files:
+            run.pass_on(file.finish(run.progress(0.92, 0.92)))
 
 
 def _write_zones(run: Run, canvas: Canvas, columns: dict[str, np.ndarray]) -> None:

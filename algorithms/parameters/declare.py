@@ -59,6 +59,10 @@ def is_required(parameter: Any) -> bool:
     return parameter is not None and not parameter.flags() & _Flag.FlagOptional
 
 
+def is_advanced(parameter: Any) -> bool:
+    return bool(parameter.flags() & _Flag.FlagAdvanced)
+
+
 def added(parameter: Any, in_forms: Any = None) -> Any:
     """A parameter that saved models may lack, and that a form may start from a better value than scripts get."""
     parameter.setFlags(parameter.flags() | _Flag.FlagOptional)
@@ -144,6 +148,10 @@ def extent(name: str, label: str, help_text: str) -> Any:
 
 def file(name: str, label: str, help_text: str, file_filter: str) -> Any:
     return _finished(QgsProcessingParameterFile(name, label, fileFilter=file_filter), help_text)
+
+
+def files(name: str, label: str, help_text: str) -> Any:
+    return _finished(QgsProcessingParameterMultipleLayers(name, label, QgsProcessing.SourceType.TypeFile), help_text)
 
 
 def raster_output(name: str, label: str, help_text: str, usual: bool = False) -> Any:

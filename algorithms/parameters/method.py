@@ -24,14 +24,11 @@ from .secondary import secondary_parameters
 _MODEL_FILES = "Krig models (*.json)"
 
 
-def model_parameters() -> list[Any]:
+def model_parameters(shown: bool = False) -> list[Any]:
+    help_text = "A model file, fitted earlier or typed. Empty: one is fitted automatically."
+    model = declare.file("MODEL", "Variogram model", help_text, f"{_MODEL_FILES};;All files (*.*)")
     return [
-        declare.file(
-            "MODEL",
-            "Variogram model",
-            "A model file, fitted earlier or typed. Empty: one is fitted automatically.",
-            f"{_MODEL_FILES};;All files (*.*)",
-        ),
+        declare.basic(model) if shown else model,
         declare.flag(
             "EXACT",
             "Honour the observed values",

@@ -24,6 +24,7 @@ from ...layers.styles import Style
 from ...reports.manual import page_url
 from ..parameters import declare
 from ..parameters.first_guess import start_on_likely_values
+from ..parameters.order import by_need
 from ..parameters.unused import warn_of_unused
 from .closing import write_report
 from .loading import load_on_completion
@@ -97,7 +98,7 @@ class KrigAlgorithm(QgsProcessingAlgorithm):
         return type(self)()
 
     def initAlgorithm(self, configuration: Any = None) -> None:
-        for parameter in self.declare():
+        for parameter in by_need(self.declare()):
             self.addParameter(parameter)
         if self.has_report:
             help_text = "One HTML file, to read offline or print, with the command that repeats the run."

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.data.distribution import Prediction
 from ...core.data.tally import Tally
 from ...core.data.transforms import Identity, Transform
 from ...core.kriging.predictor import Predictor
@@ -53,6 +54,11 @@ _UNCERTAINTIES = (
     "OUTPUT_UPPER",
     "OUTPUT_PROBABILITY",
 )
+_IN_3D = (
+    "To see the surface in 3D, choose View → 3D Map Views → New 3D Map View. In its settings, set the terrain to DEM "
+    "(Raster Layer) with the prediction as elevation, and choose a vertical scale that makes the relief a tenth of the "
+    "map's width."
+)
 # The rasters that a report can show.
 _PICTURED = ("OUTPUT", "OUTPUT_UNCERTAINTY", "OUTPUT_STDDEV")
 
@@ -79,13 +85,16 @@ class MapAlgorithm(KrigAlgorithm):
     }
     kind = ""
 
+    def shortHelpString(self) -> str:
+        return f"{super().shortHelpString()}\n{_IN_3D}"
+
     def own_parameters(self) -> list[Any]:
         return []
 
     def own_outputs(self) -> list[Any]:
         return []
 
-    def own_results(self, run: Run, predictor: Any) -> dict[str, Band]:
+    def own_results(self, run: Run, data: TrainingData, predictor: Any) -> dict[str, Band]:
         """Write the outputs that only this method has, and return its further rasters."""
         return {}
 
@@ -114,7 +123,7 @@ class MapAlgorithm(KrigAlgorithm):
             *grid_parameters(robust),
             *map(declare.added, safeguard_parameters(int(robust))),
             boundaries_parameter(),
-            *model_parameters(),
+            *model_parameters(shown=not robust),
             *search_parameters(),
             back_transform_parameter("", int(entry.usually_gives_median)),
             confidence_parameter(),
@@ -148,7 +157,7 @@ class MapAlgorithm(KrigAlgorithm):
         advise(run, data, method, predictor.transform, any(map(run.outputs.wants, _UNCERTAINTIES)))
         write_model_output(run, predictor.model)
         data = replace(data, sales=show_cleaning(run, data.sales, predictor, data.covariates))
-        bands.update(self.own_results(run, predictor.plain))
+        bands.update(self.own_results(run, data, predictor.plain))
         self.describe(run, predictor)
 
         predict = at_cells(partial(predictor.predict, with_variance=with_variance), data.covariates)
@@ -159,6 +168,25 @@ class MapAlgorithm(KrigAlgorithm):
         if run.report:
             self.add_to_report(run, run.report, MapResult(data, predictor, read_median(run), pictures))
         self.after_maps(run, data, predictor.plain)
+
+
+def trend_outputs(trend: str) -> list[Any]:
+    return [
+        declare.raster_output("OUTPUT_TREND", "Trend", f"{trend}, in the field's unit."),
+        declare.raster_output("OUTPUT_RESIDUAL", "Residual", "The prediction less the trend, in the field's unit."),
+    ]
+
+
+def trend_bands(run: Run, data: TrainingData, predictor: Any) -> dict[str, Band]:
+    median = read_median(run)
+
+    def trend(centres: np.ndarray, prediction: Prediction) -> np.ndarray:
+        return prediction.transform.back(predictor.trend_values(centres, data.covariates.at(centres)))
+
+    return {
+        "OUTPUT_TREND": trend,
+        "OUTPUT_RESIDUAL": lambda centres, prediction: prediction.values(median) - trend(centres, prediction),
+    }
 
 
 def _needs_variance(run: Run, transform: Transform) -> bool:

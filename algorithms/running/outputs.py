@@ -170,6 +170,9 @@ class Outputs:
                 continue
             if kind == "file":
                 places = [(QgsProcessingParameters.parameterAsFile(definition, value, self._context), "")]
+            elif kind == "multilayer" and definition.layerType() == QgsProcessing.SourceType.TypeFile:
+                paths = QgsProcessingParameters.parameterAsFileList(definition, value, self._context)
+                places = [(path, "") for path in paths]
             else:
                 value = getattr(value, "source", value) if hasattr(value, "selectedFeaturesOnly") else value
                 layers = QgsProcessingParameters.parameterAsLayerList(definition, value, self._context)

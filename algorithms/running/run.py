@@ -90,6 +90,9 @@ class Run:
     def path(self, name: str) -> str:
         return self._read("File", name) or ""
 
+    def paths(self, name: str) -> list[str]:
+        return self._read("FileList", name) or []
+
     def crs(self, name: str) -> Any:
         crs = self._read("Crs", name)
         if crs is not None and not crs.isValid():

@@ -31,7 +31,15 @@ class Flag(enum.IntFlag):
 
 
 # The fields that not every prediction has, and what stands for having none.
-_OPTIONAL = {"freedom": np.inf, "lagrange": 0.0, "expected": np.nan, "skew": 1.0, "exceedances": np.nan, "noise": 0.0}
+_OPTIONAL = {
+    "freedom": np.inf,
+    "lagrange": 0.0,
+    "expected": np.nan,
+    "skew": 1.0,
+    "exceedances": np.nan,
+    "noise": 0.0,
+    "tail_factor": 1.0,
+}
 
 
 class Bounds(NamedTuple):
@@ -71,6 +79,8 @@ class Prediction:
     exceedances: np.ndarray | None = None
     # The part of `variance` that is the new sale's own, and that no number of other sales would remove.
     noise: np.ndarray | None = None
+    # What a variance in the field's unit is multiplied by, where the tails of a fitted transform overstate it.
+    tail_factor: np.ndarray | None = None
 
     def take(self, rows: Any) -> Prediction:
         optional = {name: getattr(self, name)[rows] for name in _OPTIONAL if getattr(self, name) is not None}
@@ -103,12 +113,13 @@ class Prediction:
         return np.clip(values, *self.bounds)
 
     def variances(self) -> np.ndarray:
-        return self.transform.variance(self.mean, self.variance, self._lagrange)
+        variances = self.transform.variance(self.mean, self.variance, self._lagrange)
+        return variances if self.tail_factor is None else self.tail_factor * variances
 
     def standard_errors(self, median: bool = False) -> np.ndarray:
         """Return the standard deviation of the surface of `values`, which is without a sale's own noise."""
         noise = np.minimum(0.0 if self.noise is None else self.noise, self.variance)
-        variances = self.transform.variance(self.mean, self.variance - noise, self._lagrange)
+        variances = replace(self, variance=self.variance - noise).variances()
         # Under the log, the surface of means lies above that of medians by a factor of exp(noise / 2).
         return np.sqrt(variances * np.exp(noise) if self.transform.is_logarithmic and not median else variances)
 

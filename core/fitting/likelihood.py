@@ -37,6 +37,7 @@ _NEIGHBOURS = 20
 _MOST_IN_DOUBLE = 500
 # Moving a parameter by one standard error changes the deviance by 1.
 _LEAST_GAIN = 0.01
+_NOTABLE_PENALTY = 0.5
 
 
 class DistanceTable:
@@ -144,8 +145,9 @@ class Likelihood:
         """Return the best model near `start`, and its deviance; or a worse one, if that can't get below `to_beat`."""
         free_scale = self.has_free_scale(parameters)
         model, deviance = self._search(parameters, start, progress, to_beat, free_scale)
-        # The common factor knows nothing of the nugget's floor.
-        if free_scale and 0 < model.nugget[0, 0] / self._units[0] < parameters.smallest_nugget:
+        # The common factor knows nothing of the nugget's floor, nor of the prior on the sill.
+        is_too_smooth = 0 < model.nugget[0, 0] / self._units[0] < parameters.smallest_nugget
+        if free_scale and (is_too_smooth or parameters.penalty(model) > _NOTABLE_PENALTY) and deviance < to_beat:
             return self._search(parameters, model, progress, to_beat, False)
         return model, deviance
 
@@ -172,7 +174,7 @@ class Likelihood:
                 return np.bincount(self._couples, products) if len(self._units) > 1 else products.sum()
 
             def linearized(trial: Model) -> float:
-                total = 0.0
+                total = 0.0 if free_scale else parameters.penalty(trial)
                 for structure in trial.structures:
                     key = replace(structure, sill=1.0)
                     if key not in slopes:
@@ -182,7 +184,8 @@ class Likelihood:
 
             # The chain rule's last link by differences: it serves every family, and a sill's costs nothing.
             changes = [linearized(parameters.model(vector - 1e-6 * shift)) for shift in np.eye(len(vector))]
-            return deviance.value, (linearized(model) - np.array(changes)) / 1e-6
+            penalty = 0.0 if free_scale else parameters.penalty(model)
+            return deviance.value + penalty, (linearized(model) - np.array(changes)) / 1e-6
 
         first = parameters.vector(start)
         bounds = parameters.bounds()

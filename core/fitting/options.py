@@ -24,6 +24,8 @@ _USUAL_FORMS = (
     ("matern",),
     ("exponential", "exponential"),
     ("gaussian", "matern"),
+    ("matern", "exponential"),
+    ("gaussian", "gaussian"),
 )
 # Cokriging has three or more sills for each structure, and the choice of family matters less.
 _USUAL_JOINT_FORMS = ((), ("exponential",), ("spherical",), ("matern",), ("exponential", "exponential"))

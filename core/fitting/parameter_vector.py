@@ -25,6 +25,9 @@ LEVEL_RANGE = 1e4
 # grows with the ranges, whatever the data say.
 _OWN_NOISE = 1e-5
 _LEAST_SHARED_SITES = 10
+# The prior of ln(sill / variance) is Student's t. Where the range is half the area's width, the logarithm of a sample's
+# variance scatters by about this much. The heavy tail lets dense, precise data overrule it.
+_SILL_SPREAD, _SILL_FREEDOM = 0.35, 8
 _FITTED_SHAPES = {"smoothness": (0.2, 5.0), "exponent": (0.05, 1.95)}
 
 
@@ -88,6 +91,7 @@ class ParameterVector:
     basis: np.ndarray | None = None
     # The entries of the nugget's factor that are held at 0, from `pairs_apart`. With any of them there is no `basis`.
     apart: frozenset[tuple[int, int]] = frozenset()
+    has_prior: bool = False
 
     def __len__(self) -> int:
         return len(self._limits())
@@ -163,6 +167,16 @@ class ParameterVector:
                 entries.append(math.log(structure.shape))
         low, high = self.bounds()
         return np.clip(entries, low + 1e-6, high - 1e-6)
+
+    def penalty(self, model: Model) -> float:
+        """Return −2 ln of the prior density of sills that exceed the values' variances.
+
+        The data tell only the ratio of a sill to a long range. Both may then grow far, and so does the map beyond the sites.
+        """
+        if not (self.has_prior and model.bounded):
+            return 0.0
+        excess = np.maximum(np.log(np.diag(model.total_sill) / self.deviations**2), 0.0) / _SILL_SPREAD
+        return float((_SILL_FREEDOM + 1) * np.log1p(excess**2 / _SILL_FREEDOM).sum())
 
     def covariances(self) -> np.ndarray:
         """Return the covariances of the variables at one site, as `deviations` and `basis` have them."""

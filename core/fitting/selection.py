@@ -1,7 +1,8 @@
 """Choosing a model: candidates by least squares and by likelihood, anisotropy if supported, the best by validation.
 
-Least squares ranks its candidates by AIC = n ln(εᵀWε / n) + 2p, for n classes and p parameters (Akaike, 1974;
-Kulczycki and Ligas, 2009). Likelihood ranks them by BIC = −2 ln L + p ln n, for n sites (Schwarz, 1978).
+Least squares ranks its candidates by AIC = n ln(εᵀWε / n) + 2p, for n classes and p parameters (Akaike, 1974; Kulczycki
+and Ligas, 2009). Likelihood ranks them by −2 ln L + 2p. BIC's p ln n (Schwarz, 1978) is only reported: it drops long
+structures that the gaps of a map need. The first in rank gives way to a candidate that is clearly better in `gaps`.
 """
 
 from __future__ import annotations
@@ -28,6 +29,7 @@ from ..support.progress import Progress, stage, step, unwatched
 from ..variogram.empirical import Residuals, Variogram, fitting_variogram, residuals_for_variogram
 from ..variogram.lags import distance_scales
 from .curve_fit import CurveFit
+from .gaps import Gaps, clearly_lower
 from .likelihood import WEAKEST_ANISOTROPY, Likelihood, best_direction, with_short_tails
 from .options import FitOptions, is_smooth
 from .parameter_vector import SMALLEST_SILL, ParameterVector, pairs_apart, uncorrelated_basis
@@ -39,6 +41,13 @@ _ADVISABLE_SITES = 30
 _LEAST_TREND_SHARE = 0.1
 # The least nugget of a smooth family, as a share of the variance. Least squares can't see the shortest distances.
 _CURVE_NUGGET, _LIKELIHOOD_NUGGET = 1e-4, 1e-6
+# In deviance. The spherical family's likelihood has many peaks, and the highest gains by luck (Mardia and Watkins, 1989).
+# Few things are as smooth as the Gaussian family, and to assume so wrongly costs more than the reverse (Stein, 1999).
+_CHARGES = {"spherical": 4.0, "gaussian": 3.0}
+# A candidate replaces the first in rank only if its sill is at most this many times the values' variance.
+_PLAUSIBLE_SILL = 3.0
+# Anisotropy is fitted to so many of the best forms.
+_TURNED_FORMS = 3
 
 
 @dataclass(frozen=True)
@@ -52,6 +61,17 @@ class Candidate:
     aic: float
     bic: float = math.nan
     validation_rmse: float = math.nan
+    # −2 ln L, with the prior on the sill.
+    deviance: float = math.nan
+    gap_loss: float = math.nan
+
+    @property
+    def rank(self) -> float:
+        """The criterion of its own method."""
+        if self.method == "least squares":
+            return self.aic
+        charges = sum(_CHARGES.get(structure.family, 0.0) for structure in self.model.spatial)
+        return self.deviance + 2 * self.parameter_count + charges
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +116,7 @@ def fit_model(
     require_enough_sites(samples)
     scales, notes = settled_scales(transform, [samples, *secondary])
     residuals = residuals_for_variogram([samples, *secondary], scales, trend_degree, lambdas, on_residuals)
-    fit = _fit(residuals, options or FitOptions(), bool(residuals.covariates), seed, progress)
+    fit = best_model(residuals, options or FitOptions(), bool(residuals.covariates), seed, progress)
     return replace(fit, notes=(*notes, *residuals.notes, *fit.notes))
 
 
@@ -107,10 +127,13 @@ def fit_residuals(
     described = residuals_for_variogram([residuals], IDENTITY.name, 0)
     if regressors is not None:
         described = replace(described, regressors=regressors[residuals.for_variogram()[1]])
-    return _fit(described, options, True, seed, progress)
+    return best_model(described, options, True, seed, progress)
 
 
-def _fit(residuals: Residuals, options: FitOptions, has_regression: bool, seed: int, progress: Progress) -> ModelFit:
+def best_model(
+    residuals: Residuals, options: FitOptions, has_regression: bool, seed: int, progress: Progress
+) -> ModelFit:
+    """Return the fit of the candidates to the `residuals`."""
     # Residuals vary less than the errors do, and their variogram can't allow for that.
     if residuals.regressors is not None and options.method == "automatic":
         options = replace(options, method="likelihood")
@@ -130,6 +153,7 @@ class _Fitter:
         self.regressors = residuals.regressors
         self.label = residuals.labelled([Structure(NUGGET, np.eye(len(variables)))])
         self.options = options
+        self.transform, self.level = residuals.transforms[0], residuals.level
         self.seed = seed
         self.forms = options.forms(len(variables))
         self.observations = merge_by_site(variables)
@@ -151,7 +175,7 @@ class _Fitter:
         return self._likelihood
 
     def fit(self, without_structure: str, progress: Progress) -> ModelFit:
-        candidates, best = self._compete(self.squares, self.anisotropic, stage(progress, 0, 0.6))
+        candidates, best = self._compete(self.forms, self.squares, self.anisotropic, stage(progress, 0, 0.6))
         may_turn = self.options.anisotropy == "automatic" and self.options.fixed.get("ratio") != 1
         if may_turn and not self.anisotropic and best.model.spatial and len(self.sites) >= 2 * _ADVISABLE_SITES:
             held = self._supported_anisotropy(best, stage(progress, 0.6, 0.65))
@@ -159,10 +183,14 @@ class _Fitter:
                 directional = self._least_squares(True, stage(progress, 0.65, 0.7))
                 if self.options.method != "least squares":
                     self.held = held
-                turned, turned_best = self._compete(directional, True, stage(progress, 0.7, 1))
+                forms = [self._form_of(each) for each in candidates if each.model.spatial][:_TURNED_FORMS]
+                forms = [form for form in self.forms if form in forms]
+                turned, turned_best = self._compete(forms, directional, True, stage(progress, 0.7, 0.9))
                 if turned_best.validation_rmse < best.validation_rmse:
                     candidates, best, self.squares = turned, turned_best, directional
                     self.notes.append(Note.of("anisotropy"))
+        if len(self.variables) == 1 and self.options.method != "least squares" and len(self.sites) >= _ADVISABLE_SITES:
+            candidates, best = self._tested_in_gaps(candidates, best, stage(progress, 0.9, 1))
         if self.observations.is_divided and (divided := self._with_regions(best, stage(progress, 1, 1))):
             candidates, best = [*candidates, divided], divided
         notes = [*self.squares.variogram.notes, *self.notes, Note.of("fitted", method=best.method, model=best.model)]
@@ -179,6 +207,37 @@ class _Fitter:
             notes.append(Note.of(without_structure))
         ranked = tuple(sorted(candidates, key=lambda candidate: candidate.aic))
         return ModelFit(best.model, ranked, self.squares.variogram, tuple(notes))
+
+    def _form_of(self, candidate: Candidate) -> tuple[str, ...]:
+        families = sorted(structure.family for structure in candidate.model.spatial)
+        return next(form for form in self.forms if sorted(form) == families)
+
+    def _tested_in_gaps(
+        self, candidates: list[Candidate], best: Candidate, progress: Progress
+    ) -> tuple[list[Candidate], Candidate]:
+        """Return the candidates with their losses, and the best."""
+        largest = _PLAUSIBLE_SILL * self.deviations[0] ** 2
+        rivals = [each for each in candidates if each is not best and each.model.spatial]
+        rivals = [each for each in rivals if not each.model.bounded or each.model.total_sill[0, 0] <= largest]
+        if not (rivals and best.model.spatial):
+            return candidates, best
+        gaps = Gaps(self.observations, self.transform, self.level, best.model.is_noisy, self.seed)
+        losses = {
+            each.model: gaps.losses(each.model, step(progress, number, len(rivals) + 1))
+            for number, each in enumerate([best, *rivals])
+        }
+        better = [each for each in rivals if clearly_lower(losses[each.model], losses[best.model])]
+        if better:
+            self.notes.append(Note.of("better_in_gaps", model=best.model))
+            best = min(better, key=lambda each: losses[each.model].mean())
+        tested = [
+            replace(each, gap_loss=float(losses[each.model].mean())) if each.model in losses else each
+            for each in candidates
+        ]
+        number = next(number for number, each in enumerate(candidates) if each is best)
+        if better:
+            tested[number] = replace(tested[number], validation_rmse=self._rmse(best.model, stage(progress, 1, 1)))
+        return tested, tested[number]
 
     def _with_regions(self, best: Candidate, progress: Progress) -> Candidate | None:
         """Return the best model with a regional structure, if the boundaries matter."""
@@ -221,36 +280,33 @@ class _Fitter:
             fixed = {**{f"smoothness{n}": 1.5 for n, name in enumerate(form, 1) if name == "matern"}, **fixed}
         floor = smallest_nugget if is_smooth(form) else SMALLEST_SILL
         turned = anisotropic and bool(form)
-        return ParameterVector(
-            form, self.deviations, self.shortest, self.longest, turned, fixed, floor, basis=self.basis, apart=self.apart
-        )
+        scales = self.deviations, self.shortest, self.longest
+        return ParameterVector(form, *scales, turned, fixed, floor, basis=self.basis, apart=self.apart, has_prior=True)
 
-    def _compete(self, squares: CurveFit, anisotropic: bool, progress: Progress) -> tuple[list[Candidate], Candidate]:
+    def _compete(
+        self, forms: list[tuple[str, ...]], squares: CurveFit, anisotropic: bool, progress: Progress
+    ) -> tuple[list[Candidate], Candidate]:
         """Return all candidates, and the best: each method names a finalist by its own criterion, and validation decides."""
         by_squares: list[Candidate] = []
         by_likelihood: list[Candidate] = []
-        for number, form in enumerate(self.forms):
-            part = step(stage(progress, 0, 0.9), number, len(self.forms))
+        for number, form in enumerate(forms):
+            part = step(stage(progress, 0, 0.9), number, len(forms))
             parameters = self._parameters(form, anisotropic, _CURVE_NUGGET)
             model = squares.fit(parameters, part)
             if self.options.method != "likelihood":
                 by_squares.append(self._candidate(model, "least squares", parameters, squares))
             if self.options.method != "least squares":
                 parameters = self._parameters(form, anisotropic, _LIKELIHOOD_NUGGET)
-                penalty = len(parameters) * math.log(self.likelihood.terms)
                 # A nested form or a joint model can linger on a plateau and then win, so neither is given up early.
                 rivals = by_likelihood if len(form) == len(self.variables) == 1 else []
-                to_beat = min((candidate.bic for candidate in rivals), default=math.inf) - penalty
-                model, deviance = self.likelihood.fit(parameters, self._start(model, parameters), part, to_beat)
-                is_behind = deviance + penalty > min((candidate.bic for candidate in by_likelihood), default=math.inf)
-                # With no least-squares model to fall back on, a nested form that may have stalled gets a second start.
-                if is_behind and len(form) > 1 and self.options.method == "likelihood":
-                    again = self.likelihood.fit(parameters, self._plain_start(model, parameters), part)
-                    model, deviance = min((model, deviance), again, key=lambda fit: fit[1])
-                bic = deviance + penalty
-                by_likelihood.append(replace(self._candidate(model, "likelihood", parameters, squares), bic=bic))
-        by_squares.sort(key=lambda candidate: candidate.aic)
-        by_likelihood.sort(key=lambda candidate: candidate.bic)
+                to_beat = min((candidate.rank for candidate in rivals), default=math.inf) - 2 * len(parameters)
+                start = self._start(model, parameters, by_likelihood)
+                model, deviance = self.likelihood.fit(parameters, start, part, to_beat)
+                bic = deviance + len(parameters) * math.log(self.likelihood.terms)
+                candidate = self._candidate(model, "likelihood", parameters, squares)
+                by_likelihood.append(replace(candidate, bic=bic, deviance=deviance))
+        by_squares.sort(key=lambda candidate: candidate.rank)
+        by_likelihood.sort(key=lambda candidate: candidate.rank)
         finalists = []
         for group in filter(None, (by_likelihood, by_squares)):
             group[0] = replace(group[0], validation_rmse=self._rmse(group[0].model, stage(progress, 0.9, 0.9)))
@@ -262,18 +318,22 @@ class _Fitter:
             best = finalists[-1]
         return by_likelihood + by_squares, best
 
-    def _start(self, model: Model, parameters: ParameterVector) -> Model:
-        """Return the least-squares model, or one with no extreme sill or range if that is more likely."""
+    def _start(self, model: Model, parameters: ParameterVector, simpler: Sequence[Candidate] = ()) -> Model:
+        """Return the likeliest of the least-squares model, one with no extreme sill or range, and a `simpler` one extended."""
         count = len(model.spatial)
         share = parameters.covariances() / (count + 1)
-        # Sills near 0 have next to no gradient on the log scale.
-        lifted = [replace(structure, sill=structure.sills + 0.02 * share) for structure in model.structures]
-        starts = [Model(tuple(lifted)), self._plain_start(model, parameters)]
+        starts = [self._plain_start(model, parameters)]
         is_degenerate = count > 1 and any(structure.sills[0, 0] < 0.01 * share[0, 0] for structure in model.spatial)
         # Twins are one structure. Only rounding, which differs between versions of scipy, decides how they share its sill.
         has_twins = any(_are_twins(first, second) for first, second in combinations(model.spatial, 2))
-        if is_degenerate or has_twins or not count:
-            return starts[1]
+        if count and not (is_degenerate or has_twins):
+            # Sills near 0 have next to no gradient on the log scale.
+            starts.append(Model(tuple(replace(each, sill=each.sills + 0.02 * share) for each in model.structures)))
+        for candidate in simpler:
+            nugget, *found = candidate.model.structures
+            if found and tuple(each.family for each in found) == parameters.families[:-1]:
+                halved = [replace(each, sill=each.sills / 2) for each in found]
+                starts.append(Model((nugget, *halved, starts[0].spatial[-1])))
         free_scale = self.likelihood.has_free_scale(parameters)
         return min(starts, key=lambda start: self.likelihood.deviance(start, free_scale))
 

@@ -27,6 +27,10 @@ from .gls import whitened_sites
 from .plain_kriging import PlainKriging
 from .trend_kriging import TrendKriging
 
+# A fitted range is unsure where the area is few ranges wide. So the errors are widened to the 90% limits of Student's t,
+# with a degree of freedom for so many independent values. From simulated fields that were one to seven ranges wide.
+_VALUES_PER_DEGREE, _LEAST_FREEDOM = 5.0, 1.5
+
 
 @dataclass(frozen=True)
 class TrendAxes:
@@ -98,11 +102,20 @@ def global_trend(predictor: PlainKriging | TrendKriging, seed: int = 0, progress
     """Return the trend of simple, ordinary, universal or hybrid kriging."""
     engine = predictor.engine
     if isinstance(predictor, PlainKriging):
-        return _implied_trend(engine, seed, progress)
-    if not isinstance(predictor.trend, Polynomial):
+        trend = _implied_trend(engine, seed, progress)
+    elif isinstance(predictor.trend, Polynomial):
+        notes = () if engine.model.bounded else (Note.of("mean_without_sill"),)
+        trend = GlobalTrend(predictor.samples, predictor.trend.drift, predictor.estimate, engine.model.bounded, notes)
+    else:
         raise TypeError("A regression on covariates is no function of the coordinates.")
-    notes = () if engine.model.bounded else (Note.of("mean_without_sill"),)
-    return GlobalTrend(predictor.samples, predictor.trend.drift, predictor.estimate, engine.model.bounded, notes)
+    if not (trend.constant_has_error and any(note.code == "fitted" for note in predictor.notes)):
+        return trend
+    # The area holds as many independent values as would give its mean this variance.
+    independent = engine.model.total_sill[0, 0] / trend.estimate.covariance[0, 0]
+    freedom = max(independent / _VALUES_PER_DEGREE, _LEAST_FREEDOM)
+    factor = float(special.stdtrit(freedom, 0.95) / special.ndtri(0.95))
+    estimate = replace(trend.estimate, covariance=factor**2 * trend.estimate.covariance)
+    return replace(trend, estimate=estimate, notes=(*trend.notes, Note.of("errors_widened", share=factor - 1)))
 
 
 def _implied_trend(engine: Kriging, seed: int, progress: Progress) -> GlobalTrend:

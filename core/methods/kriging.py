@@ -26,7 +26,7 @@ from ..data.transforms import IDENTITY, Identity
 from ..fitting.iterated_gls import SETTLED, Rounds, iterated_gls
 from ..fitting.options import FitOptions
 from ..fitting.regional import added_to_given, note_on_jumps
-from ..fitting.selection import fit_model
+from ..fitting.selection import best_model
 from ..kriging.engine import Kriging, KrigingTask
 from ..kriging.gls import EXACT_SITES, TrendFit, generalized_fit, ols_columns, ordinary_fit
 from ..kriging.plain_kriging import PlainKriging
@@ -79,14 +79,9 @@ class KrigingSteps:
                 model = added_to_given(model, described.variables, job.degree, job.settings.seed, progress)
                 notes.append(note_on_jumps(model))
             return model, notes
-        fit = fit_model(
-            job.samples,
-            job.options,
-            secondary=job.variables[1:],
-            trend_degree=job.degree,
-            seed=job.settings.seed,
-            progress=progress,
-        )
+        described = residuals_for_variogram(job.variables, IDENTITY.name, job.degree)
+        described = replace(described, transforms=[job.transform, *job.secondary_transforms])
+        fit = best_model(described, job.options, False, job.settings.seed, progress)
         return fit.model, list(fit.notes)
 
     def engine(

@@ -24,7 +24,7 @@ from ..support.errors import KrigError
 from ..support.notes import Note
 from ..support.progress import Progress, stage, step, unwatched
 from .entry import TREND_FITS, Job, MethodEntry, MethodSettings
-from .refined import Refined, local_uncertainty
+from .refined import Refined, local_uncertainty, tail_factor
 from .table import METHODS
 
 MOST_GROUPS = 1_000
@@ -254,4 +254,8 @@ def _refined(
     description = replace(
         plain.description, notes=tuple(notes), outliers=outliers, has_local_uncertainty=uncertainty is not None
     )
-    return Refined(plain, description, uncertainty, method.bounds)
+    refined = Refined(plain, description, uncertainty, method.bounds)
+    if not (job.transform.is_fitted and method.entry.takes_safeguards):
+        return refined
+    factor = tail_factor(refined.leave_one_out(progress=stage(progress, 1, 1)), observed.values)
+    return Refined(plain, description, uncertainty, method.bounds, factor)

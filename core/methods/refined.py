@@ -1,4 +1,4 @@
-"""What can be laid over any method's predictions: local uncertainty, and bounds."""
+"""What can be laid over any method's predictions: local uncertainty, a check on the tails of a transform, and bounds."""
 
 from __future__ import annotations
 
@@ -66,6 +66,17 @@ def local_uncertainty(
     return LocalUncertainty(samples, left_out, rows), [Note.of("local_uncertainty")]
 
 
+def tail_factor(left_out: Prediction, observed: np.ndarray) -> float:
+    """Return the mean squared error of left-out sales over their mean variance, in the field's unit, if that is below 1.
+
+    A few very dear sales give a fitted transform a steep tail, and the variance at every dear place then reaches into it.
+    """
+    squares = (left_out.values() - left_out.transform.back(observed)) ** 2
+    variances = left_out.variances()
+    known = np.isfinite(squares + variances)
+    return min(float(squares[known].sum() / variances[known].sum()), 1.0) if variances[known].any() else 1.0
+
+
 class Refined(Predictor):
     def __init__(
         self,
@@ -73,8 +84,10 @@ class Refined(Predictor):
         description: Description,
         uncertainty: LocalUncertainty | None,
         bounds: Bounds,
+        tail_factor: float = 1.0,
     ) -> None:
         super().__init__(description)
+        self._tail_factor = tail_factor
         self._plain, self._uncertainty, self._bounds = plain, uncertainty, bounds
         self.batch_size, self.threaded = plain.batch_size, plain.threaded
 
@@ -86,7 +99,7 @@ class Refined(Predictor):
         prediction = self._plain.predict_batch(targets, attributes, requested)
         if self._uncertainty and requested.with_variance:
             prediction = self._uncertainty.applied(prediction, targets)
-        return replace(prediction, bounds=self._bounds)
+        return replace(prediction, bounds=self._bounds, tail_factor=np.full(len(targets), self._tail_factor))
 
     def predict_for_areas(
         self, targets: np.ndarray, attributes: Attributes, progress: Progress = unwatched

@@ -18,6 +18,7 @@ REMARKS = {
     "cross_covariance": "'{first}' and '{second}' share few sites, so their cross-covariance is used.",
     "fitted": "Fitted by {method}: {model}.",
     "anisotropy": "The data show anisotropy, and a model with it validates better.",
+    "better_in_gaps": "Passed over, as another model predicts clearly better across holes that were cut in the data: {model}.",
     "sampled_likelihood": "The likelihood is that of {count:,} sites (seed {seed}).",
     "on_residuals": "The work is on the residuals of a regression on {names}, which explains {share:.0%} of the variance.",
     "exact_trend": "The trend explains the values exactly, and leaves no variation to model.",
@@ -39,6 +40,7 @@ REMARKS = {
     "gls_rounds": "The coefficients {outcome} after {count:#round} of GLS.",
     "sampled_trend_error": "The trend's uncertainty is estimated from {count:,} of the sites.",
     "given_mean": "The mean was given as `MEAN`, so it has no standard error.",
+    "errors_widened": "The standard errors of the mean or trend are widened by {share:.0%}, as the variogram is itself a fit.",
     "local_trends": "The coefficients are those of all sites; in the map, each neighbourhood has its own.",
     "mean_without_sill": (
         "A model without a sill has no mean to estimate. The constant only sets the trend at the level of the values, "

@@ -15,7 +15,7 @@ from ..data.samples import Samples
 from ..data.sites import distinct_sites
 from ..kriging.predictor import Predictor
 from ..methods.method import Method, fit_predictor
-from ..search.neighbourhood import Neighbourhood
+from ..search.neighbourhood import FEW_SITES, Neighbourhood
 from ..support.errors import Cancelled, KrigError
 from ..support.notes import Note
 from ..support.progress import Progress, stage, step, unwatched
@@ -51,11 +51,16 @@ def best_neighbourhood(
     first = fit_predictor(samples, method, secondary=secondary, progress=stage(progress, 0, 0.3))
     values = first.transform.forward(samples.values)
     best, least, trials = None, np.inf, []
-    for number, (sectors, count) in enumerate(_SEARCHED):
-        if sectors * count < method.neighbourhood.minimum:
-            continue
-        part = step(stage(progress, 0.3, 1), number, len(_SEARCHED))
-        neighbourhood = replace(method.neighbourhood, count=count, sectors=sectors)
+    searched = [
+        replace(method.neighbourhood, count=count, sectors=sectors)
+        for sectors, count in _SEARCHED
+        if sectors * count >= method.neighbourhood.minimum
+    ]
+    # Without a number, kriging takes all sites, and inverse distance does if they are few.
+    if method.neighbourhood.radius is None and (method.entry.uses_variogram or len(samples.sites) <= FEW_SITES):
+        searched.insert(0, replace(method.neighbourhood, count=None, sectors=1))
+    for number, neighbourhood in enumerate(searched):
+        part = step(stage(progress, 0.3, 1), number, len(searched))
         tried = replace(method, model=first.model, neighbourhood=neighbourhood)
         predictor = fit_predictor(samples, tried, secondary=secondary, progress=stage(part, 0, 0.3))
         errors = predictor.leave_one_out(whole_sites, stage(part, 0.3, 1)).mean - values

@@ -98,12 +98,14 @@ def fitting_variogram(
 class Residuals:
     """The `variables` on the scales of their `transforms`, less a trend of this `degree` and any regression.
 
-    With `covariates`, `regressors` has the columns of the whole regression. `spread` is the first variable's variance before.
+    With `covariates`, `regressors` has the columns of the whole regression. `level` and `spread` are the mean and the
+    variance that the first variable had.
     """
 
     variables: list[Samples]
     transforms: list[Transform]
     degree: int
+    level: float
     spread: float
     notes: tuple[Note, ...] = ()
     covariates: tuple[str, ...] = ()
@@ -131,7 +133,8 @@ def residuals_for_variogram(
     scaled = [samples.for_variogram()[0].transformed(fitted) for samples, fitted in zip(variables, transforms)]
     degree = min(estimable_degree(samples.coordinates, trend_degree) for samples in scaled)
     sales = scaled[0]
-    found = Residuals(scaled, transforms, degree, float(sales.values.var()), (*notes_on_degree(trend_degree, degree),))
+    notes = tuple(notes_on_degree(trend_degree, degree))
+    found = Residuals(scaled, transforms, degree, float(sales.values.mean()), float(sales.values.var()), notes)
     if not (on_residuals and sales.attributes.columns):
         return replace(found, variables=[trend_residuals(samples, degree) for samples in scaled])
     if len(variables) > 1:
@@ -144,8 +147,8 @@ def residuals_for_variogram(
     if left.var() <= 1e-20 * found.spread:
         raise KrigError(f"The covariates give '{sales.name}' exactly: leave out the one that is derived from it.")
     note = Note.of("on_residuals", names=", ".join(design.names), share=1 - left.var() / found.spread)
-    notes = (*found.notes, *design.notes, note)
-    return Residuals([replace(sales, values=left)], transforms, degree, found.spread, notes, (*design.names,), columns)
+    found = replace(found, variables=[replace(sales, values=left)], notes=(*notes, *design.notes, note))
+    return replace(found, covariates=tuple(design.names), regressors=columns)
 
 
 def variogram_of(

@@ -19,8 +19,6 @@ from .maps import Canvas
 _TILE_SIZE = 512
 # A map of the usual size has no more, and finds its cells and zones once for all batches.
 _TILES_KEPT = 4
-# The mean is compared with kriging's at about this many cells of a tile, and a difference of this share is told.
-_CELLS_CHECKED, _NOTABLE_EXCESS = 200, 0.01
 
 # Takes a tile's first column and row, its values, and the number of the realization.
 BandWriter = Callable[[int, int, np.ndarray, int], None]
@@ -32,6 +30,7 @@ class _TileCells:
 
     inside: np.ndarray
     centres: np.ndarray
+    shifts: np.ndarray
     zones: list[tuple[int, np.ndarray, float]]
 
 
@@ -41,12 +40,13 @@ def write_realizations(
     """Without `zones`, the whole map is one."""
     tiles: Sequence[tuple[int, int, Grid | AffineGrid]] = canvas.grid.tiles(_TILE_SIZE)
     sums, firsts = ZoneSums(1 if zones is None else len(zones), count), range(0, count, BATCH_SIZE)
-    mapped, unpredicted, negative, excess = 0, 0, 0, 0.0
+    mapped, unpredicted, negative = 0, 0, 0
 
     @lru_cache(_TILES_KEPT)
     def cells_of(tile: Grid | AffineGrid) -> _TileCells:
         inside, centres = canvas.cells_to_predict(tile)
-        return _TileCells(inside, centres, list(_zones_in(canvas, tile, inside, zones, stage(progress, 0, 0))))
+        within = list(_zones_in(canvas, tile, inside, zones, stage(progress, 0, 0)))
+        return _TileCells(inside, centres, simulation.shifts(centres), within)
 
     for number, first in enumerate(firsts):
         of_batch = step(progress, number, len(firsts))
@@ -57,7 +57,7 @@ def write_realizations(
             cells = cells_of(tile)
             if not len(cells.centres):
                 continue
-            values = batch.at(cells.centres, part, stage(of_tile, 0, 0.8))[: count - first]
+            values = batch.at(cells.centres, part, stage(of_tile, 0, 0.8), cells.shifts)[: count - first]
             negative += int((values < 0).sum())
             for zone, members, cell_area in cells.zones:
                 sums.add(zone, first, values[:, members], cell_area)
@@ -69,8 +69,6 @@ def write_realizations(
             if first == 0:
                 mapped += len(cells.centres)
                 unpredicted += int(np.isnan(values[0]).sum())
-                sample = cells.centres[:: len(cells.centres) // _CELLS_CHECKED + 1]
-                excess += float(simulation.excess_over_map(sample).mean()) * len(cells.centres)
         if first == 0:
             notes = canvas.notes_on_blank(canvas.grid.cell_count - mapped)
     if unpredicted:
@@ -78,12 +76,6 @@ def write_realizations(
     if negative and (simulation.transform.back(simulation.engine.samples.values) >= 0).all():
         text = f"Negative, although no observed value is: {negative:,} of {mapped * count:,} simulated values."
         notes.append(Note(f"{text} The log transform prevents that, and so does a `MINIMUM` of 0.", warning=True))
-    if abs(excess / mapped) > _NOTABLE_EXCESS:
-        text = (
-            f"The realizations' mean differs from the mean price of ordinary kriging by {excess / mapped:+.1%}, as the "
-            "general level of prices is uncertain. Their medians and limits agree. With a known `MEAN` the means do too."
-        )
-        notes.append(Note(text))
     return sums, notes
 
 

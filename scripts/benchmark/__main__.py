@@ -14,6 +14,7 @@ PARTS = (
     "speed",
     "scale",
     "all_sites",
+    "gaps",
     "cleaning",
     "maps",
     "through_time",
@@ -22,7 +23,7 @@ PARTS = (
     "claims",
     "accuracy",
 )
-WITHOUT_DATA = ("scale", "boundaries")
+WITHOUT_DATA = ("scale", "gaps", "boundaries")
 
 
 def main() -> None:

@@ -15,7 +15,7 @@ _ROUNDING = 1e-6
 # Two views may differ by this share of a column's largest value. It is the precision at which the fits stop.
 TOLERANCE = 0.005
 # Under Box–Cox these grow with the power λ of the price's unit.
-_ON_THE_TRANSFORMS_SCALE = ("gamma", "covariance", "OUTPUT_MAP", "cv_rmse", "residual", "ols_residual")
+_ON_THE_TRANSFORMS_SCALE = ("gamma", "covariance", "OUTPUT_MAP", "cv_rmse", "gap_loss", "residual", "ols_residual")
 _NOT_A_NUMBER = re.compile(r"(?<![\w/+])(nan|NaN|inf|Infinity)(?![\w/+])")
 
 

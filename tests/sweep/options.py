@@ -197,6 +197,8 @@ RULES = {
     "TEXT_FIELDS": _one_of("rooms", "sold"),
     "THRESHOLD": _price(0, 1, 1.3),
     "THRESHOLDS": _thresholds,
+    "QUANTILES": _one_of("50", "10; 90"),
+    "MODELS": lambda draw: [_model(draw)],
     "TOLERANCE": _one_of(5, 30, 90),
     "VALUATION_DATE": _one_of("2018-01-01", "2020-06-15", "2023-01-01"),
     "WEIGHT_FIELD": _one_of("rooms", "size"),
@@ -300,7 +302,7 @@ def parameters_for(algorithm, seed, view, folder):
     if "TEMPLATE" in parameters:
         drop("EXTENT", "PIXEL_SIZE")
     if "SECONDARY" in parameters or "THRESHOLDS" in parameters:
-        drop("MODEL")
+        drop("MODEL", "MODELS")
     if "MODEL" in parameters:
         drop("TRANSFORM")
     if "MODEL" in parameters and algorithm.name() == "valueproperties":

@@ -41,7 +41,7 @@ def test_a_typed_file_opens_as_editors_save_it(encoding):
     [
         (b"", "not valid JSON"),
         (b"[1]", '"format"'),
-        (document(SPHERICAL, version=3), "version 3"),
+        (document(SPHERICAL, version=4), "version 4"),
         (document({**SPHERICAL, "regional": "yes"}), "true or false"),
         (document({**SPHERICAL, "family": "linear", "regional": True}), "can't be regional"),
         (document(), "between 1 and"),

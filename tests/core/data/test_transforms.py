@@ -207,3 +207,15 @@ def test_the_automatic_choice_follows_the_truth_despite_slips(shape, expected, s
 def test_real_prices_keep_the_log():
     markets = samples(athens(), "price"), samples(athens(), "price_m2"), samples(table("lucas_sample.csv"), "price")
     assert {settled_scales("automatic", [each])[0][0] for each in markets} == {"log"}
+
+
+def test_a_few_very_dear_sales_do_not_inflate_the_deviation_of_normal_scores():
+    """Athens has one flat at over ten times the price of nearly all others, and the tail runs through it."""
+    sales, errors, variances = samples(athens(), "price"), [], []
+    given = fit_model(sales, FitOptions(("exponential",), anisotropy="none"), transform="normal-score").model
+    for fold in range(5):
+        tested = np.arange(len(sales)) % 5 == fold
+        found = fit_predictor(sales.take(~tested), Method(model=given)).predict(sales.coordinates[tested])
+        errors.append(found.values() - sales.values[tested])
+        variances.append(found.variances())
+    assert np.sqrt(np.mean(variances) / np.mean(np.square(errors))) == pytest.approx(1, abs=0.2)

@@ -111,3 +111,15 @@ def test_a_model_too_smooth_for_all_sites_at_once_still_gives_a_mean():
     table = trend.table(AXES)
     assert said(trend, "so smooth a model")
     assert abs(table["coefficient"][0] - 50) < 3 * table["std_error"][0] < 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("kind", "degree"), [("ordinary", 0), ("universal", 1)])
+def test_the_errors_cover_a_known_trend_although_the_variogram_is_fitted(kind, degree, monkeypatch):
+    # One family keeps it quick.
+    monkeypatch.setattr("krig.core.fitting.options._USUAL_FORMS", [("exponential",)])
+    truth, z = model(0.3, ("exponential", 1.0, 700)), []
+    for seed in range(100):
+        predictor = fit_predictor(simulated(truth, 50, seed), Method(kind, trend_degree=degree or None))
+        z.extend(global_trend(predictor.plain).table(TrendAxes(500.0, 500.0, 100.0))["t"])
+    assert 0.86 <= np.mean(np.abs(z) < 1.645) <= 0.96

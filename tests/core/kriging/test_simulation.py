@@ -123,13 +123,11 @@ def test_prices_converge_to_the_maps_mean_variance_and_limits(neighbourhood):
     drawn, kriged = realizations(samples, method, targets, 3000), fit_predictor(samples, method).predict(targets)
     assert np.isnan(drawn[:, -1]).all() == (neighbourhood.radius is not None) == np.isnan(kriged.mean[-1])
     # The map's mean has a Lagrange term, which is next to nothing with all sites, and large with four.
-    excess = Simulation(fit_predictor(samples, method), 0).excess_over_map(targets)
-    assert excess.mean() > 0.005 if neighbourhood.radius else np.abs(excess[:-1]).max() < 0.002
-    drawn_as_mapped = drawn / (1 + excess)
-    np.testing.assert_allclose(drawn_as_mapped.mean(axis=0), kriged.values(), rtol=0.02)
-    assert np.nanmean(drawn_as_mapped.mean(axis=0) / kriged.values()) == pytest.approx(1, abs=0.003)
-    np.testing.assert_allclose(drawn_as_mapped.var(axis=0), kriged.variances(), rtol=0.13)
-    assert np.nanmean(drawn_as_mapped.var(axis=0) / kriged.variances()) == pytest.approx(1, abs=0.025)
+    assert np.nanmean(kriged.lagrange) < -0.005 or not neighbourhood.radius
+    np.testing.assert_allclose(drawn.mean(axis=0), kriged.values(), rtol=0.02)
+    assert np.nanmean(drawn.mean(axis=0) / kriged.values()) == pytest.approx(1, abs=0.003)
+    np.testing.assert_allclose(drawn.var(axis=0), kriged.variances(), rtol=0.13)
+    assert np.nanmean(drawn.var(axis=0) / kriged.variances()) == pytest.approx(1, abs=0.025)
     lower, upper = kriged.interval(90)
     assert ((drawn > lower) & (drawn < upper))[:, :-1].mean() == pytest.approx(0.9, abs=0.005)
 
@@ -195,3 +193,17 @@ def test_a_zones_quantiles_lie_at_weibulls_positions():
     assert fewest_realizations(90) == 19 and found["cells"].tolist() == [1, 0]
     assert found["total_upper"][0] == pytest.approx(4 * 1.644854) and found["probability"][0] == 4 / 19
     assert all(np.isnan(column[1]) for name, column in found.items() if name not in ("cells", "mapped_m2"))
+
+
+@pytest.mark.parametrize("structure", [("exponential", 1.0, 8), ("spherical", 1.0, 10), ("gaussian", 1.0, 15)], ids=str)
+def test_a_zones_deviation_is_right_in_every_run_although_the_range_is_about_a_cell(structure):
+    fitted, cells = model(0.0, structure), lattice(0, 290, 30)
+    sales = simulated(fitted, 200, 0, side=300)
+    matrix = covariances(fitted, sales.coordinates, sales.coordinates)
+    cross = covariances(fitted, sales.coordinates, cells).mean(axis=1)
+    expected = np.sqrt(covariances(fitted, cells, cells).mean() - cross @ np.linalg.solve(matrix, cross))
+    for seed in range(3):
+        drawn = realizations(sales, Method(model=fitted, mean=0.0, seed=seed), cells, 200)
+        assert drawn.mean(axis=1).std() == pytest.approx(expected, rel=0.14)
+    kriged = fit_predictor(sales, Method(model=fitted, mean=0.0)).predict(cells)
+    assert np.mean((drawn - kriged.mean) ** 2 / kriged.variance) == pytest.approx(1, abs=0.03)
