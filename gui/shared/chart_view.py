@@ -18,6 +18,8 @@ from ...reports.plots.colours import DARK, LIGHT, Theme
 REACH = 10.0
 # How far each key leads to the right, and up.
 ARROWS = {Qt.Key.Key_Left: (-1, 0), Qt.Key.Key_Right: (1, 0), Qt.Key.Key_Up: (0, 1), Qt.Key.Key_Down: (0, -1)}
+# How far each leads through a ranking.
+STEPS = {Qt.Key.Key_Right: 1, Qt.Key.Key_Down: 1, Qt.Key.Key_Left: -1, Qt.Key.Key_Up: -1}
 
 
 class ChartView(QWidget):

@@ -1,4 +1,4 @@
-"""A layer as a background task may read it."""
+"""Layers as a background task may read them."""
 
 from __future__ import annotations
 
@@ -38,3 +38,37 @@ class Snapshot:
 
     def featureCount(self) -> int:
         return self._count
+
+
+class RasterSnapshot:
+    """The same for a raster: where its file is, and what its layer says of NoData. The task opens the file itself."""
+
+    def __init__(self, layer: Any) -> None:
+        self._provider_type = layer.providerType()
+        self._source = layer.source()
+        self._name = layer.name()
+        self._crs = layer.crs()
+        # A layer whose file is missing may have no provider.
+        self._uses_own_no_data = layer.isValid() and layer.dataProvider().useSourceNoDataValue(1)
+        self._no_data = layer.dataProvider().userNoDataValues(1) if layer.isValid() else []
+
+    def providerType(self) -> str:
+        return self._provider_type
+
+    def source(self) -> str:
+        return self._source
+
+    def name(self) -> str:
+        return self._name
+
+    def crs(self) -> Any:
+        return self._crs
+
+    def dataProvider(self) -> RasterSnapshot:
+        return self
+
+    def useSourceNoDataValue(self, band: int) -> bool:
+        return self._uses_own_no_data
+
+    def userNoDataValues(self, band: int) -> list[Any]:
+        return self._no_data

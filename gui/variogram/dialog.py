@@ -27,6 +27,7 @@ from .file_commands import FileCommands
 from .fit_bar import FitBar
 from .handover import open_algorithm
 from .model_panel import ModelPanel
+from .pair_lines import PairLines
 from .plots.normality_view import NormalityThumbnails
 from .plots.plot_tabs import PlotTabs
 from .status_line import StatusLine
@@ -57,6 +58,7 @@ class VariogramDialog(QDialog):
         self.export, self.krige = QPushButton(self.tr("&Export plot…")), QPushButton(self.tr("&Krige…"))
         self._closer = QPushButton(self.tr("Close"))
         self._files = FileCommands(self, bench, self.data)
+        self.pair_lines = PairLines(iface.mapCanvas(), self)
         self._lay_out()
         self._connect()
 
@@ -73,6 +75,7 @@ class VariogramDialog(QDialog):
 
     def done(self, result: int) -> None:
         self.bench.cancel()
+        self.tabs.cloud.view.clear_selection()
         self.data.remember()
         self.commands.remember()
         settings.remember("geometry", self.saveGeometry())
@@ -109,14 +112,19 @@ class VariogramDialog(QDialog):
             button.setAutoDefault(False)
         room = self.screen().availableGeometry()
         self.resize(min(1280, room.width() - 40), min(760, room.height() - 80))
-        self._columns.setSizes([280, 640, 340])
+        self._columns.setSizes([300, 630, 330])
         self.restoreGeometry(settings.recall("geometry", QByteArray()))
         self._columns.restoreState(settings.recall("columns", QByteArray()))
 
     def _connect(self) -> None:
         self.data.changed.connect(self._take_choice)
         self.small_normality.clicked.connect(lambda: self.tabs.setCurrentWidget(self.tabs.normality))
-        self.trial.map.picked.connect(lambda: self.tabs.setCurrentWidget(self.tabs.weights))
+        self.data.search.changed.connect(self._take_neighbourhood)
+        for view in (self.trial.map, self.trial.error_map):
+            view.picked.connect(lambda: self.tabs.setCurrentWidget(self.tabs.weights))
+        self.tabs.cloud.picked.connect(self._show_pairs)
+        self.tabs.cloud.zoom.clicked.connect(self.pair_lines.zoom)
+        self.bench.trial_changed.connect(self._show_neighbourhood)
         self.tabs.weights.picked.connect(self._select)
         self.trial.scatter.picked.connect(self._select)
         self.bench.study_changed.connect(self._show_lambda)
@@ -130,7 +138,20 @@ class VariogramDialog(QDialog):
 
     def _take_choice(self) -> None:
         if self.isVisible():
+            self.tabs.cloud.view.clear_selection()
+            self.bench.neighbourhood = self.data.search.neighbourhood()
             self.bench.choose(self.data.choice())
+
+    def _take_neighbourhood(self) -> None:
+        if self.isVisible():
+            self.bench.search_with(self.data.search.neighbourhood())
+
+    def _show_neighbourhood(self) -> None:
+        preview = self.bench.preview
+        self.data.search.show_in_use(preview.engine.neighbourhood if preview else None)
+
+    def _show_pairs(self, pairs: Any) -> None:
+        self.pair_lines.show_pairs(self.bench.study.sales if self.bench.study else None, pairs)
 
     def _show_lambda(self) -> None:
         self.data.show_estimate(self.bench.study.lambdas if self.bench.study else ())
@@ -149,7 +170,7 @@ class VariogramDialog(QDialog):
         for button in (self.save, self.krige):
             button.setEnabled(bench.model is not None and bench.is_read)
         self.export.setEnabled(bench.study is not None)
-        for view in (self.tabs.variograms.view, self.tabs.surface):
+        for view in (self.tabs.variograms.view, self.tabs.surface, self.tabs.cloud.view):
             view.show_placeholder(bench.problem or self.tr("Computing the variogram…"))
         notes = sorted(bench.notes, key=lambda note: not note.warning)
         text = "\n\n".join(f"⚠ {note.text}" if note.warning else note.text for note in notes)
@@ -167,6 +188,8 @@ class VariogramDialog(QDialog):
         histogram, quantiles = tabs.normality.histogram.chart, tabs.normality.quantiles.chart
         if page is tabs.surface and tabs.surface.chart is not None:
             self._files.export(tabs.surface.chart, 640, 560)
+        elif page is tabs.cloud and tabs.cloud.view.chart is not None:
+            self._files.export(tabs.cloud.view.chart, 800, 500)
         elif page is tabs.weights and tabs.weights.close_up.chart is not None:
             self._files.export(tabs.weights.close_up.chart, 560, 560)
         elif page is tabs.normality and histogram is not None and quantiles is not None:
@@ -183,7 +206,7 @@ class VariogramDialog(QDialog):
             # A click on an outlier may have replaced the selection that the model was made for.
             self.data.select_on_map(sorted(choice.selection))
         try:
-            self.algorithm_dialog = open_algorithm(choice, model)
+            self.algorithm_dialog = open_algorithm(choice, model, self.bench.neighbourhood)
         except KrigError as error:
             self.bench.complain(error.message)
 

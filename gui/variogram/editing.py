@@ -1,6 +1,7 @@
 """Changes to a model, each giving a valid one or raising `KrigError`.
 
 Parameters have the names of `FitOptions.fixed`: nugget, azimuth, ratio, and sill1, range1, smoothness1 and so on.
+Besides those, azimuth1, ratio1 and so on are of one structure alone, which a fit can't hold.
 """
 
 from __future__ import annotations
@@ -14,9 +15,11 @@ import numpy as np
 
 from ...core.covariance.families import FAMILIES, NUGGET
 from ...core.covariance.model import Model, Structure
+from ...reports.plots.figures import has_one_anisotropy
 
 # The numbers of two variables: the same twice for a direct variogram.
 Couple = tuple[int, int]
+ANISOTROPY = ("azimuth", "ratio")
 
 
 def couples(variable_count: int) -> list[Couple]:
@@ -33,8 +36,10 @@ def lockable(model: Model) -> set[str]:
     """With several variables a sill is a matrix, which a fit can't hold."""
     single = model.variable_count == 1
     names = {NUGGET} if single else set()
+    if model.spatial and has_one_anisotropy(model):
+        names.update(ANISOTROPY)
     for number, structure in enumerate(model.spatial, 1):
-        names |= {"azimuth", "ratio", f"range{number}"}
+        names.add(f"range{number}")
         if single:
             names.add(f"sill{number}")
         if shape_name := FAMILIES[structure.family].shape_name:
@@ -51,17 +56,22 @@ def value_of(model: Model, name: str, couple: Couple = (0, 0)) -> float:
 
 
 def with_values(model: Model, values: Mapping[str, float], couple: Couple = (0, 0)) -> Model:
-    """The azimuth and the ratio apply to every structure, as they do in a fit."""
+    """Without a number, the azimuth and the ratio apply to every structure, as they do in a fit."""
     parts = [Structure(NUGGET, model.nugget), *model.spatial]
     for name, value in values.items():
         kind, number = split(name)
         change: dict[str, Any] = {kind: value % 180 if kind == "azimuth" else value}
         if kind in (NUGGET, "sill"):
             change = {"sill": _with_entry(parts[number].sills, couple, value)}
-        affected = range(1, len(parts)) if kind in ("azimuth", "ratio") else [number]
+        affected = range(1, len(parts)) if name in ANISOTROPY else [number]
         for index in affected:
             parts[index] = replace(parts[index], **change)
     return replace(model, structures=tuple(parts))
+
+
+def with_one_anisotropy(model: Model) -> Model:
+    """Every structure takes the main one's."""
+    return with_values(model, {name: value_of(model, name) for name in ANISOTROPY})
 
 
 def with_family(model: Model, number: int, family: str) -> Model:

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
 from qgis.PyQt.QtCore import QCoreApplication
 
 from ...core.covariance.model import Model
 from ...core.data.transforms import IDENTITY, LOG
+from ...core.support.notes import Note
 from ...core.validation.scores import Errors
 from ...layers.readable import readable
 from .study import Study
+from .trial import Preview
 
 # A lognormal price with a spread of 30% is about this skewed.
 _SKEWED = 1.0
@@ -27,9 +30,16 @@ def meaning(model: Model, fitted_by: str) -> str:
     if model.bounded:
         longest = max(structures, key=lambda structure: structure.range or 0.0)
         share = readable(round(100 * (1 - model.nugget[0, 0] / model.total_sill[0, 0])))
-        text = QCoreApplication.translate(
-            "Explanations", "Location accounts for {0}% of the variation, and links sales up to {1} apart."
-        ).format(share, _distance(longest.range or 0.0))
+        if model.covariates:
+            text = QCoreApplication.translate(
+                "Explanations",
+                "Location accounts for {0}% of what the covariates leave, and links sales up to {1} apart.",
+            )
+        else:
+            text = QCoreApplication.translate(
+                "Explanations", "Location accounts for {0}% of the variation, and links sales up to {1} apart."
+            )
+        text = text.format(share, _distance(longest.range or 0.0))
     else:
         text = QCoreApplication.translate("Explanations", "Differences keep growing with distance, without a limit.")
     if fitted_by == "likelihood":
@@ -62,6 +72,36 @@ def verdict(errors: Errors) -> str:
     else:
         honesty = QCoreApplication.translate("Explanations", "The model's stated uncertainty is about right.")
     return f"{text.format(readable(gain))} {honesty}"
+
+
+def notes_on_preview(study: Study, preview: Preview, errors: Errors | None) -> list[Note]:
+    """Return the predictor's notes in the dialog's terms, and what its map and its statistics stand for."""
+    notes = []
+    for note in preview.predictor.notes:
+        if note.code == "other_covariates":
+            text = QCoreApplication.translate(
+                "Explanations", "The model was fitted to {0}, but is used for {1}: tick its covariates, or press Fit."
+            )
+            notes.append(Note(text.format(note.figures["fitted"], note.figures["given"]), warning=True))
+        else:
+            notes.append(note)
+    if reference := reference_property(study, preview):
+        text = QCoreApplication.translate("Explanations", "The preview is for a reference property with {0}.")
+        notes.append(Note(text.format(reference)))
+    count = len(study.sales.samples)
+    if errors is not None and (lacking := count - int(np.isfinite(errors.predicted).sum())):
+        text = QCoreApplication.translate(
+            "Explanations", "The statistics leave out {0} of {1} sales, which can't be predicted from the others."
+        )
+        notes.append(Note(text.format(readable(lacking, 1), readable(count, 1)), warning=True))
+    return notes
+
+
+def reference_property(study: Study, preview: Preview) -> str:
+    """Return its attributes, without the rasters, whose values are each cell's own."""
+    design = preview.predictor.plain.design
+    rasters = study.cells.covariates
+    return "" if design is None else design.describe_reference([*rasters.numbers, *rasters.classes])
 
 
 def advice(study: Study) -> str:

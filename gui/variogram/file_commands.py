@@ -48,16 +48,10 @@ class FileCommands(QObject):
         self._ask(self.tr("Export plot"), filters, "variogram", write)
 
     def _load(self, path: Path) -> None:
-        model, choice = read_model(path), self._data.choice()
-        if choice is None:
+        model = read_model(path)
+        if self._data.choice() is None:
             raise KrigError(self.tr("Choose a layer of sales and its price field first."))
-        count = 1 + len(choice.subject.secondary_fields)
-        if model.variable_count != count:
-            text = self.tr(
-                "Variables in the model: {0}. Chosen here: {1}. Tick the secondary fields that it was made for."
-            )
-            raise KrigError(text.format(model.variable_count, count))
-        self._data.follow(model)
+        model = self._data.follow(model)
         self._bench.choose(self._data.choice(), model)
 
     def _ask(self, title: str, filters: dict[str, str], new_name: str, use: Callable[[Path], None]) -> None:

@@ -15,9 +15,10 @@ from ...algorithms.running.map_algorithm import MapAlgorithm
 from ...core.covariance.model import Model
 from ...core.covariance.model_file import format_model, write_model
 from ...core.methods.table import METHODS
+from ...core.search.neighbourhood import Neighbourhood
 from ...layers.text.numbers import DECIMAL_MARKS
 from ..forms import open_form
-from .study import Choice
+from .choice import Choice
 
 
 def kept_model(model: Model, field: str) -> Path:
@@ -33,7 +34,7 @@ def kept_model(model: Model, field: str) -> Path:
     return path
 
 
-def kriging_call(choice: Choice, model: Model) -> tuple[str, dict[str, Any]]:
+def kriging_call(choice: Choice, model: Model, neighbourhood: Neighbourhood) -> tuple[str, dict[str, Any]]:
     """The algorithm and its parameters."""
     subject = choice.subject
     is_whole = choice.selection is None
@@ -43,7 +44,15 @@ def kriging_call(choice: Choice, model: Model) -> tuple[str, dict[str, Any]]:
         "TRANSFORM": TRANSFORM_CHOICES.index(subject.transform),
         "MODEL": str(kept_model(model, subject.field)),
         "FOOTPRINT": True,
+        "NEIGHBOURS": neighbourhood.count,
+        "SECTORS": neighbourhood.sectors,
+        "RADIUS": neighbourhood.radius,
     }
+    if subject.regression:
+        parameters["ATTRIBUTES"] = list(subject.regression.numbers)
+        parameters["CATEGORIES"] = list(subject.regression.classes)
+        parameters["RASTERS"] = list(subject.regression.rasters)
+        parameters["CLASS_RASTERS"] = list(subject.regression.class_rasters)
     if subject.decimal_mark:
         parameters["DECIMAL_MARK"] = DECIMAL_MARKS.index(subject.decimal_mark)
     if METHODS[subject.kind].uses_polynomial:
@@ -51,9 +60,10 @@ def kriging_call(choice: Choice, model: Model) -> tuple[str, dict[str, Any]]:
     if METHODS[subject.kind].needs_secondary:
         parameters.update(SECONDARY=subject.secondary_layer, SECONDARY_FIELDS=list(subject.secondary_fields))
     algorithm = next(each for each in ALGORITHMS if issubclass(each, MapAlgorithm) and each.kind == subject.kind)
-    return f"krig:{algorithm.identifier}", parameters
+    given = {name: value for name, value in parameters.items() if value is not None and value != []}
+    return f"krig:{algorithm.identifier}", given
 
 
-def open_algorithm(choice: Choice, model: Model) -> Any:
+def open_algorithm(choice: Choice, model: Model, neighbourhood: Neighbourhood) -> Any:
     """Show the algorithm's own form, filled in, and return it."""
-    return open_form(*kriging_call(choice, model))
+    return open_form(*kriging_call(choice, model, neighbourhood))

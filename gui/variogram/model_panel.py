@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.PyQt.QtGui import QColor, QIcon, QPainter
 from qgis.PyQt.QtWidgets import (
+    QCheckBox,
     QComboBox,
     QGridLayout,
     QHBoxLayout,
@@ -27,6 +28,8 @@ from .names import couple_name, family_names, parameter_hints, parameter_names
 if TYPE_CHECKING:
     from .workbench import Workbench
 
+_ANISOTROPY_STEPS = {"azimuth": 5.0, "ratio": 0.05}
+
 
 class ModelPanel(QWidget):
     """A row for each structure. With several variables, the sills are those of the workbench's `couple`."""
@@ -41,6 +44,8 @@ class ModelPanel(QWidget):
         self.removers: list[QToolButton] = []
         self.tab_order: list[QWidget] = []
         self.couples = QComboBox()
+        self.separate = QCheckBox()
+        self._is_separate = False
         self._form: tuple[str, ...] | None = None
         self._variables: tuple[str, ...] = ()
         self._table = QWidget()
@@ -63,18 +68,21 @@ class ModelPanel(QWidget):
                 edit.show_value(math.nan)
             return
         form = tuple(structure.family for structure in model.spatial)
-        if (form, model.variables) != (self._form, self._variables):
-            self._form, self._variables = form, model.variables
+        shape = form, model.variables, self._bench.has_separate_anisotropy
+        if shape != (self._form, self._variables, self._is_separate):
+            self._form, self._variables, self._is_separate = shape
             self._rebuild(model)
         self.couples.setCurrentIndex(editing.couples(model.variable_count).index(self._bench.couple))
         lockable = editing.lockable(model)
         for name, edit in self.edits.items():
             edit.show_value(editing.value_of(model, name, self._bench.couple), self._bench.history.gesture)
-            self.locks[name].setEnabled(name in lockable)
-            self.locks[name].setChecked(name in self._bench.locks)
+        for name, lock in self.locks.items():
+            lock.setEnabled(name in lockable)
+            lock.setChecked(name in self._bench.locks)
 
     def _rebuild(self, model: Model) -> None:
         had_focus = next((number for number, widget in enumerate(self.tab_order) if widget.hasFocus()), None)
+        was_on_separate = self.separate.hasFocus()
         old, self._table = self._table, QWidget()
         self.edits, self.locks = {}, {}
         self.families, self.removers, self.tab_order = [], [], []
@@ -88,21 +96,17 @@ class ModelPanel(QWidget):
         for number, structure in enumerate(model.spatial, 1):
             self._add_structure(grid, number, structure.family)
         if model.spatial:
-            row = len(model.spatial) + 2
             grid.addWidget(_heading("range"), 0, 2)
-            grid.addWidget(QLabel(self.tr("Anisotropy")), row, 0)
-            for column, (name, step) in enumerate((("azimuth", 5), ("ratio", 0.05)), 1):
-                pair = self._parameter(name, step)
-                pair.insertWidget(0, _heading(name))
-                pair.insertSpacing(1, 6)
-                grid.addLayout(pair, row, column)
+            self._add_anisotropy(grid, len(model.spatial))
         if any(structure.shape for structure in model.spatial):
-            grid.addWidget(QLabel(self.tr("Shape")), 0, 3)
+            grid.addWidget(QLabel(self.tr("Shape")), 0, self._shape_column)
         grid.setColumnStretch(1, 3)
         grid.setColumnStretch(2, 3)
         self.layout().replaceWidget(old, self._table)
         self._table.show()
-        if had_focus is not None:
+        if was_on_separate and self.separate in self.tab_order:
+            self.separate.setFocus()
+        elif had_focus is not None:
             self.tab_order[min(had_focus, len(self.tab_order) - 1)].setFocus()
         old.hide()
         old.deleteLater()
@@ -137,16 +141,47 @@ class ModelPanel(QWidget):
         grid.addWidget(box, row, 0)
         grid.addLayout(self._parameter(f"sill{number}"), row, 1)
         grid.addLayout(self._parameter(f"range{number}"), row, 2)
+        if self._is_separate:
+            for column, (kind, step) in enumerate(_ANISOTROPY_STEPS.items(), 3):
+                grid.addWidget(self._edit(f"{kind}{number}", step), row, column)
         if shape := FAMILIES[family].shape_name:
-            grid.addLayout(self._parameter(f"{shape}{number}", 0.1), row, 3)
-            grid.setColumnStretch(3, 1)
+            grid.addLayout(self._parameter(f"{shape}{number}", 0.1), row, self._shape_column)
+            grid.setColumnStretch(self._shape_column, 1)
         remover = self._button(self.tr("Remove structure {0}").format(number))
         remover.setIcon(self._icon("/symbologyRemove.svg"))
         remover.clicked.connect(partial(self._remove, number))
         self.removers.append(remover)
-        grid.addWidget(remover, row, 4)
+        grid.addWidget(remover, row, self._shape_column + 1)
 
-    def _parameter(self, name: str, step: float = 0.0) -> Any:
+    @property
+    def _shape_column(self) -> int:
+        return 5 if self._is_separate else 3
+
+    def _add_anisotropy(self, grid: Any, structure_count: int) -> None:
+        """A row for all structures together, or the headings of the columns in which each has its own."""
+        row = structure_count + 2
+        self.separate = QCheckBox(self.tr("Per structure"))
+        self.separate.setAccessibleName(self.tr("An anisotropy for each structure"))
+        self.separate.setToolTip(self.tr("Give each structure its own azimuth and ratio. A fit gives all the same."))
+        self.separate.setChecked(self._is_separate)
+        self.separate.clicked.connect(self._bench.separate_anisotropy)
+        line = QHBoxLayout()
+        grid.addWidget(QLabel(self.tr("Anisotropy")), row, 0)
+        grid.addLayout(line, row, 1, 1, self._shape_column + 1)
+        line.addWidget(self.separate)
+        if structure_count > 1:
+            self.tab_order.append(self.separate)
+        else:
+            self.separate.hide()
+        for column, (kind, step) in enumerate(_ANISOTROPY_STEPS.items(), 3):
+            if self._is_separate:
+                grid.addWidget(_heading(kind), 0, column)
+                grid.setColumnStretch(column, 2)
+            else:
+                line.addWidget(_heading(kind))
+                line.addLayout(self._parameter(kind, step), 1)
+
+    def _edit(self, name: str, step: float) -> NumberEdit:
         kind, number = editing.split(name)
         label = parameter_names()[kind]
         label = self.tr("{0} of structure {1}").format(label, number) if number else label
@@ -155,6 +190,11 @@ class ModelPanel(QWidget):
         edit.typed.connect(partial(self._set_value, name))
         edit.retracted.connect(self._retract)
         self.tab_order.append(edit)
+        return edit
+
+    def _parameter(self, name: str, step: float = 0.0) -> Any:
+        edit = self._edit(name, step)
+        label = edit.accessibleName()
         lock = self.locks[name] = self._button(self.tr("Hold in a fit: {0}").format(label))
         lock.setCheckable(True)
         lock.setIcon(_lock_icon(self._icon))

@@ -2,15 +2,32 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 from qgis.PyQt.QtCore import QCoreApplication
 
+from ...core.data.transforms import TRANSFORMS
 from ...core.support.notes import Labels
 from .editing import Couple
+
+if TYPE_CHECKING:
+    from .study import Study
 
 
 def couple_name(variables: tuple[str, ...], couple: Couple) -> str:
     first, second = couple
     return variables[first] if first == second else f"{variables[first]} × {variables[second]}"
+
+
+def semivariance_name(study: Study) -> str:
+    """Of the primary variable."""
+    if study.choice.subject.regression:
+        return QCoreApplication.translate("Names", "Semivariance (residual of {0})²").format(study.axis_name)
+    return QCoreApplication.translate("Plots", "Semivariance ({0})²").format(study.axis_name)
+
+
+def transform_names() -> dict[str, str]:
+    return {name: QCoreApplication.translate("DataPanel", kind.label) for name, kind in TRANSFORMS.items()}
 
 
 def family_names() -> dict[str, str]:
@@ -60,9 +77,17 @@ def setting_labels() -> Labels:
         "FIELD": QCoreApplication.translate("Names", "Field"),
         "DECIMAL_MARK": QCoreApplication.translate("Names", "Decimals"),
         "TRANSFORM": QCoreApplication.translate("Names", "Transform"),
-        "TREND_DEGREE": QCoreApplication.translate("Names", "Trend"),
+        "TREND_DEGREE": QCoreApplication.translate("Names", "Polynomial"),
         "LAGS": QCoreApplication.translate("Names", "Lags"),
         "MAX_DISTANCE": QCoreApplication.translate("Names", "Up to"),
         "DIRECTIONS": QCoreApplication.translate("Names", "Directions"),
+        "TOLERANCE": QCoreApplication.translate("Names", "Tolerance"),
+        "ATTRIBUTES": QCoreApplication.translate("Names", "Numbers"),
+        "CATEGORIES": QCoreApplication.translate("Names", "Classes"),
+        "RASTERS": QCoreApplication.translate("Names", "Rasters"),
+        "CLASS_RASTERS": QCoreApplication.translate("Names", "Classes"),
+        "NEIGHBOURS": QCoreApplication.translate("Names", "Neighbours"),
+        "SECTORS": QCoreApplication.translate("Names", "Sectors"),
+        "RADIUS": QCoreApplication.translate("Names", "Radius"),
         "FIXED": QCoreApplication.translate("Names", "Hold in a fit"),
     }

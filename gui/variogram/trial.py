@@ -1,25 +1,25 @@
-"""Trying a model on the sales: a coarse map, leave-one-out errors, and the weights at a point."""
+"""Trying a model on the sales: a coarse map and its standard error, leave-one-out errors, and the weights at a point."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import cast
+from typing import Union, cast
 
 import numpy as np
 
 from ...core.covariance.model import Model
-from ...core.data.footprint import Footprint
 from ...core.data.grid import Grid
-from ...core.data.transforms import Identity
+from ...core.kriging.engine import Kriging
 from ...core.kriging.plain_kriging import PlainKriging, WeightedSite, heaviest_sites
 from ...core.kriging.predictor import Predictor
+from ...core.kriging.trend_kriging import TrendKriging
 from ...core.methods.method import Method, fit_predictor
+from ...core.search.neighbourhood import Neighbourhood
 from ...core.support.progress import Progress, stage
 from ...core.validation.scores import Errors
 from .study import Study
 
 CONFIDENCE = 90.0
-_CELLS_ACROSS = 80
 _LISTED_SITES = 10
 
 
@@ -28,6 +28,11 @@ class Preview:
     predictor: Predictor
     grid: Grid
     values: np.ndarray
+    standard_errors: np.ndarray
+
+    @property
+    def engine(self) -> Kriging:
+        return cast(Union[PlainKriging, TrendKriging], self.predictor.plain).engine
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,23 +46,19 @@ class Probe:
     sites: list[WeightedSite]
 
 
-def preview_of(study: Study, model: Model, progress: Progress) -> Preview:
-    """With the settings that the algorithms' forms start with, so that it shows what they will give."""
-    samples = study.sales.samples
-    method = Method(study.choice.subject.kind, model)
-    predictor = fit_predictor(samples, method, secondary=study.secondary, progress=stage(progress, 0, 0.4))
-    footprint = Footprint(samples.coordinates)
-    left, bottom, right, top = footprint.box
-    size = max(right - left, top - bottom) / _CELLS_ACROSS
-    # Towns that lie far apart would fall between such cells.
-    size = max(min(size, np.sqrt(footprint.area) / _CELLS_ACROSS * 2), size / 8)
-    grid = Grid.covering(footprint.box, size, snapped=True)
-    centres, near = grid.centres(), footprint.cells_inside(grid)
-    values = np.full(grid.cell_count, np.nan)
-    # Only under a transform does the mean need the variance.
-    needed = not isinstance(predictor.transform, Identity)
-    values[near] = predictor.predict(centres[near], progress=stage(progress, 0.4, 1), with_variance=needed).values()
-    return Preview(predictor, grid, values.reshape(grid.rows, grid.columns))
+def preview_of(study: Study, model: Model, neighbourhood: Neighbourhood, progress: Progress) -> Preview:
+    """Other settings are those that the algorithms' forms start with, so that it shows what they will give."""
+    method = Method(study.choice.subject.kind, model, neighbourhood=neighbourhood)
+    predictor = fit_predictor(study.sales.samples, method, secondary=study.secondary, progress=stage(progress, 0, 0.4))
+    cells = study.cells
+    prediction = predictor.predict(cells.centres, cells.covariates, stage(progress, 0.4, 1))
+
+    def on_grid(values: np.ndarray) -> np.ndarray:
+        raster = np.full(cells.grid.cell_count, np.nan)
+        raster[cells.numbers] = values
+        return raster.reshape(cells.grid.rows, cells.grid.columns)
+
+    return Preview(predictor, cells.grid, on_grid(prediction.values()), on_grid(prediction.standard_errors()))
 
 
 def errors_of(study: Study, preview: Preview, progress: Progress) -> tuple[Errors, Errors | None]:
@@ -69,9 +70,12 @@ def errors_of(study: Study, preview: Preview, progress: Progress) -> tuple[Error
     return errors, None if known is None else Errors.of(known, observed, False, CONFIDENCE)
 
 
-def probe_at(preview: Preview, point: np.ndarray, progress: Progress) -> Probe:
-    prediction = preview.predictor.predict(point[None], progress=stage(progress, 0, 0.3))
+def probe_at(study: Study, preview: Preview, point: np.ndarray, progress: Progress) -> Probe:
+    """Rasters take the values that they have in the nearest cell of the preview."""
+    nearest = np.argsort(np.hypot(*(study.cells.centres - point).T))[:1]
+    prediction = preview.predictor.predict(point[None], study.cells.covariates.take(nearest), stage(progress, 0, 0.3))
     lower, upper = prediction.interval(CONFIDENCE)
-    engine = cast(PlainKriging, preview.predictor.plain).engine
-    sites = heaviest_sites(engine, point, _LISTED_SITES, stage(progress, 0.3, 1))
+    sites = []
+    if np.isfinite(prediction.mean[0]):
+        sites = heaviest_sites(preview.engine, point, _LISTED_SITES, stage(progress, 0.3, 1))
     return Probe(point, float(prediction.values()[0]), CONFIDENCE, (float(lower[0]), float(upper[0])), sites)

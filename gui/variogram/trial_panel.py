@@ -1,20 +1,23 @@
-"""How the current model does: its cross-validation and a preview of its map."""
+"""How the current model does: its cross-validation and previews of its map."""
 
 from __future__ import annotations
 
+import html
 import math
 from dataclasses import replace
 
 from qgis.PyQt.QtCore import QLocale, Qt
 from qgis.PyQt.QtWidgets import QGridLayout, QLabel, QTabWidget, QVBoxLayout, QWidget
 
+from ...layers.ramps import UNCERTAINTY
 from ...layers.readable import readable
 from ...reports.plots.figures import standardized_errors_chart
 from ..shared.caption import Caption
 from ..shared.chart_view import ChartView
-from .explanations import verdict
+from .explanations import reference_property, verdict
 from .plots.preview_view import PreviewView
 from .plots.scatter_view import ScatterView
+from .study import Study
 from .trial import CONFIDENCE, Preview
 from .workbench import Workbench
 
@@ -28,9 +31,19 @@ class TrialPanel(QWidget):
         self._shown: Preview | None = None
         self.scatter, self.histogram = ScatterView(), ChartView(self.tr("Standardized errors"))
         self.map = PreviewView()
+        self.error_map = PreviewView()
+        self._maps = (self.map, self.error_map)
+        self.previews = QTabWidget()
+        self.previews.addTab(self.map, self.tr("Preview"))
+        self.previews.addTab(self.error_map, self.tr("Standard error"))
+        self.previews.setTabToolTip(
+            1, self.tr("Of the surface, without the scatter of single sales. It is high where more sales would help.")
+        )
         for view in (self.scatter, self.histogram):
             view.show_placeholder(self.tr("Once there is a model, each sale is predicted from the others."))
-        self.map.show_placeholder(self.tr("A coarse map follows the model."))
+        for view in self._maps:
+            view.show_placeholder(self.tr("A coarse map follows the model."))
+            view.picked.connect(bench.probe_point)
         self.tabs = QTabWidget()
         self.tabs.addTab(self.scatter, self.tr("Cross-validation"))
         self.tabs.setTabToolTip(0, self.tr("Each sale predicted from the others. Click one to select it on the map."))
@@ -61,24 +74,33 @@ class TrialPanel(QWidget):
         grid.setColumnMinimumWidth(2, 12)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self.tabs, 1)
+        layout.addWidget(self.tabs, 5)
         layout.addWidget(self._table)
         layout.addWidget(self.verdict)
         layout.addWidget(self.if_known)
-        layout.addWidget(self.map, 1)
+        layout.addWidget(self.previews, 6)
         bench.trial_changed.connect(self._refresh)
         bench.probe_changed.connect(self._mark_point)
-        self.map.picked.connect(bench.probe_point)
 
     def _mark_point(self) -> None:
-        self.map.mark(self._bench.point)
+        for view in self._maps:
+            view.mark(self._bench.point)
+
+    def _show_maps(self, study: Study, preview: Preview) -> None:
+        field = study.choice.subject.field
+        reference = reference_property(study, preview)
+        title = self.tr("{0} at {1}").format(field, reference) if reference else field
+        self.map.show_map(title, preview.values, preview.grid)
+        self.previews.setTabToolTip(0, f"<p>{html.escape(self.tr('Preview of {0}').format(title))}</p>")
+        title = self.tr("Standard error of {0}").format(field)
+        self.error_map.show_map(title, preview.standard_errors, preview.grid, UNCERTAINTY)
 
     def _refresh(self) -> None:
         study, preview, errors = self._bench.study, self._bench.preview, self._bench.errors
         for widget in (self._table, self.verdict, self.if_known):
             widget.setEnabled(errors is not None)
         if study is None:
-            for view in (self.scatter, self.histogram, self.map):
+            for view in (self.scatter, self.histogram, *self._maps):
                 view.show_chart(None)
             for label in self.statistics.values():
                 label.setText("–")
@@ -86,10 +108,10 @@ class TrialPanel(QWidget):
             self.if_known.hide()
             return
         if preview is None:
-            self.map.fade()
+            for view in self._maps:
+                view.fade()
         elif preview is not self._shown:
-            title = self.tr("Preview of {0}").format(study.choice.subject.field)
-            self.map.show_map(title, preview.values, preview.grid)
+            self._show_maps(study, preview)
         self._shown = preview
         if errors is None:
             self.scatter.fade()

@@ -14,16 +14,19 @@ from qgis.PyQt.QtCore import QObject, pyqtSignal
 from ...core.covariance.model import Model
 from ...core.fitting.options import FitOptions
 from ...core.fitting.selection import ModelFit
+from ...core.search.neighbourhood import Neighbourhood
 from ...core.support.errors import KrigError
 from ...core.support.notes import Note, worded
 from ...core.validation.scores import Errors
 from ...layers.readable import readable
-from ..shared.snapshot import Snapshot
+from ...reports.plots.figures import has_one_anisotropy
 from ..shared.task_runner import TaskRunner
 from . import editing
+from .choice import Choice, Subject
+from .explanations import notes_on_preview
 from .history import History, ModelState
 from .names import setting_labels
-from .study import Choice, Study, Subject, read_study
+from .study import Sources, Study, read_study
 from .trial import Preview, Probe, errors_of, preview_of, probe_at
 
 # Milliseconds: longer than the gap between two keystrokes or two moves of a drag.
@@ -61,7 +64,9 @@ class Workbench(QObject):
         self.point: np.ndarray | None = None
         self.probe: Probe | None = None
         self.method = "automatic"
+        self.neighbourhood = Neighbourhood()
         self.problem = ""
+        self._separates_anisotropy = False
         self._given: Model | None = None
         self._is_automatic = True
         self._shelved: dict[Subject, History] = {}
@@ -86,6 +91,14 @@ class Workbench(QObject):
         return self.history.current.locks if self.history.current else frozenset()
 
     @property
+    def has_separate_anisotropy(self) -> bool:
+        """Whether each structure's azimuth and ratio are shaped on their own."""
+        model = self.model
+        if model is None or len(model.spatial) < 2:
+            return False
+        return self._separates_anisotropy or not has_one_anisotropy(model)
+
+    @property
     def busy(self) -> bool:
         return any(runner.busy for runner in self.runners)
 
@@ -108,9 +121,11 @@ class Workbench(QObject):
     @property
     def notes(self) -> list[Note]:
         is_fitted = self.last_fit is not None and self.last_fit.model == self.model
-        predictor = self.preview.predictor if self.preview else None
-        sources = [self.study, self.last_fit if is_fitted else None, predictor]
-        notes = dict.fromkeys(note for source in sources if source for note in source.notes)
+        sources = [self.study, self.last_fit if is_fitted else None]
+        found = [note for source in sources if source for note in source.notes]
+        if self.study is not None and self.preview is not None:
+            found += notes_on_preview(self.study, self.preview, self.errors)
+        notes = dict.fromkeys(found)
         return [replace(note, wording=worded(note.wording, setting_labels())) for note in notes]
 
     def choose(self, choice: Choice | None, given: Model | None = None) -> None:
@@ -134,14 +149,11 @@ class Workbench(QObject):
         if choice is None or layer is None:
             self.complain(self.tr("Choose a layer of sales and its price field, or load Krig's sample data."))
             return
-        other = project.mapLayer(choice.subject.secondary_layer)
-        source = Snapshot(layer, choice.selection)
-        secondary_source = None if other is None else Snapshot(other)
         self.complain("")
         own_model = self._given
         if own_model is None and self.history.current and not self._is_automatic:
             own_model = self.history.current.model
-        work = partial(read_study, choice, own_model, source, secondary_source, project.transformContext())
+        work = partial(read_study, choice, own_model, Sources(choice, project))
         self._reading.request(self.tr("Computing the variogram"), work, self._take_study, pause)
 
     def fit(self, keep_form: bool) -> None:
@@ -156,6 +168,22 @@ class Workbench(QObject):
             return
         self._is_automatic = self.model is None
         self._request_fit(options)
+
+    def search_with(self, neighbourhood: Neighbourhood) -> None:
+        """Only the trial depends on it, so the variogram and the model stay."""
+        self.neighbourhood = neighbourhood
+        if self.is_read:
+            self.complain("")
+            if not self.is_guess:
+                self._try_model()
+
+    def separate_anisotropy(self, is_separate: bool) -> None:
+        """Joining gives every structure the main one's. Only a joint anisotropy can be locked."""
+        self._separates_anisotropy = is_separate
+        if is_separate:
+            self.edit(lambda model: model, locks=self.locks - set(editing.ANISOTROPY))
+        else:
+            self.edit(editing.with_one_anisotropy)
 
     def show_couple(self, couple: editing.Couple) -> None:
         self.couple = couple
@@ -229,7 +257,7 @@ class Workbench(QObject):
         fixed = {name: editing.value_of(model, name) for name in self.locks}
         form = tuple(structure.family for structure in model.spatial)
         if keep_form:
-            anisotropy = "fitted" if model.main and model.main.ratio < 1 else "automatic"
+            anisotropy = "fitted" if any(structure.ratio < 1 for structure in model.spatial) else "automatic"
             return FitOptions(method=self.method, anisotropy=anisotropy, fixed=fixed, form=form)
         if any(editing.split(name)[1] for name in fixed):
             families = ("exponential", "spherical", "gaussian", *form)
@@ -259,6 +287,7 @@ class Workbench(QObject):
         self._is_automatic = self.history.current is None
         self._given = None
         self.couple = (0, 0)
+        self._separates_anisotropy = False
         self._drop_study()
 
     def _drop_study(self) -> None:
@@ -307,8 +336,11 @@ class Workbench(QObject):
             self.ranking = fit
         if is_automatic:
             self.history = History()
+        before = self.model
         self._record(fit.model)
         self._is_automatic = is_automatic
+        if before is not None and not has_one_anisotropy(before):
+            self.complain(self.tr("A fit gives all structures one anisotropy. Undo brings back their own."))
 
     def _record(self, model: Model, gesture: object = None, locks: frozenset[str] | None = None) -> None:
         if self.study is not None:
@@ -318,6 +350,8 @@ class Workbench(QObject):
     def _move_in_history(self, move: Callable[[], None]) -> None:
         before = self.model
         move()
+        # Or the boxes would be rebuilt under the user's hands as soon as a typed number made the structures agree.
+        self._separates_anisotropy = self.has_separate_anisotropy
         # A fit that is under way set out from an older model.
         self._fitting.cancel()
         self._is_automatic = self.history.current is None
@@ -334,7 +368,7 @@ class Workbench(QObject):
     def _try_model(self) -> None:
         self._forget_trial()
         if self.study is not None and self.model is not None and self.is_read:
-            work = partial(preview_of, self.study, self.model)
+            work = partial(preview_of, self.study, self.model, self.neighbourhood)
             self._trying.request(self.tr("Drawing the preview"), work, self._take_preview, _PAUSE)
 
     def _take_preview(self, preview: Preview) -> None:
@@ -352,8 +386,8 @@ class Workbench(QObject):
 
     def _request_probe(self) -> None:
         self._take_probe(None)
-        if self.preview is not None and self.point is not None:
-            work = partial(probe_at, self.preview, self.point)
+        if self.study is not None and self.preview is not None and self.point is not None:
+            work = partial(probe_at, self.study, self.preview, self.point)
             self._probing.request(self.tr("Weighing the sales"), work, self._take_probe)
         elif self._probing.busy:
             self._probing.cancel()

@@ -27,8 +27,10 @@ def variogram_chart(variogram: Variogram, model: Model | None, variables: tuple[
     rows = (variogram.first == a) & (variogram.second == b)
     reach = 1.04 * float(variogram.distance.max()) or 1.0
     marks = _variogram_marks(variogram, model, variables, rows, reach)
-    transform = transform_named(model.transform if model and model.transform else variogram.transform)
-    names = [transform.axis_pattern.format(name) for name in variogram.variables]
+    transforms = [variogram.transform] * len(variogram.variables)
+    if model is not None and model.transforms:
+        transforms = list(model.transforms)
+    names = [transform_named(scale).axis_pattern.format(name) for scale, name in zip(transforms, variogram.variables)]
     if a == b:
         title = names[a] if len(names) > 1 else ""
         y_label = QCoreApplication.translate("Plots", "Semivariance ({0})²").format(names[a])
@@ -105,18 +107,25 @@ def plateau(variogram: Variogram, model: Model, variables: tuple[int, int]) -> f
     )
 
 
-def variogram_map_chart(surface: VariogramMap, model: Model | None) -> Chart:
-    """With the ellipse of the model's main structure, shrunk if its range is beyond the map."""
+def has_one_anisotropy(model: Model) -> bool:
+    return len({(structure.azimuth, structure.ratio) for structure in model.spatial}) <= 1
+
+
+def variogram_map_chart(surface: VariogramMap, model: Model | None, each: bool = False) -> Chart:
+    """With the ellipse of the model's main structure, or of `each`; shrunk if its range is beyond the map."""
     half = len(surface.gamma) * surface.cell_size / 2
     marks = []
-    if model is not None and (main := model.main):
-        east, north = ellipse(surface, main, np.linspace(0, 2 * np.pi, 121))
-        name = (
-            QCoreApplication.translate("Plots", "The model's range in each direction")
-            if np.isclose(np.hypot(east[0], north[0]), main.range or 0.0)
-            else QCoreApplication.translate("Plots", "The model's range in each direction, shrunk to fit")
-        )
-        marks.append(Curve(east, north, 1, name, outlined=True))
+    for number, structure in enumerate(model.spatial if model else (), 1):
+        if each:
+            name = QCoreApplication.translate("Plots", "Range {0}").format(number)
+        elif model and structure is model.main:
+            name = QCoreApplication.translate("Plots", "The model's range in each direction")
+        else:
+            continue
+        east, north = ellipse(surface, structure, np.linspace(0, 2 * np.pi, 121))
+        if not np.isclose(np.hypot(east[0], north[0]), structure.range or 0.0):
+            name = QCoreApplication.translate("Plots", "{0}, shrunk to fit").format(name)
+        marks.append(Curve(east, north, number if each else 1, name, outlined=True))
     return Chart(
         QCoreApplication.translate("Plots", "Variogram map"),
         QCoreApplication.translate("Plots", "East (m)"),

@@ -51,6 +51,17 @@ def add_town(**replaced):
     return QgsProject.instance().addMapLayer(layer(points, **{**columns, **replaced}))
 
 
+def toggle_rows(box, texts):
+    box.showPopup()
+    view = box.view()
+    for text in texts:
+        index = box.model().index(box.findText(text), 0)
+        view.scrollTo(index)
+        QTest.mouseClick(view.viewport(), LEFT, Modifier.NoModifier, view.visualRect(index).center())
+        assert index.isValid() and view.isVisible()
+    box.hidePopup()
+
+
 class Gate:
     """Holds the next call of a function on its worker thread, before or after it does its real work."""
 
@@ -101,7 +112,15 @@ class User:
         QApplication.processEvents()
         return self
 
+    def turn_to(self, widget):
+        """Open the page of settings that holds it, if one does."""
+        tabs = self.dialog.data.tabs
+        for index in range(tabs.count()):
+            if tabs.widget(index).isAncestorOf(widget) and index != tabs.currentIndex():
+                self.show_tab(tabs, index)
+
     def _mouse(self, action, widget, point):
+        self.turn_to(widget)
         QApplication.processEvents()
         assert widget.isVisible()
         place = widget.mapTo(self.dialog, widget.rect().center() if point is None else QPointF(point).toPoint())
@@ -150,6 +169,7 @@ class User:
 
     def pick(self, box, text):
         """A row of a combo box, with the arrow keys."""
+        self.turn_to(box)
         wanted = box.findText(text)
         assert wanted >= 0 and box.isEnabled() and box.isVisible()
         box.setFocus()
@@ -171,12 +191,28 @@ class User:
 
     def add_secondary(self, *names):
         data = self.dialog.data
-        self.pick(data.secondary_layer, data.layer.currentText())
+        self.pick(data.secondary.layer, data.layer.currentText())
+        fields = data.secondary.fields
         for name in names:
-            data.secondary_fields.setFocus()
-            data.secondary_fields.setCurrentItem(data.secondary_fields.findItems(name, Qt.MatchFlag.MatchExactly)[0])
+            fields.setFocus()
+            fields.setCurrentItem(fields.findItems(name, Qt.MatchFlag.MatchExactly)[0])
             self.press(Key.Key_Space)
         return self
+
+    def tick_rows(self, box, *texts):
+        """Rows of a drop-down list, with the mouse."""
+        self.turn_to(box)
+        assert box.isEnabled()
+        toggle_rows(box, texts)
+        self.activate()
+        return self
+
+    def drag_box(self, view, start, end):
+        """Between two places on the axes."""
+        QApplication.processEvents()
+        self._mouse("mousePress", view, view.axes.point(*start))
+        self.hover(view, view.axes.point(*end))
+        self.release(view, view.axes.point(*end))
 
     def use_file(self, button, path):
         self.click(button)

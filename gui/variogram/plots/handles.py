@@ -56,23 +56,24 @@ class AxisHandle(Handle):
     most: float = math.inf
 
     def moved(self, across: float, up: float, axes: Axes) -> dict[str, float]:
-        (_, azimuth), (name, size) = self.values.items()
+        (azimuth_name, azimuth), (name, size) = self.values.items()
         # With north as the real axis, angles run clockwise as azimuths do.
         change = complex(self.y + up, self.x + across) / complex(self.y, self.x)
         turned = azimuth + math.degrees(math.atan2(change.imag, change.real))
-        return {"azimuth": round(turned, 1), name: min(size * max(abs(change), 0.02), self.most)}
+        return {azimuth_name: round(turned, 1), name: min(size * max(abs(change), 0.02), self.most)}
 
 
-def ellipse_handles(model: Model, surface: VariogramMap) -> list[Handle]:
-    """On the main structure's ellipse: one for its range, and one for the ratio."""
-    if (main := model.main) is None:
-        return []
-    long, short = ellipse(surface, main, np.array([0, np.pi / 2])).T.tolist()
-    range_name = f"range{model.spatial.index(main) + 1}"
-    return [
-        AxisHandle(long[0], long[1], {"azimuth": main.azimuth, range_name: main.range or 1.0}),
-        AxisHandle(short[0], short[1], {"azimuth": main.azimuth, "ratio": main.ratio}, most=1.0),
-    ]
+def ellipse_handles(model: Model, surface: VariogramMap, each: bool) -> list[Handle]:
+    """One for the range and one for the ratio: on the ellipse of `each` structure, or on the main one's for all."""
+    handles: list[Handle] = []
+    for number, structure in enumerate(model.spatial, 1):
+        if each or structure is model.main:
+            own = number if each else ""
+            long, short = ellipse(surface, structure, np.array([0, np.pi / 2])).T.tolist()
+            azimuth = {f"azimuth{own}": structure.azimuth}
+            handles.append(AxisHandle(long[0], long[1], {**azimuth, f"range{number}": structure.range or 1.0}))
+            handles.append(AxisHandle(short[0], short[1], {**azimuth, f"ratio{own}": structure.ratio}, most=1.0))
+    return handles
 
 
 def curve_handles(model: Model, variogram: Variogram, couple: Couple, reach: float) -> list[Handle]:

@@ -5,15 +5,15 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from qgis.PyQt.QtCore import QCoreApplication, QLocale, pyqtSignal
+from qgis.PyQt.QtCore import QLocale, pyqtSignal
 from qgis.PyQt.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
-from ....core.data.transforms import TRANSFORMS
 from ....reports.plots.chart import Chart
 from ....reports.plots.figures import histogram_chart, qq_chart
 from ...shared.caption import Caption
 from ...shared.chart_view import ChartView
 from ...shared.thumbnail import Thumbnail
+from ..names import transform_names
 
 if TYPE_CHECKING:
     from ..workbench import Workbench
@@ -48,7 +48,7 @@ class NormalityView(QWidget):
             self.caption.say("")
             return
         skewness = (
-            f"{QCoreApplication.translate('DataPanel', TRANSFORMS[name].label)} {QLocale().toString(found.skewness, 'f', 2)}"
+            f"{transform_names()[name]} {QLocale().toString(found.skewness, 'f', 2)}"
             for name, found in self._bench.study.normality.items()
         )
         text = self.tr(

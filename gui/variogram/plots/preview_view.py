@@ -9,7 +9,7 @@ from qgis.PyQt.QtCore import QPointF, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QPainter
 
 from ....core.data.grid import Grid
-from ....layers.ramps import PRICES
+from ....layers.ramps import PRICES, Ramp
 from ....reports.plots.axes import Axes
 from ....reports.plots.figures import map_chart
 from ....reports.plots.marks import Target
@@ -30,9 +30,9 @@ class PreviewView(ChartView):
         self._centres, self._cell_size = np.empty((0, 2)), 0.0
         self._point: np.ndarray | None = None
 
-    def show_map(self, title: str, values: np.ndarray, grid: Grid) -> None:
+    def show_map(self, title: str, values: np.ndarray, grid: Grid, ramp: Ramp = PRICES) -> None:
         self._centres, self._cell_size = grid.centres()[np.isfinite(values).ravel()], grid.cell_size
-        self.show_chart(map_chart(title, values, grid.bounds, PRICES))
+        self.show_chart(map_chart(title, values, grid.bounds, ramp))
 
     def mark(self, point: np.ndarray | None) -> None:
         self._point = point

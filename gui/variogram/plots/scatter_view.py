@@ -13,9 +13,7 @@ from ....core.validation.scores import Errors
 from ....layers.readable import readable
 from ....reports.plots.axes import Axes
 from ....reports.plots.figures import OUTLYING, scatter_chart
-from ...shared.chart_view import ChartView, nearest_mark, position
-
-_STEPS = {Qt.Key.Key_Right: 1, Qt.Key.Key_Down: 1, Qt.Key.Key_Left: -1, Qt.Key.Key_Up: -1}
+from ...shared.chart_view import STEPS, ChartView, nearest_mark, position
 
 
 class ScatterView(ChartView):
@@ -52,11 +50,11 @@ class ScatterView(ChartView):
             self._pick(row)
 
     def keyPressEvent(self, event: Any) -> None:
-        if event.key() not in _STEPS or self._errors is None or self.chart is None:
+        if event.key() not in STEPS or self._errors is None or self.chart is None:
             super().keyPressEvent(event)
             return
         order = np.argsort(-np.abs(np.nan_to_num(self._errors.standardized)), kind="stable")
-        rank = 0 if self._picked is None else int(np.argmax(order == self._picked)) + _STEPS[event.key()]
+        rank = 0 if self._picked is None else int(np.argmax(order == self._picked)) + STEPS[event.key()]
         self._pick(int(order[np.clip(rank, 0, len(order) - 1)]))
 
     def _pick(self, row: int) -> None:

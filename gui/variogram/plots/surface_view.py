@@ -1,4 +1,4 @@
-"""The variogram map, with handles on the model's ellipse."""
+"""The variogram map, with handles on the model's ellipses."""
 
 from __future__ import annotations
 
@@ -25,8 +25,9 @@ class SurfaceView(HandleView):
         study, model = self.bench.study, self.bench.model
         if study is None:
             return None, []
+        each = self.bench.has_separate_anisotropy
         chart = replace(
-            variogram_map_chart(study.surface, model),
+            variogram_map_chart(study.surface, model, each),
             title=self.tr("Semivariance by distance and direction: dark is alike"),
         )
-        return chart, ellipse_handles(model, study.surface) if model else []
+        return chart, ellipse_handles(model, study.surface, each) if model else []

@@ -16,6 +16,7 @@ from ....reports.plots.chart import Chart
 from ....reports.plots.figures import variogram_chart
 from ....reports.plots.marks import Curve
 from ...shared.chart_view import nearest_mark
+from ..names import semivariance_name
 from .handle_view import HandleView
 from .handles import Handle, curve_handles
 
@@ -40,6 +41,8 @@ class VariogramView(HandleView):
         chart = variogram_chart(study.variogram, model, self.couple)
         if len(study.variogram.variables) > 1:
             chart = replace(chart, y_label=self.tr("Semivariance"))
+        else:
+            chart = replace(chart, y_label=semivariance_name(study))
         if self.drag is not None:
             # Axes that followed the model would run away from the mouse.
             chart = replace(chart, y_span=self.drag.axes.y)

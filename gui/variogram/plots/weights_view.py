@@ -66,6 +66,10 @@ class WeightsView(QWidget):
             self.close_up.show_chart(None)
             self.headline.say("")
             self.rest.say("")
+        elif not probe.sites:
+            self.close_up.show_chart(None)
+            self.headline.say(self.tr("No sale is within the search radius of this point, so it has no prediction."))
+            self.rest.say("")
         else:
             self._show(study, probe)
 
@@ -93,9 +97,15 @@ class WeightsView(QWidget):
                 item.setTextAlignment(column, _RIGHT)
             self.table.addTopLevelItem(item)
         sentences = []
-        if others := len(samples) - sum(len(site.sales) for site in probe.sites):
-            share = self._per_cent(1 - sum(site.weight for site in probe.sites))
-            sentences.append(self.tr("The other {0} sales share {1}.").format(readable(others, 1), share))
+        others = len(samples) - sum(len(site.sales) for site in probe.sites)
+        share = 1 - sum(site.weight for site in probe.sites)
+        if study.choice.subject.regression:
+            sentences.append(self.tr("These weigh the sales' residuals, which are added to the regression."))
+        elif others and np.isclose(share, 0):
+            sentences.append(self.tr("The other {0} sales have no weight.").format(readable(others, 1)))
+        elif others:
+            text = self.tr("The other {0} sales share {1}.")
+            sentences.append(text.format(readable(others, 1), self._per_cent(share)))
         if study.secondary:
             sentences.append(self.tr("Each secondary variable's weights sum to 0, and aren't listed."))
         self.rest.say(" ".join(sentences))

@@ -30,7 +30,7 @@ def test_numbers_follow_a_comma_locale(open_dialog, sales):
         user.enter("range1", text)
         assert user.model.spatial[0].range == value
     assert user.dialog.parameters.edits["range1"].text() == "0,125"
-    user.enter(user.dialog.data.max_distance, "400,5")
+    user.enter(user.dialog.data.lags.max_distance, "400,5")
     assert user.bench.choice.lags.max_distance == 400.5
     assert [label for _, label in ticks((0, 3e9), 2)] == ["0", "2×10⁹"] and ticks((0, 1), 2)[1][1] == "0,5"
 
@@ -49,7 +49,7 @@ def test_tab_reaches_every_control_in_reading_order(open_dialog, sales):
     controls = [one for one in dialog.findChildren(QWidget) if isinstance(one, kinds) and one.isVisible()]
     controls = [one for one in controls if one.isEnabled()]
     assert len(controls) > 35 and not [one for one in controls if one not in reached]
-    landmarks = [dialog.data.field, dialog.data.secondary_fields, dialog.candidates, user.plot]
+    landmarks = [dialog.data.field, dialog.data.secondary.fields, dialog.candidates, user.plot]
     landmarks += [dialog.parameters.edits["nugget"], dialog.parameters.edits["range2"], dialog.commands.fit]
     landmarks += [dialog.trial.scatter, dialog.trial.map, dialog.krige]
     assert [one for one in reached if one in landmarks] == landmarks
@@ -59,13 +59,13 @@ def test_tab_reaches_every_control_in_reading_order(open_dialog, sales):
 def test_each_mnemonic_is_used_once_and_works(user):
     dialog = user.dialog
     texts = [one.text() for one in dialog.findChildren((QLabel, QAbstractButton))]
-    texts += [dialog.tabs.tabText(index) for index in range(dialog.tabs.count())]
+    texts += [tabs.tabText(index) for tabs in (dialog.tabs, dialog.data.tabs) for index in range(tabs.count())]
     letters = re.findall(r"&(\w)", " ".join(texts).lower())
     assert len(letters) == len(set(letters)) > 15
     user.press(Key.Key_P, Modifier.AltModifier)
     assert dialog.tabs.surface.isVisible()
     user.press(Key.Key_G, Modifier.AltModifier)
-    assert dialog.data.lag_count.hasFocus()
+    assert dialog.data.lags.isVisible()
 
 
 class Bracketing(QTranslator):
@@ -96,4 +96,4 @@ def test_plots_follow_the_theme_and_the_window_fits_a_small_screen(user, style, 
     user.dialog.setStyleSheet(style)
     assert (user.plot.grab().toImage().pixelColor(4, 30).lightness() < 80) == is_dark
     smallest = user.dialog.minimumSizeHint()
-    assert smallest.width() <= 1366 and smallest.height() <= 690
+    assert smallest.width() <= 1280 and smallest.height() <= 690

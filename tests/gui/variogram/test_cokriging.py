@@ -65,8 +65,8 @@ def test_variables_at_different_sites_and_losing_the_secondary_layer(open_dialog
     flats = project.addMapLayer(layer(points[60:], assessed=columns["assessed"][60:]))
     flats.setName("flats")
     user = open_dialog(shops)
-    user.pick(user.dialog.data.secondary_layer, "flats")
-    user.dialog.data.secondary_fields.setFocus()
+    user.pick(user.dialog.data.secondary.layer, "flats")
+    user.dialog.data.secondary.fields.setFocus()
     user.press(Key.Key_Home)
     user.press(Key.Key_Space)
     assert "share few sites" in user.begin_with(joint_model(2)).dialog.tabs.notes.toPlainText()
@@ -98,7 +98,7 @@ def test_the_statistics_are_the_maps_with_the_other_figure_beside_them(user, sal
 def test_one_pair_is_large_on_a_small_screen_and_the_others_scroll(open_dialog, sales, tmp_path):
     user = open_dialog(sales).add_secondary("id", "assessed", "rent")
     dialog, pairs = user.dialog, user.dialog.tabs.variograms
-    user.enter(dialog.data.directions, "4")
+    user.enter(dialog.data.lags.directions, "4")
     user.begin_with(joint_model(4)).click(dialog.commands.add)
     user.click(dialog.commands.add)
     user.settle()

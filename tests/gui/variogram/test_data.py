@@ -30,9 +30,9 @@ def test_the_classes_are_those_of_the_semivariogram_algorithm(user, sales):
     data = user.dialog.data
     user.pick(data.transform, "Log")
     user.pick(data.trend, "Linear")
-    user.pick(data.estimator, "Cressie–Hawkins")
-    user.enter(data.lag_count, "8")
-    user.enter(data.max_distance, "400")
+    user.pick(data.lags.estimator, "Cressie–Hawkins")
+    user.enter(data.lags.count, "8")
+    user.enter(data.lags.max_distance, "400")
     wait_until(lambda: user.bench.is_read and user.model)
     options = {"TRANSFORM": 1, "TREND_DEGREE": 1, "ESTIMATOR": 1, "LAGS": 8, "MAX_DISTANCE": 400}
     table = fields_of(run("semivariogram", INPUT=sales, FIELD="price", OUTPUT="memory:", **options)["OUTPUT"])
@@ -68,7 +68,7 @@ def test_ambiguous_text_asks_for_the_decimal_mark_and_passes_it_on(open_dialog):
     )
     user.pick(user.dialog.data.decimal_mark, "Comma (1.250,50)")
     np.testing.assert_allclose(user.settle().bench.study.sales.samples.values, prices)
-    assert kriging_call(user.bench.choice, user.model)[1]["DECIMAL_MARK"] == 1
+    assert kriging_call(user.bench.choice, user.model, user.bench.neighbourhood)[1]["DECIMAL_MARK"] == 1
 
 
 @pytest.mark.slow
@@ -97,7 +97,7 @@ def test_data_that_cannot_be_used_is_explained(open_dialog):
     user.dialog.open_on(add_town(price=np.full(150, 7.0)))
     assert "same value everywhere" in user.settle().message
     user.pick(user.dialog.data.field, "rent")
-    user.enter(user.dialog.data.max_distance, "0.1")
+    user.enter(user.dialog.data.lags.max_distance, "0.1")
     assert "raise 'Up to'" in user.settle().message and not user.dialog.krige.isEnabled()
 
 
@@ -111,8 +111,13 @@ def test_settings_are_remembered_where_they_still_suit(open_dialog, sales):
     data = user.dialog.data
     user.pick(data.field, "assessed")
     user.pick(data.transform, "Log")
-    user.pick(data.estimator, "Cressie–Hawkins")
-    for box_, text in [(data.lag_count, "9"), (data.max_distance, "450"), (data.directions, "2"), (data.azimuth, "30")]:
+    user.pick(data.lags.estimator, "Cressie–Hawkins")
+    for box_, text in [
+        (data.lags.count, "9"),
+        (data.lags.max_distance, "450"),
+        (data.lags.directions, "2"),
+        (data.lags.azimuth, "30"),
+    ]:
         user.enter(box_, text)
     user.add_secondary("rent")
     user.pick(user.dialog.commands.method, "Likelihood")

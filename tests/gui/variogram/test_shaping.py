@@ -176,8 +176,8 @@ def test_the_ellipse_sets_the_anisotropy_and_each_direction_gets_its_curve(user)
     main = user.model.main
     assert (main.azimuth, main.ratio, main.range) == pytest.approx((60, 0.5, 300), rel=0.06)
     user.show_tab(user.dialog.tabs, 0)
-    user.enter(user.dialog.data.directions, "2")
-    user.enter(user.dialog.data.azimuth, "60")
+    user.enter(user.dialog.data.lags.directions, "2")
+    user.enter(user.dialog.data.lags.azimuth, "60")
     user.settle()
     along, across, *curves = user.plot.chart.marks
     assert (along.name, across.name) == ("60°", "150°") and user.model.main == main
@@ -196,7 +196,7 @@ def test_an_edited_model_keeps_its_candidates_or_gets_them_anew(open_dialog, sal
     user.settle().pick(data.field, "price")
     wait_until(lambda: user.bench.is_read)
     assert user.model == edited and candidates.rows == rows and candidates.topLevelItemCount() > 3
-    user.enter(data.lag_count, "7")
+    user.enter(data.lags.count, "7")
     wait_until(lambda: user.bench.is_read)
     user.enter("range1", "150")
     user.settle()

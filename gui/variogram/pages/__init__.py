@@ -1,0 +1,1 @@
+"""The pages of settings under the choice of sales."""
