@@ -23,7 +23,9 @@ class TickBox(QComboBox):
         self._rows = QStandardItemModel(self)
         self._names: dict[str, str] = {}
         self.setModel(self._rows)
-        # Some styles draw the list as a menu, which has no check boxes.
+        # Some styles draw the list as a menu over the box: it has no check boxes, and a double click would hit a row.
+        self.setStyleSheet("QComboBox { combobox-popup: 0; }")
+        self.setMaxVisibleItems(20)
         self.setItemDelegate(QStyledItemDelegate(self))
         self.view().installEventFilter(self)
         self.view().viewport().installEventFilter(self)
@@ -47,7 +49,12 @@ class TickBox(QComboBox):
     def tick(self, keys: Collection[str]) -> None:
         """Tick these and no others."""
         for item in self._items():
-            item.setCheckState(Qt.CheckState.Checked if item.data(_KEY) in keys else Qt.CheckState.Unchecked)
+            is_ticked = item.data(_KEY) in keys
+            item.setCheckState(Qt.CheckState.Checked if is_ticked else Qt.CheckState.Unchecked)
+            # Night Mapping's tick has the colour of the highlighted row.
+            font = self.font()
+            font.setBold(is_ticked)
+            item.setFont(font)
         self.setAccessibleDescription(self.summary())
         self.update()
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from qgis.core import QgsMapLayerProxyModel, QgsProject, QgsVectorLayer, QgsWkbTypes
+from qgis.core import QgsApplication, QgsMapLayerProxyModel, QgsProject, QgsVectorLayer, QgsWkbTypes
 from qgis.gui import QgsMapLayerComboBox
 from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtGui import QValidator
@@ -215,7 +215,10 @@ class DataPanel(QWidget):
         for (page, title), hint in zip(self._pages.items(), hints):
             self.tabs.setTabToolTip(self.tabs.addTab(page, title), hint)
         self.tabs.setUsesScrollButtons(False)
-        self.tabs.setElideMode(Qt.TextElideMode.ElideRight)
+        self.tabs.setElideMode(Qt.TextElideMode.ElideNone)
+        if QgsApplication.themeName() != "default":
+            # The dark themes pad tabs too widely for four to fit the column. A native style would lose its look.
+            self.tabs.tabBar().setStyleSheet("QTabBar::tab { padding: 4px 7px; }")
         self.tabs.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
 
     def _is_box_cox(self) -> bool:

@@ -19,6 +19,8 @@ from .trial import Preview
 _SKEWED = 1.0
 # A fit may leave a structure next to no sill, and its range is then arbitrary. This share of the spatial sill counts.
 _LEAST_SILL_SHARE = 0.05
+# Among this many normal errors, one makes half of the sum of squares in under one case in a thousand.
+_FEWEST_FOR_DOMINANCE = 30
 
 
 def meaning(model: Model, fitted_by: str) -> str:
@@ -74,8 +76,8 @@ def verdict(errors: Errors) -> str:
     return f"{text.format(readable(gain))} {honesty}"
 
 
-def notes_on_preview(study: Study, preview: Preview, errors: Errors | None) -> list[Note]:
-    """Return the predictor's notes in the dialog's terms, and what its map and its statistics stand for."""
+def notes_on_preview(study: Study, preview: Preview) -> list[Note]:
+    """Return the predictor's notes in the dialog's terms, and what its map stands for."""
     notes = []
     for note in preview.predictor.notes:
         if note.code == "other_covariates":
@@ -88,12 +90,25 @@ def notes_on_preview(study: Study, preview: Preview, errors: Errors | None) -> l
     if reference := reference_property(study, preview):
         text = QCoreApplication.translate("Explanations", "The preview is for a reference property with {0}.")
         notes.append(Note(text.format(reference)))
-    count = len(study.sales.samples)
-    if errors is not None and (lacking := count - int(np.isfinite(errors.predicted).sum())):
+    return notes
+
+
+def notes_on_errors(study: Study, errors: Errors) -> list[Note]:
+    """Return the warnings on what would make the statistics mislead."""
+    notes = []
+    known = np.isfinite(errors.predicted)
+    if not known.all():
         text = QCoreApplication.translate(
             "Explanations", "The statistics leave out {0} of {1} sales, which can't be predicted from the others."
         )
-        notes.append(Note(text.format(readable(lacking, 1), readable(count, 1)), warning=True))
+        notes.append(Note(text.format(readable(float((~known).sum()), 1), readable(len(known), 1)), warning=True))
+    squares = np.where(known, errors.error**2, 0.0)
+    if known.sum() >= _FEWEST_FOR_DOMINANCE and squares.max() > squares.sum() / 2:
+        text = QCoreApplication.translate(
+            "Explanations", "Feature {0} alone makes {1}% of the squared error: check its row, or judge by the MAE."
+        )
+        share = readable(round(100 * squares.max() / squares.sum()))
+        notes.append(Note(text.format(study.sales.ids[squares.argmax()], share), warning=True))
     return notes
 
 

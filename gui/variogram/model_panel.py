@@ -121,7 +121,7 @@ class ModelPanel(QWidget):
         self.couples.setAccessibleName(self.tr("The variogram that is shown large, with its sills"))
         self.couples.setToolTip(self.couples.accessibleName())
         self.couples.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-        self.couples.setMinimumContentsLength(12)
+        self.couples.setMinimumContentsLength(9)
         self.couples.activated.connect(lambda index: self._bench.show_couple(couples[index]))
         grid.addWidget(self.couples, 0, 0)
         if len(couples) > 1:
@@ -160,32 +160,36 @@ class ModelPanel(QWidget):
     def _add_anisotropy(self, grid: Any, structure_count: int) -> None:
         """A row for all structures together, or the headings of the columns in which each has its own."""
         row = structure_count + 2
-        self.separate = QCheckBox(self.tr("Per structure"))
+        self.separate = QCheckBox(
+            self.tr("Anisotropy per structure") if self._is_separate else self.tr("Per structure")
+        )
         self.separate.setAccessibleName(self.tr("An anisotropy for each structure"))
         self.separate.setToolTip(self.tr("Give each structure its own azimuth and ratio. A fit gives all the same."))
         self.separate.setChecked(self._is_separate)
         self.separate.clicked.connect(self._bench.separate_anisotropy)
-        line = QHBoxLayout()
-        grid.addWidget(QLabel(self.tr("Anisotropy")), row, 0)
-        grid.addLayout(line, row, 1, 1, self._shape_column + 1)
-        line.addWidget(self.separate)
         if structure_count > 1:
+            grid.addWidget(self.separate, row, 0, 1, 3 if self._is_separate else 1)
             self.tab_order.append(self.separate)
         else:
-            self.separate.hide()
-        for column, (kind, step) in enumerate(_ANISOTROPY_STEPS.items(), 3):
+            grid.addWidget(QLabel(self.tr("Anisotropy")), row, 0)
+        for column, (kind, step) in enumerate(_ANISOTROPY_STEPS.items(), 1):
             if self._is_separate:
-                grid.addWidget(_heading(kind), 0, column)
-                grid.setColumnStretch(column, 2)
+                grid.addWidget(_heading(kind), 0, column + 2)
+                grid.setColumnStretch(column + 2, 2)
             else:
-                line.addWidget(_heading(kind))
-                line.addLayout(self._parameter(kind, step), 1)
+                pair = self._parameter(kind, step)
+                pair.insertWidget(0, _heading(kind))
+                pair.insertSpacing(1, 6)
+                grid.addLayout(pair, row, column)
 
     def _edit(self, name: str, step: float) -> NumberEdit:
         kind, number = editing.split(name)
         label = parameter_names()[kind]
         label = self.tr("{0} of structure {1}").format(label, number) if number else label
         edit = self.edits[name] = NumberEdit(label, step)
+        if step:
+            # Angles, ratios and shapes are short, and a row must fit a small screen.
+            edit.setMinimumWidth(self.fontMetrics().horizontalAdvance("0" * 5))
         edit.setToolTip(parameter_hints()[kind])
         edit.typed.connect(partial(self._set_value, name))
         edit.retracted.connect(self._retract)

@@ -68,6 +68,12 @@ class PreviewCells:
     centres: np.ndarray
     covariates: Attributes
 
+    def raster(self, values: np.ndarray) -> np.ndarray:
+        """Return the values of these cells in the grid's rows and columns, with NaN in the others."""
+        raster = np.full(self.grid.cell_count, np.nan)
+        raster[self.numbers] = values
+        return raster.reshape(self.grid.rows, self.grid.columns)
+
 
 @dataclass(frozen=True, eq=False)
 class Study:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core.covariance.model import Model
 from ...core.data.grid import Grid
+from ...core.data.transforms import Identity
 from ...core.kriging.engine import Kriging
 from ...core.kriging.plain_kriging import PlainKriging, WeightedSite, heaviest_sites
 from ...core.kriging.predictor import Predictor
@@ -25,10 +26,12 @@ _LISTED_SITES = 10
 
 @dataclass(frozen=True, eq=False)
 class Preview:
+    """The `standard_errors` of the surface are None unless they came with the values."""
+
     predictor: Predictor
     grid: Grid
     values: np.ndarray
-    standard_errors: np.ndarray
+    standard_errors: np.ndarray | None
 
     @property
     def engine(self) -> Kriging:
@@ -51,14 +54,16 @@ def preview_of(study: Study, model: Model, neighbourhood: Neighbourhood, progres
     method = Method(study.choice.subject.kind, model, neighbourhood=neighbourhood)
     predictor = fit_predictor(study.sales.samples, method, secondary=study.secondary, progress=stage(progress, 0, 0.4))
     cells = study.cells
-    prediction = predictor.predict(cells.centres, cells.covariates, stage(progress, 0.4, 1))
+    # The variance is most of the work, and only under a transform does the mean need it.
+    needed = not isinstance(predictor.transform, Identity)
+    prediction = predictor.predict(cells.centres, cells.covariates, stage(progress, 0.4, 1), with_variance=needed)
+    standard_errors = cells.raster(prediction.standard_errors()) if needed else None
+    return Preview(predictor, cells.grid, cells.raster(prediction.values()), standard_errors)
 
-    def on_grid(values: np.ndarray) -> np.ndarray:
-        raster = np.full(cells.grid.cell_count, np.nan)
-        raster[cells.numbers] = values
-        return raster.reshape(cells.grid.rows, cells.grid.columns)
 
-    return Preview(predictor, cells.grid, on_grid(prediction.values()), on_grid(prediction.standard_errors()))
+def standard_errors_of(study: Study, preview: Preview, progress: Progress) -> np.ndarray:
+    cells = study.cells
+    return cells.raster(preview.predictor.predict(cells.centres, cells.covariates, progress).standard_errors())
 
 
 def errors_of(study: Study, preview: Preview, progress: Progress) -> tuple[Errors, Errors | None]:

@@ -79,6 +79,7 @@ class TrialPanel(QWidget):
         layout.addWidget(self.verdict)
         layout.addWidget(self.if_known)
         layout.addWidget(self.previews, 6)
+        self.previews.currentChanged.connect(self._follow_tab)
         bench.trial_changed.connect(self._refresh)
         bench.probe_changed.connect(self._mark_point)
 
@@ -86,14 +87,24 @@ class TrialPanel(QWidget):
         for view in self._maps:
             view.mark(self._bench.point)
 
-    def _show_maps(self, study: Study, preview: Preview) -> None:
+    def _follow_tab(self) -> None:
+        self._bench.want_standard_errors(self.previews.currentWidget() is self.error_map)
+
+    def _show_maps(self, study: Study, preview: Preview | None) -> None:
         field = study.choice.subject.field
-        reference = reference_property(study, preview)
-        title = self.tr("{0} at {1}").format(field, reference) if reference else field
-        self.map.show_map(title, preview.values, preview.grid)
-        self.previews.setTabToolTip(0, f"<p>{html.escape(self.tr('Preview of {0}').format(title))}</p>")
-        title = self.tr("Standard error of {0}").format(field)
-        self.error_map.show_map(title, preview.standard_errors, preview.grid, UNCERTAINTY)
+        if preview is None:
+            self.map.fade()
+        elif preview is not self._shown:
+            reference = reference_property(study, preview)
+            title = self.tr("{0} of a typical property").format(field) if reference else field
+            self.map.show_map(title, preview.values, preview.grid)
+            self.previews.setTabToolTip(0, f"<p>{html.escape(reference)}</p>" if reference else "")
+        self._shown = preview
+        if preview is None or self._bench.standard_errors is None:
+            self.error_map.fade()
+        else:
+            title = self.tr("Standard error of {0}").format(field)
+            self.error_map.show_map(title, self._bench.standard_errors, preview.grid, UNCERTAINTY)
 
     def _refresh(self) -> None:
         study, preview, errors = self._bench.study, self._bench.preview, self._bench.errors
@@ -107,12 +118,7 @@ class TrialPanel(QWidget):
             self.verdict.say("")
             self.if_known.hide()
             return
-        if preview is None:
-            for view in self._maps:
-                view.fade()
-        elif preview is not self._shown:
-            self._show_maps(study, preview)
-        self._shown = preview
+        self._show_maps(study, preview)
         if errors is None:
             self.scatter.fade()
             self.histogram.fade()

@@ -23,11 +23,11 @@ from ...reports.plots.figures import has_one_anisotropy
 from ..shared.task_runner import TaskRunner
 from . import editing
 from .choice import Choice, Subject
-from .explanations import notes_on_preview
+from .explanations import notes_on_errors, notes_on_preview
 from .history import History, ModelState
 from .names import setting_labels
 from .study import Sources, Study, read_study
-from .trial import Preview, Probe, errors_of, preview_of, probe_at
+from .trial import Preview, Probe, errors_of, preview_of, probe_at, standard_errors_of
 
 # Milliseconds: longer than the gap between two keystrokes or two moves of a drag.
 _PAUSE = 200
@@ -36,7 +36,7 @@ _FIRST_GUESS = FitOptions(method="least squares", anisotropy="none", form=("expo
 
 
 class Workbench(QObject):
-    """`preview`, `errors` and `probe` are None unless they belong to the current study and model.
+    """`preview`, `standard_errors`, `errors` and `probe` are None unless they belong to the current study and model.
 
     `ranking` is the last fit that compared several forms. `couple` is the pair of variables that is being shaped, and
     `point` the place on the preview that the probe is for.
@@ -58,6 +58,7 @@ class Workbench(QObject):
         self.last_fit: ModelFit | None = None
         self.ranking: ModelFit | None = None
         self.preview: Preview | None = None
+        self.standard_errors: np.ndarray | None = None
         self.errors: Errors | None = None
         self.errors_with_secondary_known: Errors | None = None
         self.couple: editing.Couple = (0, 0)
@@ -67,6 +68,7 @@ class Workbench(QObject):
         self.neighbourhood = Neighbourhood()
         self.problem = ""
         self._separates_anisotropy = False
+        self._wants_standard_errors = False
         self._given: Model | None = None
         self._is_automatic = True
         self._shelved: dict[Subject, History] = {}
@@ -76,7 +78,8 @@ class Workbench(QObject):
         self._trying = TaskRunner(self)
         self._probing = TaskRunner(self)
         self._ranking = TaskRunner(self)
-        self.runners = (self._reading, self._fitting, self._trying, self._probing, self._ranking)
+        self._mapping_errors = TaskRunner(self)
+        self.runners = (self._reading, self._fitting, self._trying, self._mapping_errors, self._probing, self._ranking)
         self._reading.failed.connect(self._drop_study)
         for runner in self.runners:
             runner.changed.connect(self.status_changed)
@@ -94,7 +97,7 @@ class Workbench(QObject):
     def has_separate_anisotropy(self) -> bool:
         """Whether each structure's azimuth and ratio are shaped on their own."""
         model = self.model
-        if model is None or len(model.spatial) < 2:
+        if model is None or len(model.spatial) < 2 or self.locks.intersection(editing.ANISOTROPY):
             return False
         return self._separates_anisotropy or not has_one_anisotropy(model)
 
@@ -124,7 +127,9 @@ class Workbench(QObject):
         sources = [self.study, self.last_fit if is_fitted else None]
         found = [note for source in sources if source for note in source.notes]
         if self.study is not None and self.preview is not None:
-            found += notes_on_preview(self.study, self.preview, self.errors)
+            found += notes_on_preview(self.study, self.preview)
+        if self.study is not None and self.errors is not None:
+            found += notes_on_errors(self.study, self.errors)
         notes = dict.fromkeys(found)
         return [replace(note, wording=worded(note.wording, setting_labels())) for note in notes]
 
@@ -176,6 +181,11 @@ class Workbench(QObject):
             self.complain("")
             if not self.is_guess:
                 self._try_model()
+
+    def want_standard_errors(self, is_wanted: bool) -> None:
+        """On many sales they take seconds, and so are computed only while they are in view."""
+        self._wants_standard_errors = is_wanted
+        self._request_standard_errors()
 
     def separate_anisotropy(self, is_separate: bool) -> None:
         """Joining gives every structure the main one's. Only a joint anisotropy can be locked."""
@@ -361,7 +371,8 @@ class Workbench(QObject):
         self.complain("")
 
     def _forget_trial(self) -> None:
-        self.preview = self.errors = self.errors_with_secondary_known = None
+        self.preview = self.standard_errors = self.errors = self.errors_with_secondary_known = None
+        self._request_standard_errors()
         self.trial_changed.emit()
         self._request_probe()
 
@@ -373,6 +384,8 @@ class Workbench(QObject):
 
     def _take_preview(self, preview: Preview) -> None:
         self.preview = preview
+        self.standard_errors = preview.standard_errors
+        self._request_standard_errors()
         if self.study is not None:
             self._trying.request(
                 self.tr("Cross-validating"), partial(errors_of, self.study, preview), self._take_errors
@@ -382,6 +395,18 @@ class Workbench(QObject):
 
     def _take_errors(self, errors: tuple[Errors, Errors | None]) -> None:
         self.errors, self.errors_with_secondary_known = errors
+        self.trial_changed.emit()
+
+    def _request_standard_errors(self) -> None:
+        is_lacking = self._wants_standard_errors and self.standard_errors is None
+        if is_lacking and self.study is not None and self.preview is not None:
+            work = partial(standard_errors_of, self.study, self.preview)
+            self._mapping_errors.request(self.tr("Mapping the standard error"), work, self._take_standard_errors)
+        elif self._mapping_errors.busy:
+            self._mapping_errors.cancel()
+
+    def _take_standard_errors(self, standard_errors: np.ndarray) -> None:
+        self.standard_errors = standard_errors
         self.trial_changed.emit()
 
     def _request_probe(self) -> None:

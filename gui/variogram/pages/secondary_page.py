@@ -94,7 +94,7 @@ class SecondaryPage(QWidget):
         names = [name.removesuffix(" (secondary)") for name in model.variables[1:]]
         for layer in (self.layer.currentLayer(), sales_layer):
             fields = [field for field in value_fields(layer) if field in names]
-            if names and len(fields) == len(names):
+            if model.variables and len(fields) == len(names):
                 self.layer.setLayer(layer)
                 self.list_fields(dict.fromkeys(fields, AUTOMATIC))
                 model = model.reordered([0, *(1 + names.index(field) for field in fields)])

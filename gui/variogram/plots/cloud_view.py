@@ -177,7 +177,7 @@ class CloudPage(QWidget):
     def _summary(self, study: Study, pairs: np.ndarray) -> str:
         if not len(pairs):
             return self.tr(
-                "Click a dot or drag a box to see the pairs on the map. High on the left are near but unlike."
+                "Click a dot or drag a box to see those pairs on the map. At the top left are near sales that differ much."
             )
         text = self.tr("Pairs drawn on the map: {0}.").format(readable(len(pairs), 1))
         counts = np.bincount(pairs.ravel())
