@@ -24,9 +24,13 @@ from qgis.PyQt.QtWidgets import QApplication, QPushButton, QVBoxLayout, QWidget
 from krig.core import Lags, Method, Samples, empirical_variogram, fit_predictor
 from krig.core.data.grid import Grid
 from krig.core.data.transform_choice import normality_by_transform
+from krig.core.support.progress import unwatched
 from krig.core.validation.scores import Errors
 from krig.core.variogram.empirical import variogram_map
+from krig.gui.shared.tick_box import TickBox
 from krig.gui.variogram import editing
+from krig.gui.variogram.choice import Choice, Subject
+from krig.gui.variogram.cloud import variogram_cloud
 from krig.gui.variogram.history import History, ModelState
 from krig.gui.variogram.model_panel import ModelPanel
 from krig.gui.variogram.plots.plot_tabs import PlotTabs
@@ -56,13 +60,16 @@ class Bench(QObject):
         super().__init__()
         self.study = self.model = self.point = self.probe = None
         self.history, self.locks, self.couple = History(), frozenset(), (0, 0)
+        self.has_separate_anisotropy = False
 
     def take(self, given, secondary=()):
         self.study = SimpleNamespace(
             variogram=empirical_variogram(SALES, Lags(directions=4), secondary=secondary),
             surface=variogram_map(SALES, Lags(10, 500), len(SALES)),
             normality=normality_by_transform(SALES),
-            choice=SimpleNamespace(subject=SimpleNamespace(transform="none")),
+            cloud=variogram_cloud(SALES, Lags(), 500, unwatched),
+            sales=SimpleNamespace(samples=SALES, ids=np.arange(120)),
+            choice=Choice(Subject("sales", "value")),
             axis_name="value",
         )
         self._record(given)
@@ -71,6 +78,10 @@ class Bench(QObject):
     def show_couple(self, couple):
         self.couple = couple
         self.couple_changed.emit()
+
+    def separate_anisotropy(self, is_separate):
+        self.has_separate_anisotropy = is_separate
+        self.model_changed.emit()
 
     def set_values(self, values, couple, gesture=None):
         self._record(editing.with_values(self.history.base(gesture).model, values, couple), gesture)
@@ -152,6 +163,25 @@ def the_model_is_shaped_by_mouse_and_keyboard():
         assert LIGHT.series[1] in colours(page.grab().toImage())
 
 
+def pairs_are_boxed_and_rows_ticked(window):
+    page, pairs = window.tabs.cloud, []
+    window.tabs.setCurrentWidget(page)
+    page.picked.connect(pairs.append)
+    QApplication.processEvents()
+    QTest.mousePress(page.view, LEFT, PLAIN, page.view.axes.point(100, 0.5).toPoint())
+    QTest.mouseRelease(page.view, LEFT, PLAIN, page.view.axes.point(200, 3).toPoint())
+    lengths = np.hypot(*(SALES.coordinates[pairs[0][:, 0]] - SALES.coordinates[pairs[0][:, 1]]).T)
+    assert (lengths.min(), lengths.max()) == pytest.approx((100, 200), abs=3)
+    assert LIGHT.series[1] in colours(page.grab().toImage())
+    box = shown(TickBox())
+    box.offer({"a": "age", "s": "size"})
+    box.showPopup()
+    rows = box.view()
+    QTest.keyClick(rows, Key.Key_Space)
+    QTest.mouseClick(rows.viewport(), LEFT, PLAIN, rows.visualRect(box.model().index(1, 0)).center())
+    assert rows.isVisible() and box.summary() == "age, size" and len(colours(box.grab().toImage())) > 5
+
+
 def sales_and_cells_are_picked():
     picked, errors, scatter, preview = [], left_out(), shown(ScatterView()), shown(PreviewView())
     scatter.picked.connect(picked.append)
@@ -164,6 +194,7 @@ def sales_and_cells_are_picked():
     QTest.mouseClick(preview, LEFT, PLAIN, preview.axes.point(230, 870).toPoint())
     assert picked == [[2**40 + highest], (250, 850)]
     assert preview.describe(QPointF(preview.axes.point(230, 870)), preview.axes).startswith("12\n")
+    pairs_are_boxed_and_rows_ticked(Window())
 
 
 def every_plot_is_exported():
@@ -172,6 +203,7 @@ def every_plot_is_exported():
     plots = [
         window.tabs.variograms.plot(),
         window.tabs.surface.chart,
+        window.tabs.cloud.view.chart,
         figures.scatter_chart(errors.observed, errors.predicted),
         figures.standardized_errors_chart(errors),
         figures.histogram_chart(found, "value"),

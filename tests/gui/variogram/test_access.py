@@ -16,6 +16,7 @@ from qgis.PyQt.QtWidgets import (
 )
 
 from krig.gui.shared.number_edit import NumberEdit
+from krig.gui.variogram.plots.cloud_view import CloudView
 from krig.gui.variogram.plots.handle_view import HandleView
 from krig.reports.plots.axes import ticks
 from krig_tests.arrays import model
@@ -40,15 +41,21 @@ def test_tab_reaches_every_control_in_reading_order(open_dialog, sales):
     dialog = user.dialog
     user.click(dialog.commands.add)
     user.settle()
-    dialog.data.layer.setFocus()
-    reached = []
-    while QApplication.focusWidget() not in reached:
-        reached.append(QApplication.focusWidget())
-        user.press(Key.Key_Tab)
-    kinds = (QAbstractButton, QAbstractSpinBox, QComboBox, QTabBar, NumberEdit, HandleView)
-    controls = [one for one in dialog.findChildren(QWidget) if isinstance(one, kinds) and one.isVisible()]
-    controls = [one for one in controls if one.isEnabled()]
-    assert len(controls) > 35 and not [one for one in controls if one not in reached]
+    user.click(dialog.parameters.separate)
+    user.enter(dialog.data.lags.directions, "2")
+    user.settle()
+    kinds = (QAbstractButton, QAbstractSpinBox, QComboBox, QTabBar, NumberEdit, HandleView, CloudView)
+    for page, plot in ((3, 2), (2, 1), (1, 0)):
+        user.show_tab(dialog.data.tabs, page)
+        user.show_tab(dialog.tabs, plot)
+        dialog.data.layer.setFocus()
+        reached = []
+        while QApplication.focusWidget() not in reached:
+            reached.append(QApplication.focusWidget())
+            user.press(Key.Key_Tab)
+        controls = [one for one in dialog.findChildren(QWidget) if isinstance(one, kinds) and one.isVisible()]
+        controls = [one for one in controls if one.isEnabled()]
+        assert len(controls) > 35 and not [one for one in controls if one not in reached]
     landmarks = [dialog.data.field, dialog.data.secondary.fields, dialog.candidates, user.plot]
     landmarks += [dialog.parameters.edits["nugget"], dialog.parameters.edits["range2"], dialog.commands.fit]
     landmarks += [dialog.trial.scatter, dialog.trial.map, dialog.krige]

@@ -7,7 +7,7 @@ from qgis.core import QgsProject
 from krig.core import read_model
 from krig.layers.readable import readable
 from krig_tests.arrays import model
-from krig_tests.gui.driving import Key, town, wait_until
+from krig_tests.gui.driving import Key, add_town, town, wait_until
 from krig_tests.in_qgis import fields_of, layer, model_file, run
 
 
@@ -103,7 +103,7 @@ def test_one_pair_is_large_on_a_small_screen_and_the_others_scroll(open_dialog, 
     user.click(dialog.commands.add)
     user.settle()
     # What a screen of 1366 × 768 leaves beside a title bar and a task bar.
-    assert dialog.width() <= 1366 and dialog.height() <= 690
+    assert dialog.width() <= 1280 and dialog.height() <= 690
     assert user.plot.height() > 0.9 * pairs.height() > 250 and user.plot.width() > 0.7 * pairs.width()
     last = pairs.thumbnails[3, 3]
     assert len(pairs.thumbnails) == 10 and last.height() > 40 and last.visibleRegion().isEmpty()
@@ -111,3 +111,38 @@ def test_one_pair_is_large_on_a_small_screen_and_the_others_scroll(open_dialog, 
     assert user.plot.chart.title == "rent" and last.is_framed and not last.visibleRegion().isEmpty()
     user.use_file(dialog.export, tmp_path / "all.svg")
     assert (tmp_path / "all.svg").read_text("utf-8").count(" × ") == 6
+
+
+def test_a_zero_in_a_secondary_costs_neither_its_row_nor_the_log_of_the_prices(open_dialog):
+    rent = town()[1]["rent"].copy()
+    rent[3] = 0
+    user = open_dialog(add_town(rent=rent))
+    user.pick(user.dialog.data.transform, "Log")
+    user.add_secondary("assessed", "rent").begin_with(joint_model(3))
+    assert user.model.transforms[:2] == ("log", "log") and user.model.transforms[2] in ("none", "normal-score")
+    assert len(user.bench.study.secondary[1]) == 150
+    user.pick(user.dialog.data.secondary.transform, "Log")
+    user.begin_with(joint_model(3))
+    assert user.model.transforms == ("log",) * 3 and len(user.bench.study.secondary[1]) == 149
+
+
+def test_a_loaded_model_brings_its_variables_and_their_own_transforms_through_saving_and_fitting(user, tmp_path):
+    given = model(
+        np.diag([0.005, 0.5, 9000.0]),
+        ("spherical", np.diag([0.02, 2.0, 50_000.0]), 300),
+        variables=("price", "rent", "assessed"),
+        transform="log",
+        trend_degree=0,
+        lambdas=(0.777,),
+        secondary_transforms=("box-cox", "none"),
+    )
+    user.use_file(user.dialog.load, model_file(tmp_path, given))
+    user.settle().use_file(user.dialog.save, tmp_path / "saved.json")
+    # The list has the fields in the layer's order.
+    assert read_model(tmp_path / "saved.json") == given.reordered([0, 2, 1])
+    assert user.dialog.data.secondary.ticked() == {"assessed": "none", "rent": "box-cox"}
+    user.click(user.dialog.tabs.variograms.thumbnails[0, 1])
+    assert user.plot.chart.title == "ln price × assessed"
+    user.click(user.dialog.commands.fit)
+    assert user.settle().bench.fitted_by and user.model.transforms == ("log", "none", "box-cox")
+    assert user.model.lambdas == (0.777,)

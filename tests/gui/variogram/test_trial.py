@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from qgis.PyQt.QtCore import QPointF
 from scipy import stats
+from scipy.spatial import cKDTree
 
 from krig.layers.readable import readable
-from krig_tests.arrays import covariances, textbook
-from krig_tests.gui.driving import Key, Modifier, town, wait_until
+from krig_tests.arrays import covariances, model, textbook
+from krig_tests.gui.driving import Key, Modifier, add_town, town, wait_until
 from krig_tests.in_qgis import model_file, run
 
 
@@ -104,3 +105,40 @@ def test_the_histogram_and_qq_plot_follow_the_transform(user, tmp_path):
         assert f"{label} {stats.skew(values):.2f}" in dialog.tabs.normality.caption.text()
     user.use_file(dialog.export, tmp_path / "values.svg")
     assert all(text in (tmp_path / "values.svg").read_text("utf-8") for text in ("Histogram", "QQ plot", "ln price"))
+
+
+def test_the_neighbourhood_governs_the_errors_and_the_weights_without_a_new_variogram(user):
+    dialog, (points, columns), study = user.dialog, town(), user.bench.study
+    user.enter(dialog.data.search.count, "1")
+    distances, nearest = cKDTree(points).query(points, 2)
+    np.testing.assert_allclose(user.settle().bench.errors.predicted, columns["price"][nearest[:, 1]], rtol=1e-6)
+    user.click(dialog.trial.map, dialog.trial.map.axes.point(*points.mean(axis=0)))
+    assert [site.weight for site in user.settle().bench.probe.sites] == pytest.approx([1])
+    user.enter(dialog.data.search.radius, "40")
+    assert f"leave out {(distances[:, 1] > 40).sum()} of 150" in user.settle().message and user.bench.study is study
+    user.enter(dialog.data.search.radius, "0.1")
+    assert "no prediction" in user.settle().dialog.tabs.weights.headline.text()
+    assert dialog.trial.statistics["rmse"].text() == "–" and not dialog.grab().isNull()
+
+
+def test_the_standard_error_is_the_kriging_deviation_without_the_nugget(user):
+    trial, points = user.settle().dialog.trial, town()[0]
+    assert user.bench.standard_errors is None
+    user.show_tab(trial.previews, 1)
+    for nugget in (20_000, 50_000):
+        user.enter("nugget", str(nugget))
+        shown = user.settle().dialog.trial.error_map.chart.cells.values.ravel()
+        cells = np.flatnonzero(np.isfinite(shown))[::97]
+        targets = user.bench.preview.grid.centres()[cells]
+        matrix = covariances(user.model, points, points) + nugget * np.eye(150)
+        drift = np.ones((150, 1)), np.ones((len(cells), 1))
+        _, variance = textbook(matrix, covariances(user.model, points, targets), 90_000, *drift, np.eye(150))
+        assert len(cells) > 30 and not trial.error_map.is_outdated
+        np.testing.assert_allclose(shown[cells], np.sqrt(variance), rtol=1e-4)
+
+
+def test_one_sale_that_makes_most_of_the_error_is_named(open_dialog):
+    prices = town()[1]["price"].copy()
+    prices[40] *= 10
+    user = open_dialog(add_town(price=prices)).begin_with(model(90_000, ("spherical", 20_000, 300))).settle()
+    assert "Feature 41 alone" in user.message
