@@ -39,7 +39,7 @@ def variogram_cloud(residuals: Samples, lags: Lags, reach: float, progress: Prog
     """Return the pairs up to `reach` apart in the directions of `lags`; of many, a sample and the extreme near ones."""
     points = residuals.coordinates
     tree = cKDTree(points, balanced_tree=False)
-    random = np.random.RandomState(0)
+    generator = np.random.RandomState(0)
 
     def semivariance(pairs: np.ndarray) -> np.ndarray:
         return (residuals.values[pairs[:, 0]] - residuals.values[pairs[:, 1]]) ** 2 / 2
@@ -47,12 +47,12 @@ def variogram_cloud(residuals: Samples, lags: Lags, reach: float, progress: Prog
     near = _in_classes(_near_pairs(tree, stage(progress, 0, 0.6)), points, lags, reach)
     extreme_count = min(int(np.ceil(_EXTREME_SHARE * len(near))), _MOST_EXTREME)
     extreme = near[np.argsort(-semivariance(near), kind="stable")[:extreme_count]]
-    others, is_complete = _pairs_within(tree, reach, random)
+    others, is_complete = _pairs_within(tree, reach, generator)
     progress(0.9)
     others = _in_classes(others, points, lags, reach)
     others = others[~np.isin(_codes(others), _codes(extreme))]
     room = MOST_PAIRS - extreme_count
-    pairs = np.vstack([extreme, others[random.permutation(len(others))[:room]]])
+    pairs = np.vstack([extreme, others[generator.permutation(len(others))[:room]]])
     distance = np.hypot(*_separations(pairs, points).T)
     return Cloud(pairs, distance, semivariance(pairs), extreme_count, len(others) > room or not is_complete)
 
@@ -66,11 +66,11 @@ def _near_pairs(tree: cKDTree, progress: Progress) -> np.ndarray:
     return _distinct(np.column_stack([np.repeat(np.arange(tree.n), count), np.concatenate(nearest)]))
 
 
-def _pairs_within(tree: cKDTree, reach: float, random: np.random.RandomState) -> tuple[np.ndarray, bool]:
+def _pairs_within(tree: cKDTree, reach: float, generator: np.random.RandomState) -> tuple[np.ndarray, bool]:
     """Return all the pairs, or random ones if those would be too many to list; and whether they are all."""
     possible = tree.n * (tree.n - 1) / 2
     if possible > _MOST_EXAMINED:
-        drawn = random.randint(tree.n, size=(_MOST_EXAMINED, 2))
+        drawn = generator.randint(tree.n, size=(_MOST_EXAMINED, 2))
         drawn = drawn[np.hypot(*_separations(drawn, tree.data).T) <= reach]
         if (len(drawn) + 1) / _MOST_EXAMINED * possible > _MOST_EXAMINED:
             return _distinct(drawn[: 10 * MOST_PAIRS]), False
