@@ -45,7 +45,10 @@ def model_output(usual: bool = False) -> Any:
 
 
 def standard_error_output(unit: str) -> Any:
-    help_text = "Of the surface itself, without the scatter of single sales. It is high where more sales would help."
+    help_text = (
+        "Of the surface itself, without the scatter of single sales. More sales would help where it is high; for prices, "
+        "where it is a large share of the prediction."
+    )
     return declare.raster_output("OUTPUT_STDERR", "Standard error of the surface", f"{help_text} {unit}")
 
 

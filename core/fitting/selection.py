@@ -251,9 +251,8 @@ class _Fitter:
             model, after, count = fit_with_regional(self.likelihood, parameters, plain, progress)
             model = replace(self.label, structures=model.structures)
             by_curve = self.squares.weighted_squares(model), self.squares.aic(model, count)
-            return before - after, Candidate(
-                model, "likelihood", count, *by_curve, after + count * math.log(self.likelihood.terms)
-            )
+            bic = after + count * math.log(self.likelihood.terms)
+            return before - after, Candidate(model, "likelihood", count, *by_curve, bic, deviance=after)
 
         own_form = tuple(part.family for part in best.model.spatial)
         gain, own = fits(own_form, best.model)

@@ -70,16 +70,15 @@ class CandidateList(QTreeWidget):
         self.blockSignals(False)
 
     def _add_method(self, fit: ModelFit, method: str) -> None:
-        is_likelihood = method == "likelihood"
-        title, criterion = (self.tr("By likelihood"), "BIC") if is_likelihood else (self.tr("By least squares"), "AIC")
-        heading = self._add_row(None, title, f"Δ{criterion}")
+        title = self.tr("By likelihood") if method == "likelihood" else self.tr("By least squares")
+        heading = self._add_row(None, title, "ΔAIC")
         heading.setFlags(Qt.ItemFlag.ItemIsEnabled)
         font = self.font()
         font.setBold(True)
         for column in range(2):
             heading.setFont(column, font)
         heading.setToolTip(1, self.tr("How far behind the method's best. Under 2 is as good as a tie."))
-        scored = [(one.bic if is_likelihood else one.aic, one) for one in fit.candidates if one.method == method]
+        scored = [(one.rank, one) for one in fit.candidates if one.method == method]
         scored.sort(key=lambda pair: pair[0])
         for score, candidate in scored:
             families = [family_names()[part.family] for part in candidate.model.spatial]
@@ -89,8 +88,10 @@ class CandidateList(QTreeWidget):
             lines = [
                 form,
                 self.tr("Parameters: {0}").format(candidate.parameter_count),
-                f"{criterion}: {readable(score)}",
+                f"AIC: {readable(score)}",
             ]
+            if math.isfinite(candidate.gap_loss):
+                lines.append(self.tr("Error across gaps: {0}").format(readable(candidate.gap_loss)))
             if candidate is fit.chosen:
                 lines.append(self.tr("★ The fit's choice"))
             for column in range(2):
