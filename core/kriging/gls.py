@@ -151,13 +151,12 @@ class Whitening:
             band = self._factor[batch]
             sites = np.unique(band.indices)
             sales = np.unique(self._means[sites].indices)
-            columns = columns_of(sales)
-            means = self._means[sites][:, sales] @ columns
+            means = self._means[sites][:, sales]
             site = self._site[sales]
             shared = np.isin(site, batch) & (np.diff(self._means.indptr)[site] > 1)
-            within = columns[shared] - means[np.searchsorted(sites, site[shared])]
-            whitened = np.vstack([band[:, sites] @ means, within / np.sqrt(self._noise[sales[shared], None])])
-            return cross_products(whitened)
+            within = sparse.identity(len(sales), format="csr")[shared] - means[np.searchsorted(sites, site[shared])]
+            within = within.multiply(self._noise[sales[shared], None] ** -0.5)
+            return cross_products(sparse.vstack([band[:, sites] @ means, within], "csr") @ columns_of(sales))
 
         size = max(_SALES_AT_ONCE * len(self._points) // len(self._site), 64)
         with at_most_blas_threads(1):

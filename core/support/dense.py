@@ -20,6 +20,7 @@ from scipy.linalg import cython_blas, cython_lapack
 
 # On the little-endian machines that QGIS runs on, this serves a BLAS with integers of 32 bits as well.
 _Integer = ctypes.c_int64
+_ONE_AND_ZERO = {kind: (np.ones(1, kind), np.zeros(1, kind)) for kind in "fd"}
 
 
 def cholesky(matrix: np.ndarray) -> np.ndarray | None:
@@ -63,8 +64,7 @@ def times(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
         raise ValueError("The shapes don't match.")
     if result.size:
         # In Fortran's order every array is its transpose.
-        one = np.ones(1, rows.dtype)
-        zero = np.zeros(1, rows.dtype)
+        one, zero = _ONE_AND_ZERO[rows.dtype.char]
         count = result.size // width
         _call("gemm", rows.dtype, b"N", b"N", width, count, inner, one, matrix, width, rows, inner, zero, result, width)
     return result
@@ -94,7 +94,7 @@ def _call(name: str, dtype: np.dtype, *arguments: Any) -> None:
     addresses: list[Any] = []
     for argument in arguments:
         if isinstance(argument, np.ndarray):
-            addresses.append(argument.ctypes.data)
+            addresses.append(argument.__array_interface__["data"][0])
         else:
             addresses.append(ctypes.byref(_Integer(argument)) if isinstance(argument, int) else argument)
     _routine({"f": "s", "d": "d"}[dtype.char] + name, len(arguments))(*addresses)

@@ -79,9 +79,16 @@ def covariance_matrix(rows: Spots, columns: Spots, model: Model, dtype: type) ->
     It is as `Pairs.signal`, which also says how an unbounded structure enters.
     """
     total = None
+    # Structures of one anisotropy share their distances, which are in the ranges of the first.
+    known: dict[tuple[float, float, bool], tuple[np.ndarray, float]] = {}
     for number, part in enumerate(model.spatial):
-        family = FAMILIES[part.family]
-        term = _correlation(_mean_squares(rows, columns, number, not family.swings, dtype), part)
+        family, reach = FAMILIES[part.family], part.range or 1.0
+        kind = part.azimuth, part.ratio, family.swings
+        if kind not in known:
+            squares = _mean_squares(rows, columns, number, not family.swings, dtype)
+            known[kind] = np.sqrt(squares, out=squares), reach
+        distances, unit = known[kind]
+        term = family.correlation(distances if unit == reach else distances * (unit / reach), part.shape)
         if family.swings:
             term *= _damping(rows, number, part)[:, None] * _damping(columns, number, part)
         if not family.bounded:

@@ -17,6 +17,11 @@ from ..predictor import RequestedOutputs
 from ..system import KrigedColumns, Problem
 from .solver import GlobalSystem
 
+# Single precision is twice as fast, and puts what the sites explain off by up to 4e-7 of itself. So where they explain
+# more than this share of a target's variance, it is worked out again. With a small nugget that would be most targets.
+_MOST_EXPLAINED, _SINGLE_NUGGET = 0.68, 0.15
+_SINGLE_SITES = range(1_000, 4_000)
+
 
 class SingularSystem(KrigError):
     def __init__(self) -> None:
@@ -50,6 +55,10 @@ def inverse_factor(observations: Observations, model: Model, progress: Progress 
     return inverse
 
 
+def _squares(whitened: np.ndarray) -> np.ndarray:
+    return np.einsum("km,km->m", whitened, whitened, dtype=float)
+
+
 class DenseSystem(GlobalSystem):
     def __init__(self, problem: Problem, progress: Progress) -> None:
         super().__init__(problem)
@@ -58,7 +67,11 @@ class DenseSystem(GlobalSystem):
         self._places = problem.observations.places(np.arange(count))
         whitened = self._whiten(np.column_stack([problem.columns, self._drift_columns]))
         self._take(whitened, self._whiten(whitened, transposed=True))
-        self._whitened_all = np.column_stack([self.whitened, self._basis.columns[:, :, 0].T])
+        self._single = None
+        if count in _SINGLE_SITES and problem.model.is_noisy and problem.model.nugget_share > _SINGLE_NUGGET:
+            self._single = np.where(np.abs(self._inverse) < 1e-20 * self._inverse[0, 0], 0, self._inverse).astype(
+                np.float32, order="F"
+            )
         # The work for a target grows with the square of the sites, and a batch must end in time for Cancel.
         self.batch_size = int(2 ** np.clip(np.log2(2**34 / count**2).round(), 7, 12))
 
@@ -81,11 +94,17 @@ class DenseSystem(GlobalSystem):
         # A few targets at a time, and each along a row, so that the temporaries stay in the cache.
         # Our threads fill the matrix and then those of BLAS multiply it, so they take turns rather than fight.
         list(map_in_order(fill, slices(len(targets), max(1, 2**17 // count)), unwatched))
+        products = blas.dgemm(1.0, self._dual.T, cross.T).T
         if not requested.with_variance:
-            return blas.dgemm(1.0, self._dual.T, cross.T).T, np.full(len(targets), np.nan), flags
-        whitened = blas.dtrmm(1.0, self._inverse, cross.T, lower=1, overwrite_b=1)
-        variance = own_variance(model, places) - np.einsum("km,km->m", whitened, whitened)
-        return blas.dgemm(1.0, self._whitened_all.T, whitened).T, variance, flags
+            return products, np.full(len(targets), np.nan), flags
+        own = own_variance(model, places)
+        if self._single is None:
+            return products, own - _squares(blas.dtrmm(1.0, self._inverse, cross.T, lower=1, overwrite_b=1)), flags
+        explained = _squares(blas.strmm(1.0, self._single, cross.T.astype(np.float32), lower=1, overwrite_b=1))
+        delicate = explained > _MOST_EXPLAINED * own
+        if delicate.any():
+            explained[delicate] = _squares(self._whiten(cross[delicate].T))
+        return products, own - explained, flags
 
     def _explained_of_mean(self, targets: np.ndarray, shares: np.ndarray, own: float) -> float:
         places = self.problem.observations.targets(targets).take(np.s_[:, None])

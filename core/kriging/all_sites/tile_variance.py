@@ -13,6 +13,7 @@ alone. The constants were set by comparison with the dense solver, as in tests/c
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Iterator
 
@@ -192,6 +193,8 @@ _ROOT_WIDTHS = 32
 # The trial targets of a tile, in its widths from the centre.
 _TRIALS = np.stack(np.meshgrid(*[np.linspace(-0.5, 0.5, 5)] * 2), axis=-1).reshape(-1, 2)
 _TILES_AT_ONCE = 8
+# A map and its leave-one-out need the same systems. They take about 6 KB a site, and are kept up to this many.
+_MOST_SITES_KEPT = 50_000
 # Inside an area, the clusters start at about a tenth of its width.
 _AREA_CLUSTER = 0.14
 
@@ -232,6 +235,7 @@ class TileVariance:
         self._observations, self._model = observations, model
         self._clusters = Clusters(observations, model, progress)
         self._tiles = Tiles(observations.coordinates @ model.metric.T)
+        self._kept: dict[int, tuple[ClusterSystem, bool]] = {}
         self._total_sill = np.full(len(_TRIALS), model.total_sill[0, 0])
         self._from_metric = general_inverse(model.metric).T
 
@@ -296,12 +300,16 @@ class TileVariance:
         occupied = list(groups(tiles.of(stretched(points, self._model.metric))))
 
         def apply(part: slice) -> list[tuple[np.ndarray, np.ndarray, bool]]:
-            numbers = np.array([tile for tile, _ in occupied[part]])
-            starts = starting_nodes(self._clusters, tiles.centre[numbers], tiles.width[numbers], MARGIN)
+            new = [tile for tile, _ in occupied[part] if tile not in self._kept]
+            starts = starting_nodes(self._clusters, tiles.centre[new], tiles.width[new], MARGIN) if new else []
+            systems = {tile: self._system(tile, nodes) for tile, nodes in zip(new, starts)}
+            if len(self._observations) <= _MOST_SITES_KEPT:
+                self._kept.update(systems)
             results = []
-            for (tile, rows), nodes in zip(occupied[part], starts):
-                system, has_settled = self._system(tile, nodes)
-                results.append((rows, function(system, rows), has_settled))
+            for tile, rows in occupied[part]:
+                system, has_settled = systems.get(tile) or self._kept[tile]
+                # A copy, lest the system keep its inverse too.
+                results.append((rows, function(copy.copy(system), rows), has_settled))
             return results
 
         # Our threads and those of BLAS would fight over matrices this small.

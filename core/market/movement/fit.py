@@ -181,7 +181,7 @@ def fit_movement(
         # One round finds the shape of the drift, so that the last has the patterns that suit it.
         knots = knots_among(samples.sites.points)
         usual = Places.of(*knots, distance_scales(samples.sites.points)[1], _USUAL_FINE_SHARE)
-        trial = [*parts, sales.part(usual, _MOST_COLUMNS)]
+        trial = [*parts, sales.part(usual, _MOST_COLUMNS // 2)]
         found = sales.fit(trial, variogram, stage(progress, 0.15, 0.55), fits_shape=True)
         variogram = sales.variogram(sales.residuals(trial, found), variogram, stage(progress, 0.55, 0.65))
         parts.append(sales.part(Places.of(*knots, *_shape(usual, found.parameters)), _MOST_COLUMNS))
@@ -294,4 +294,4 @@ class _Sales:
         where, modes = self._where.take(rows), self._time_modes.at(self._dates[rows])
         of_attributes = self._design.encode(self._samples.attributes.take(rows), len(rows)).columns
         of_parts = [part.columns(part.patterns.at(where), modes) for part in parts]
-        return np.column_stack([of_attributes, *of_parts, self._values[rows]])
+        return np.concatenate([of_attributes, *of_parts, self._values[rows, None]], axis=1)

@@ -17,7 +17,7 @@ import numpy as np
 from ...data.dates import format_year
 from ...data.samples import Samples
 from ...data.transforms import Transform
-from ...support.dense import times
+from ...support.dense import multiplied, times
 from ...support.notes import Note
 from ...support.ordering import shuffled_order
 from ...support.progress import Progress, unwatched
@@ -55,8 +55,8 @@ class Part:
 
     def left_out(self, columns: np.ndarray, modes: np.ndarray) -> np.ndarray:
         """Return the prior variance that the regressors lack."""
-        included = np.einsum("nc,nc,c->n", columns, columns, self.variances[self.mode])
-        return np.maximum(np.einsum("nt,nt,t->n", modes, modes, self.variances) - included, 0.0)
+        included = times(np.square(columns), self.variances[self.mode, None]) if len(self.mode) else 0.0
+        return np.maximum(times(np.square(modes), self.variances[:, None]) - included, 0.0)[:, 0].astype(float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,8 @@ class StockValue:
 class Movement:
     """Everything is on the scale of the values that it was fitted to. The coefficients' covariance is `root` · `root`ᵀ.
 
-    `pace` is the standard deviation of a year's change, and `freedom` the effective number of coefficients.
+    That root is lower triangular. `pace` is the standard deviation of a year's change, and `freedom`
+    the effective number of coefficients.
     """
 
     time_modes: TimeModes
@@ -111,10 +112,11 @@ class Movement:
 
     def variances(self, where: Where, modes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return, for a batch of questions, the variance of what was estimated, and of what was left out."""
-        columns = [part.columns(part.patterns.at(where), modes) for part in self.parts]
+        modes = modes.astype(np.float32)
+        columns = [part.columns(part.patterns.at(where).astype(np.float32), modes) for part in self.parts]
         left_out = np.sum([part.left_out(own, modes) for part, own in zip(self.parts, columns)], axis=0)
-        errors = times(np.hstack(columns).astype(self.root.dtype), self.root)
-        return np.einsum("nc,nc->n", errors, errors).astype(float), left_out
+        errors = multiplied(self.root, np.hstack(columns).T, transposed=True) if len(self.root) else modes[:, :0].T
+        return np.einsum("cn,cn->n", errors, errors).astype(float), left_out
 
     def unforeseen(self, dates: np.ndarray, last: float | None = None) -> np.ndarray:
         """Return the variance of what happened between the sales and each date. Sales may be known up to a later `last`."""
