@@ -6,7 +6,16 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from qgis.core import Qgis, QgsDateTimeRange, QgsLayerTreeLayer, QgsRasterLayer
+from qgis import utils
+from qgis.core import (
+    Qgis,
+    QgsDateTimeRange,
+    QgsInterval,
+    QgsLayerTreeLayer,
+    QgsRasterLayer,
+    QgsTemporalNavigationObject,
+    QgsUnitTypes,
+)
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
 from . import tree
@@ -33,6 +42,11 @@ class Periodic(Style):
             times.setIsActive(True)
 
     def add_companions(self, layer: Any, project: Any, unit: str) -> None:
+        # The layers first, since the controller takes the range of the first that has one.
+        self._add_period_layers(layer, project, unit)
+        _prepare_controller(_span(_label(layer, 1)), _span(_label(layer, layer.bandCount())))
+
+    def _add_period_layers(self, layer: Any, project: Any, unit: str) -> None:
         """On older QGIS, add a group with a layer for each period under the raster."""
         root = project.layerTreeRoot()
         node = root.findLayer(layer.id())
@@ -60,6 +74,20 @@ class Periodic(Style):
             tree.title_legend(root, period, unit)
         group.setExpanded(False)
         group.setItemVisibilityChecked(False)
+
+
+def _prepare_controller(first: Any, last: Any) -> None:
+    """Give the desktop's temporal controller a frame for each period. Left alone, it plays one period hour by hour."""
+    controller = utils.iface.mapCanvas().temporalController() if utils.iface else None
+    if not isinstance(controller, QgsTemporalNavigationObject) or first.isInfinite():
+        return
+    months = round(first.begin().daysTo(first.end()) / 30.4)
+    units = QgsUnitTypes.TemporalUnit
+    step = QgsInterval(1, units.TemporalYears) if months == 12 else QgsInterval(months, units.TemporalMonths)
+    controller.setFrameDuration(step)
+    # To the very end, there would be one more frame, with nothing in it.
+    controller.setTemporalExtents(QgsDateTimeRange(first.begin(), last.end().addDays(-1)))
+    controller.rewindToStart()
 
 
 def _label(layer: Any, band: int) -> str:
