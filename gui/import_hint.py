@@ -29,6 +29,7 @@ def offer_import(iface: Any, open_importer: Callable[[str], None], layers: Seque
     message = iface.messageBar().createMessage("Krig", text.format(Path(path).name))
     button = QPushButton(QCoreApplication.translate("ImportHint", "Import sales…"))
     button.clicked.connect(lambda: open_importer(path))
+    button.clicked.connect(lambda: iface.messageBar().popWidget(message))
     message.layout().addWidget(button)
     iface.messageBar().pushWidget(message, Qgis.MessageLevel.Info, _SECONDS_SHOWN)
 

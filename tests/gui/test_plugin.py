@@ -185,6 +185,7 @@ def test_a_csv_that_is_opened_without_geometry_points_to_the_importer(user, plug
     (button,) = [each for each in plugin.iface.bar.currentItem().findChildren(QPushButton) if "Import" in each.text()]
     button.click()
     assert plugin.form.createProcessingParameters()["INPUT"] == str(tmp_path / "sales.csv")
+    assert not plugin.iface.bar.items()
     plugin.form.close()
 
 
