@@ -18,7 +18,7 @@ from ..core.support.errors import KrigError
 from ..core.support.progress import Progress, stage
 from ..layers.period_layers import Periodic
 from ..layers.ramps import ERRORS, PRICES
-from ..layers.styles import Style
+from ..layers.styles import Change, Style
 from ..layers.writing.maps import Band, Canvas, write_maps
 from ..reports.price_change import add_change, add_town_movement
 from .parameters import declare
@@ -53,7 +53,7 @@ class PriceChange(KrigAlgorithm):
     section = FIRST_STEP
     manual_page = "time"
     styles = {
-        **dict.fromkeys(("OUTPUT", "OUTPUT_LOWER", "OUTPUT_UPPER"), Style(ERRORS, unit="change in %")),
+        **dict.fromkeys(("OUTPUT", "OUTPUT_LOWER", "OUTPUT_UPPER"), Change()),
         "OUTPUT_PROBABILITY": Style(ERRORS, limits=(0.0, 1.0), unit="probability of a rise"),
         "OUTPUT_PERIODS": Periodic(PRICES),
         "OUTPUT_SUSPECTS": SUSPECTS_STYLE,

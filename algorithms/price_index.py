@@ -16,12 +16,11 @@ from ..core.methods.method import MOST_GROUPS, Method, fit_market
 from ..core.support.errors import KrigError
 from ..core.support.notes import counted
 from ..layers.field_names import unused_name
-from ..layers.ramps import ERRORS
 from ..layers.reading.columns import AttributeFields
 from ..layers.reading.sales import Sales, rules_for
 from ..layers.reading.targets import TargetRequest, read_targets
 from ..layers.reading.zones import Zones
-from ..layers.styles import Style
+from ..layers.styles import Change
 from ..reports.price_change import add_index, overall_changes
 from ..reports.sections import add_table
 from .parameters import declare
@@ -44,7 +43,7 @@ class PriceIndex(KrigAlgorithm):
     identifier = "priceindex"
     title = "Price index"
     section = VALUATION
-    styles = {"OUTPUT_ZONES": Style(ERRORS, "change", unit="change in %"), "OUTPUT_SUSPECTS": SUSPECTS_STYLE}
+    styles = {"OUTPUT_ZONES": Change(field="change"), "OUTPUT_SUSPECTS": SUSPECTS_STYLE}
     manual_page = "time"
     help_text = """
         Measures how prices changed over time, for the whole area or by zone or type. Unlike a median of the sales, it isn't

@@ -28,3 +28,11 @@ def robust_limits(values: np.ndarray, centred: bool = False) -> tuple[float, flo
         margin = abs(low) * 1e-3 or 1.0
         low, high = low - margin, high + margin
     return float(low), float(high)
+
+
+def change_stops(changes: np.ndarray, count: int) -> np.ndarray:
+    """Return values for a ramp of changes in per cent, in equal ratios either side of 0.
+
+    So a halving is as far from the middle as a doubling is, and no stop is a fall of 100% or more.
+    """
+    return 100 * np.expm1(np.linspace(*robust_limits(np.log1p(changes[changes > -100] / 100), centred=True), count))

@@ -34,7 +34,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
-from .ramps import ERRORS, Ramp, robust_limits
+from .ramps import ERRORS, Ramp, change_stops, robust_limits
 from .readable import readable_amount
 
 # A raster's percentiles are taken from a copy of at most this many cells a side.
@@ -70,14 +70,21 @@ class Style:
     def add_companions(self, layer: Any, project: Any, unit: str) -> None:
         """Add any further layers that go with this one, once it is in the project."""
 
-    def _stops(self, values: np.ndarray, count: int) -> list[float]:
-        low, high = self.limits or robust_limits(values, centred=self.ramp is ERRORS)
-        return np.linspace(low, high, count).tolist()
+    def _stops(self, bands: list[np.ndarray], count: int) -> list[float]:
+        # Each band has its own limits, or a rising market's last map would be largely one colour.
+        lows, highs = zip(*(self.limits or robust_limits(values, centred=self.ramp is ERRORS) for values in bands))
+        return np.linspace(min(lows), max(highs), count).tolist()
+
+    def _label_expression(self) -> str:
+        """Return the expression for a feature's label: its value to three significant digits."""
+        value = QgsExpression.quotedColumnRef(self.field)
+        places = f"coalesce(2 - floor(log10(abs({value}))), 0)"
+        return f"format_number(round({value}, {places}), max({places}, 0))"
 
     def _apply_to_raster(self, layer: Any) -> None:
         provider, bands = layer.dataProvider(), self.bands_of(layer)
         side = round(_SAMPLED_CELLS / math.sqrt(len(bands)))
-        stops = self._stops(np.concatenate([_sampled_cells(layer, band, side) for band in bands]), len(self.ramp))
+        stops = self._stops([_sampled_cells(layer, band, side) for band in bands], len(self.ramp))
         colours = [QColor(colour) for colour in self.ramp]
         inner = [QgsGradientStop(number / (len(colours) - 1), colour) for number, colour in enumerate(colours)][1:-1]
         function = QgsColorRampShader(stops[0], stops[-1], QgsGradientColorRamp(colours[0], colours[-1], False, inner))
@@ -101,7 +108,7 @@ class Style:
         if len(np.unique(values)) < (1 if self.ramp is ERRORS else len(self.ramp)):
             layer.setRenderer(QgsSingleSymbolRenderer(_symbol(layer, self.ramp[-2], _LONE_POINT_SIZE)))
         else:
-            stops = self._stops(values, len(self.ramp) + 1)
+            stops = self._stops([values], len(self.ramp) + 1)
             texts = _readable_stops(stops)
             labels = [
                 f"≤ {texts[1]}",
@@ -114,8 +121,23 @@ class Style:
             symbols = [_symbol(layer, colour, size) for colour in self.ramp]
             ranges = list(map(QgsRendererRange, stops, stops[1:], symbols, labels))
             layer.setRenderer(QgsGraduatedSymbolRenderer(self.field, ranges))
-        layer.setLabeling(_labels(self.field))
+        layer.setLabeling(_labels(self._label_expression()))
         layer.setLabelsEnabled(len(values) <= _MOST_LABELLED)
+
+
+@dataclass(frozen=True)
+class Change(Style):
+    """Changes in per cent: blue for a fall and red for a rise."""
+
+    ramp: Ramp = ERRORS
+    unit: str = "change in %"
+
+    def _stops(self, bands: list[np.ndarray], count: int) -> list[float]:
+        return change_stops(np.concatenate(bands), count).tolist()
+
+    def _label_expression(self) -> str:
+        value = QgsExpression.quotedColumnRef(self.field)
+        return f"if({value} > 0, '+', '') || format_number({value}, 1) || '%'"
 
 
 @dataclass(frozen=True)
@@ -153,10 +175,8 @@ def _symbol(layer: Any, colour: str, point_size: float) -> Any:
     return symbol
 
 
-def _labels(field: str) -> Any:
-    """The field's value to three significant digits, on a white halo."""
-    value = QgsExpression.quotedColumnRef(field)
-    places = f"coalesce(2 - floor(log10(abs({value}))), 0)"
+def _labels(expression: str) -> Any:
+    """Return black labels on a white halo."""
     halo, text, settings = QgsTextBufferSettings(), QgsTextFormat(), QgsPalLayerSettings()
     halo.setEnabled(True)
     halo.setSize(1.2)
@@ -164,7 +184,7 @@ def _labels(field: str) -> Any:
     text.setSize(12)
     text.setColor(QColor("black"))
     settings.setFormat(text)
-    settings.fieldName = f"format_number(round({value}, {places}), max({places}, 0))"
+    settings.fieldName = expression
     settings.isExpression = True
     settings.dist = 2.5
     return QgsVectorLayerSimpleLabeling(settings)

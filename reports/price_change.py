@@ -14,9 +14,10 @@ from ..core.market.market import Market
 from ..core.market.movement.movement import Movement
 from ..core.market.price_index import Index
 from ..core.support.notes import counted
-from ..layers.ramps import ERRORS, robust_limits
+from ..layers.ramps import ERRORS, Ramp, change_stops, robust_limits
 from ..layers.writing.maps import Picture
 from .plots.chart import Chart
+from .plots.colours import ramp_colours
 from .plots.marks import Curve, Dots, Mark, Ribbon
 from .report import Report
 from .sections import add_pictures
@@ -25,6 +26,7 @@ from .sections import add_pictures
 _ZONES_PER_CHART = 3
 _MOST_CHARTED_ZONES = 36
 _CURVE_POINTS = 150
+_RAMP_STEPS = 128
 ABOVE, BELOW, ALIKE = "more than the whole area", "less than the whole area", "can't be told from the whole area"
 
 
@@ -36,7 +38,8 @@ def add_change(
         return values[np.isfinite(values)]
 
     title, changes = f"Change from {format_year(dates[0])} to {format_year(dates[1])}, per cent", cells("OUTPUT")
-    add_pictures(report, title, "OUTPUT", ERRORS, pictures, limits=robust_limits(changes, centred=True))
+    stops = change_stops(changes, len(ERRORS))
+    add_pictures(report, title, "OUTPUT", _ramp_through(stops), pictures, limits=(stops[0], stops[-1]))
     report.paragraph("Red is a rise, and blue a fall. Blank areas are not mapped.")
     if not len(changes):
         return
@@ -62,6 +65,12 @@ def add_change(
             picture.values["apart"] = picture.values["OUTPUT"] - middle
         limits = robust_limits(changes - middle, centred=True)
         add_pictures(report, "Points above or below the middle change", "apart", ERRORS, pictures, limits=limits)
+
+
+def _ramp_through(stops: np.ndarray) -> Ramp:
+    """Return the colours of the layer's legend at even steps, as a plot's colour bar has them."""
+    shares = np.interp(np.linspace(stops[0], stops[-1], _RAMP_STEPS), stops, np.linspace(0, 1, len(stops)))
+    return ["#{:02x}{:02x}{:02x}".format(*colour) for colour in ramp_colours(ERRORS, shares).round().astype(int)]
 
 
 def add_town_movement(report: Report, movement: Movement, sales: Samples, confidence: float) -> None:
@@ -121,7 +130,7 @@ def add_index(
     ranked = [row for row in np.argsort(-overall["change"][:-1]).tolist() if overall["moved"][row]]
     if not ranked:
         return
-    report.heading("How far do they differ?")
+    report.heading("How far do zones and groups differ?")
     alike = [names[row] for row in ranked if overall["moved"][row] == ALIKE]
     text = (
         f"In per cent, from {overall['since'][0]} to {overall['until'][0]}. "

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from qgis.core import Qgis, QgsProcessingException, QgsProject
+from qgis.core import Qgis, QgsProcessingException, QgsProject, QgsTemporalNavigationObject
 from qgis.PyQt.QtCore import QDate
 
 from krig.core.data.dates import calendar_days
@@ -86,7 +86,9 @@ def test_the_periods_play_in_the_temporal_controller_with_one_legend(qgis_new_pr
         "pricechange", ["OUTPUT", "OUTPUT_PERIODS"], INPUT=project.addMapLayer(sales()), PIXEL_SIZE=250, **FIELDS
     )
     (change,), (periods,) = (project.mapLayersByName(f"{name} of price") for name in ("Change", "Maps by period"))
-    assert change.renderer().classificationMin() == -change.renderer().classificationMax()
+    stops = [item.value for item in change.renderer().shader().rasterShaderFunction().colorRampItemList()]
+    ratios = 1 + np.array(stops) / 100
+    assert ratios * ratios[::-1] == pytest.approx(1) and ratios[-1] > 1.1
     if Qgis.QGIS_VERSION_INT >= 33800:
         spans = periods.temporalProperties().fixedRangePerBand()
     else:
@@ -96,6 +98,18 @@ def test_the_periods_play_in_the_temporal_controller_with_one_legend(qgis_new_pr
     assert {band: (span.begin().date(), span.end().date()) for band, span in spans.items()} == {
         band: (QDate(2014 + band, 1, 1), QDate(2015 + band, 1, 1)) for band in range(1, 7)
     }
+
+
+@pytest.mark.parametrize(("period", "months"), [(0, 12), (1, 3)])
+def test_the_temporal_controller_gets_a_frame_for_each_period(qgis_new_project, qgis_iface, period, months):
+    controller = QgsTemporalNavigationObject(qgis_iface.mapCanvas())
+    qgis_iface.mapCanvas().setTemporalController(controller)
+    source = QgsProject.instance().addMapLayer(sales())
+    run_and_load("pricechange", ["OUTPUT_PERIODS"], INPUT=source, PIXEL_SIZE=500, PERIOD=period, **FIELDS)
+    frames = [controller.dateTimeRangeForFrameNumber(number) for number in range(controller.totalFrameCount())]
+    starts = [QDate(2015, 1, 1).addMonths(month) for month in range(0, 72, months)]
+    # Older QGIS counts the frames by months of 30 days, and so finds one too many.
+    assert [frame.begin().date() for frame in frames][: len(starts)] == starts and len(frames) <= len(starts) + 1
 
 
 @pytest.mark.parametrize(
