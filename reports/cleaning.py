@@ -13,7 +13,9 @@ from .report import Report
 def add_reasons(report: Report, sales: Sales) -> None:
     cleaning = sales.cleaning
     faulty = cleaning.reasons > 0
-    counts = Counter(zip(sales.wording.reasons(cleaning)[faulty], actions(cleaning)[faulty].tolist())).most_common()
+    counts = Counter(
+        zip(sales.wording.main_reasons(cleaning)[faulty], actions(cleaning)[faulty].tolist())
+    ).most_common()
     text = f"Of {counted(len(faulty), 'row')}, {counted(len(cleaning.sales), 'sale')} can be used."
     with report.opening():
         report.paragraph(f"{text} The layer itself is unchanged." if counts else f"{text} None looks wrong.")

@@ -36,6 +36,7 @@ _TEXTS = {
 }
 # A row that merely lacks something shows no fault.
 GAPS = Reason.NO_PLACE | Reason.NO_PRICE | Reason.NO_AREA
+_FALSE_VALUES = (Reason.STRAY_DATE, Reason.IMPOSSIBLE_NUMBER)
 _MOST_NAMED_DEEDS = 3
 
 
@@ -55,10 +56,18 @@ class Wording:
         texts = ["; ".join(text for reason, text in self._texts.items() if each & reason) for each in distinct.tolist()]
         return np.array(texts, object)[which]
 
+    def main_reasons(self, cleaning: Cleaning) -> np.ndarray:
+        """Return the one reason that each row is counted under: the last that was found, which settled its fate."""
+        texts = np.full(len(cleaning.reasons), "", object)
+        # A false value alone sets no row aside. A share is told by its low price, and says more than that does.
+        for reason in (*_FALSE_VALUES, *(each for each in Reason if each not in _FALSE_VALUES), Reason.SHARE):
+            texts[cleaning.have(reason)] = self._texts[reason]
+        return texts
+
     def left_out(self, cleaning: Cleaning) -> str:
         """Return such as '2 with no geometry; 3 with token price'."""
         rows = np.flatnonzero(cleaning.sale < 0)
-        texts = self.reasons(cleaning)[rows[np.argsort(cleaning.reasons[rows], kind="stable")]]
+        texts = self.main_reasons(cleaning)[rows[np.argsort(cleaning.reasons[rows], kind="stable")]]
         return "; ".join(f"{count:,} with {text}" for text, count in Counter(texts.tolist()).items())
 
 

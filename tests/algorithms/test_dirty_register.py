@@ -1,5 +1,6 @@
 """Every tool for prices gives of a dirty register what it gives of the clean one, and shows what it did."""
 
+import re
 from functools import cache
 
 import numpy as np
@@ -101,6 +102,18 @@ def test_each_tool_lists_the_same_rows_and_can_be_overruled(tool, tmp_path):
     SUSPECTS_STYLE.apply(result["OUTPUT_SUSPECTS"])
     labels = [category.label() for category in result["OUTPUT_SUSPECTS"].renderer().categories()]
     assert labels == ["the user's veto (4)", "token price (2)"]
+
+
+def test_a_row_with_two_faults_is_counted_under_the_one_that_set_it_aside(tmp_path):
+    columns = registers.clean_register(120)
+    columns["price"][:3] = 1
+    columns["date"][2:4] = 1900
+    log = Log()
+    outputs = {"OUTPUT_SUSPECTS": "memory:", "OUTPUT_REPORT": tmp_path / "a.html"}
+    suspects = fields_of(run("adjustprices", log, INPUT=layer_of(columns), **DESCRIBED, **outputs)["OUTPUT_SUSPECTS"])
+    assert suspects["reason"][2] == "impossible date; token price" and "'sales': 3 with token price." in log
+    rows = re.findall(r"<td>([^<]+)</td><td>([^<]+)</td><td[^>]*>(\d+)<", (tmp_path / "a.html").read_text("utf-8"))
+    assert rows[:2] == [("token price", "set aside", "3"), ("impossible date", "used without that value", "1")]
 
 
 @pytest.mark.parametrize(
