@@ -27,6 +27,8 @@ _ZONES_PER_CHART = 3
 _MOST_CHARTED_ZONES = 36
 _CURVE_POINTS = 150
 _RAMP_STEPS = 128
+# Changes are given to a tenth of a per cent.
+_LEAST_SHOWN = 0.1
 ABOVE, BELOW, ALIKE = "more than the whole area", "less than the whole area", "can't be told from the whole area"
 
 
@@ -46,14 +48,18 @@ def add_change(
     low, middle, high = np.quantile(changes, [0.05, 0.5, 0.95])
     lower, upper = cells("OUTPUT_LOWER"), cells("OUTPUT_UPPER")
     report.heading("How far do districts differ?")
+    spread = (
+        f"It shows one change throughout, of {middle:+.1f}%."
+        if high - low < _LEAST_SHOWN
+        else f"Its middle change is {middle:+.1f}%, and nine tenths of its area lie between {low:+.1f}% and {high:+.1f}%."
+    )
     report.paragraph(
-        f"The map rests on {counted(len(market.samples), 'sale')}. Its middle change is {middle:+.1f}%, and nine tenths "
-        f"of its area lie between {low:+.1f}% and {high:+.1f}%. The {confidence:g}% limits of a place's change are "
-        f"typically {np.median(upper - lower) / 2:.1f} points either way."
+        f"The map rests on {counted(len(market.samples), 'sale')}. {spread} The {confidence:g}% limits of a place's "
+        f"change are typically {np.median(upper - lower) / 2:.1f} points either way."
     )
     apart = np.mean((lower > middle) | (upper < middle))
     if apart < 0.01:
-        report.paragraph("No district's change can be told from that middle one.")
+        report.paragraph("No district's change can be told from the whole town's.")
         return
     report.paragraph(
         f"Prices clearly rose on {np.mean(lower > 0):.0%} of the area, and clearly fell on {np.mean(upper < 0):.0%}. "
@@ -131,6 +137,12 @@ def add_index(
     if not ranked:
         return
     report.heading("How far do zones and groups differ?")
+    if np.ptp(overall["change"][[*ranked, -1]]) < _LEAST_SHOWN:
+        report.paragraph(
+            "Each has the whole area's change, as none of these movements can be told from it. "
+            "More sales might show a difference."
+        )
+        return
     alike = [names[row] for row in ranked if overall["moved"][row] == ALIKE]
     text = (
         f"In per cent, from {overall['since'][0]} to {overall['until'][0]}. "

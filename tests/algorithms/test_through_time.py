@@ -1,6 +1,7 @@
 """The map of change, the index, adjustment and valuation on one town, whose districts move apart."""
 
 import json
+import re
 from functools import cache
 
 import numpy as np
@@ -141,7 +142,7 @@ def test_the_index_of_each_zone_agrees_with_the_truth_and_the_map_of_change(chan
     assert (
         polygons["moved"][np.nanargmax(polygons["change"])] == "more than the whole area" and not polygons["moved"][4]
     )
-    assert "How far do they differ?" in outputs["OUTPUT_REPORT"].read_text(encoding="utf-8")
+    assert "The changes run from" in outputs["OUTPUT_REPORT"].read_text(encoding="utf-8")
 
 
 def test_groups_that_move_alike_are_said_to_and_quarters_have_their_change_on_the_year(tmp_path):
@@ -154,6 +155,17 @@ def test_groups_that_move_alike_are_said_to_and_quarters_have_their_change_on_th
     assert list(index["zone"][::24]) == ["flat", "house", "all"] and np.isnan(on_the_year[:, :4]).all()
     np.testing.assert_allclose(on_the_year[:, 4:], 100 * (values[:, 4:] / values[:, :-4] - 1))
     assert "none of these movements can be told" in report.read_text(encoding="utf-8")
+
+
+def test_a_town_that_moves_as_one_is_given_one_change_and_no_range(tmp_path):
+    prices = TOWN.sizes[:900] * np.exp(8 + 0.05 * (DATES - 2015) + np.random.RandomState(0).normal(0, 0.05, 900))
+    settings = {"INPUT": sales(price=prices), "OUTPUT_REPORT": tmp_path / "a.html", **FIELDS}
+    run("pricechange", **settings, PIXEL_SIZE=500, OUTPUT=tmp_path / "a.tif")
+    (change,) = re.findall(r"one change throughout, of \+([\d.]+)%", (tmp_path / "a.html").read_text("utf-8"))
+    assert float(change) == pytest.approx(100 * np.expm1(0.05 * 6), abs=3)
+    run("priceindex", **settings, ZONES=zones(), OUTPUT="memory:")
+    page = (tmp_path / "a.html").read_text("utf-8")
+    assert "Each has the whole area" in page and page.count("<img") == 1
 
 
 def test_zones_and_groups_are_crossed_and_the_stock_must_have_the_group():
