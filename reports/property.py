@@ -19,6 +19,8 @@ from .plots.marks import Curve, Dots, Numbered
 from .report import Report
 
 _IN_GRID = 5
+# A longer attribute, such as a date, goes above its adjustment, or the table would be wider than the page.
+_LONGEST_BESIDE = 6
 _MOST_ADJUSTMENTS = 10
 _NEARBY_SALES = 30
 _FEW_COMPARABLES = 5
@@ -166,10 +168,9 @@ def _add_grid(report: Report, valued: ValuedTargets, quote: Quote, median: bool)
     for name, amounts in zip(names, np.diff(totals, axis=1).T):
         cells = money(amounts, signed=True)
         if name in known:
-            cells = [
-                f"({attribute_text(sales.samples.attributes, name, sale)}) {cell}"
-                for sale, cell in zip(found.sale, cells)
-            ]
+            texts = [attribute_text(sales.samples.attributes, name, sale) for sale in found.sale[:count]]
+            gap = "\n" if max(map(len, texts)) > _LONGEST_BESIDE else " "
+            cells = [f"({text}){gap}{cell}" for text, cell in zip(texts, cells)]
         rows.append([name, attribute_text(subject, name, 0) if name in known else "", *cells])
     rows.append(["Adjusted price", "", *money(totals[:, -1])])
     report.subheading("The weightiest comparables")

@@ -71,7 +71,9 @@ class Report:
         """A table of texts whose first column names the rows, and whose last row is their total."""
 
         def line(tag: str, cells: Sequence[str], style: str = "") -> str:
-            figures = "".join(f'<{tag} class="number">{escape(cell)}</{tag}>' for cell in cells[1:])
+            figures = "".join(f'<{tag} class="number">{escape(cell)}</{tag}>' for cell in cells[1:]).replace(
+                "\n", "<br>"
+            )
             return f'<tr{style}><{tag} align="left">{escape(cells[0])}</{tag}>{figures}</tr>'
 
         body = [*(line("td", row) for row in rows[:-1]), line("td", rows[-1], ' class="total"')]

@@ -73,7 +73,7 @@ def test_each_sale_is_valued_without_itself_and_the_one_without_a_price_gets_the
 
 
 def numbers_in(row):
-    cells = re.findall(r"<td[^>]*>([^<]*)</td>", row)
+    cells = re.findall(r"<td[^>]*>([^<]*)</td>", row.replace("<br>", " "))
     return [
         float(re.sub(r"[^\d.-]", "", cell.rpartition(") ")[2].replace("−", "-")) or "nan") for cell in cells[1:] or [""]
     ]
@@ -86,6 +86,7 @@ def test_the_report_adds_up_and_comes_as_a_short_pdf(tmp_path):
         re.findall(r"<tr.*?</tr>", body) for body in re.findall(r"<tbody>(.*?)</tbody>", page, re.DOTALL)[1:3]
     )
     amounts = np.array([numbers_in(re.sub(r"(</td>)<td[^>]*>[^<]*</td>", r"\1", row, count=1)) for row in grid[2:]])
+    assert re.search(r"\(\d{4}-\d\d-\d\d\)<br>", "".join(grid))
     np.testing.assert_array_equal(amounts[:-1].sum(axis=0), amounts[-1])
     np.testing.assert_allclose(amounts[[0, -1]], [found["price"][:5], found["adjusted"][:5]], rtol=0.002)
     parts = [numbers_in(row)[-1] for row in shares]
