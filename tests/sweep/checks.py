@@ -97,7 +97,7 @@ def _intervals(columns):
         if lower.lower().endswith("lower"):
             upper = lower.replace("lower", "upper").replace("LOWER", "UPPER")
             stem = lower[: -len("_lower")]
-            (value,) = [stem] if stem else {"predicted", "index"} & set(columns)
+            (value,) = [stem] if stem else [name for name in ("predicted", "index", "change") if name in columns][:1]
             yield lower, value, upper
 
 

@@ -18,6 +18,8 @@ from krig_tests.sweep.towns import View
 
 NAMES = [algorithm.identifier for algorithm in ALGORITHMS]
 QUICK_COUNT = 4
+VARIOGRAMS = ("semivariogram", "fitmodel")
+BOX_COX = 3
 # A run takes about a second, so only one that never ends gets this far.
 HANG_SECONDS = 900
 
@@ -71,6 +73,9 @@ def test_a_run_is_sound_or_refused(provider, tmp_path_factory, watchdog, name, s
     changes = {"shuffled": True, "shift": -100_000.0}
     # In a file, 140.359 is rightly asked about.
     changes["price"] = 1000.0 if name == "importsales" else float(random.choice([0.001, 1000]))
+    # Under Box–Cox each variable has a λ of its own, and so its variogram changes by a factor of its own.
+    if parameters.get("TRANSFORM") == BOX_COX and parameters.get("SECONDARY_FIELDS") and name in VARIOGRAMS:
+        del changes["price"]
     # A range that differs in its fifth digit gives the quickest waves other phases, and so another random draw.
     if name != "simulate":
         changes["length"] = float(random.choice([0.1, 10]))
