@@ -35,6 +35,7 @@ def read_training_data(run: Run, *methods: Method) -> TrainingData:
     transform = max(scales, key=lambda name: (needs_positive_values(name), name == AUTOMATIC))
     is_for_prices = any(method.entry.is_for_prices for method in methods)
     rules = rules_for(transform, is_for_prices, any(method.weighs_outliers for method in methods))
+    rules = replace(rules, keeps_rare_land=all(method.kind == "valuation" for method in methods))
     model = next((method.model for method in methods if method.model), None)
     return read_data(run, transform, rules, model.secondary_transforms if model else ())
 
