@@ -25,7 +25,11 @@ _SITES = 48
 # An error counts as at most this many times the size that nine in ten stay below, so that no outlier widens a district.
 _LARGEST = 2.0
 # Each standardized slope has a normal prior with a deviation of 0.15, for sizes whose relative variance is 0.65.
-_RIDGE = 0.65 / 0.15**2
+_SIZE_VARIANCE = 0.65
+_RIDGE = _SIZE_VARIANCE / 0.15**2
+# The prior deviation of the slope on ln v itself, and the columns of ln v. At -0.5, intervals no longer widen with v.
+_ELASTICITY = 0.25
+_OF_VARIANCE = [2, 5]
 # The difference between the two halves is believed in proportion to n / (n + this), for n errors.
 _SKEW_PRIOR = 300
 # Of the regression and a typical variogram together.
@@ -79,6 +83,9 @@ class Dispersion:
         sizes = limited_sizes(errors)
         sizes = sizes / (sizes.mean() or 1.0)
         penalty = np.diag(_RIDGE * columns.var(axis=0) + 1e-9)
+        # Where the variances are all much alike, a slope that is small for their range would still undo them.
+        half_range = np.ptp(limits[:, 1]) / 2
+        penalty[_OF_VARIANCE, _OF_VARIANCE] += _SIZE_VARIANCE / (_ELASTICITY * half_range + 1e-6) ** 2
         coefficients = np.zeros(columns.shape[1])
         # Fisher scoring. Under the log link the information is the same in every step.
         inverse = general_inverse(np.einsum("na,nb->ab", columns, columns) + penalty)

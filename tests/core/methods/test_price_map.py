@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from krig.core import Attributes, KrigError, Method, Samples, fit_predictor
+from krig.core import Attributes, KrigError, Method, Prediction, Samples, fit_predictor
 from krig.core.cleaning.safeguards import needs_of
 from krig.core.data.transform_choice import are_placeholders
+from krig.core.fitting.scatter import Scatter
 from krig_tests.arrays import lattice, town, waves
 
 CELLS = lattice(100, 4900, 25)
@@ -203,3 +204,16 @@ def test_clean_data_need_no_safeguard(seed):
     sales, _ = town(1500, seed)
     needs = needs_of(sales, sales.fitted_transform("log"))
     assert not len(needs.outliers) and not needs.log and not needs.unevenness
+
+
+def test_chance_doesnt_narrow_the_intervals_where_sales_are_fewer():
+    """Under a large nugget the kriging variances hardly differ, so that any slope on them is mostly chance."""
+
+    def with_variances(variances):
+        return Prediction(np.zeros(len(variances)), variances, np.zeros(len(variances), np.uint16))
+
+    for seed in range(10):
+        random = np.random.RandomState(seed)
+        scatter = Scatter.of(with_variances(1 + random.exponential(0.02, 700)), np.ones(700), random.normal(size=700))
+        variances = scatter.applied(with_variances(np.linspace(1, 1.2, 20)), np.ones(20)).variance
+        assert np.all(np.diff(variances) > 0)
