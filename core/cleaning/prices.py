@@ -94,7 +94,15 @@ def are_shares(logs: Samples, errors: np.ndarray) -> np.ndarray:
 
 
 def with_errors_for_unknowns(sales: Samples, errors: np.ndarray) -> Samples:
-    """Give each sale that lacks a number an error of its own, from how much more such sales scatter in a rough fit."""
+    """Give each sale that lacks a number an error of its own. `errors` are those of a rough fit of the logarithms."""
+    variances = variances_of_unknowns(sales, errors)
+    if not variances.any():
+        return sales
+    return replace(sales, standard_errors=np.sqrt(sales.error_variances + variances * sales.values**2))
+
+
+def variances_of_unknowns(sales: Samples, errors: np.ndarray) -> np.ndarray:
+    """Return for each sale that lacks a number how much more such sales scatter than the others, and 0 for the rest."""
     missing = [np.isnan(column) for column in sales.attributes.numbers.values()]
     variances = np.zeros(len(sales))
     for rows in missing:
@@ -102,6 +110,4 @@ def with_errors_for_unknowns(sales: Samples, errors: np.ndarray) -> Samples:
             # Four normal errors in five lie within 1.28 deviations.
             lacking, others = (np.quantile(np.abs(errors[each]), 0.8) / 1.28 for each in (rows, ~rows))
             variances[rows] = np.maximum(variances[rows], lacking**2 - others**2)
-    if not variances.any():
-        return sales
-    return replace(sales, standard_errors=np.sqrt(sales.error_variances + variances * sales.values**2))
+    return variances

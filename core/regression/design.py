@@ -27,6 +27,8 @@ _MOST_CLASS_COLUMNS = 200
 
 Reference = Mapping[str, "float | str"]
 # With fewer values than this a number gets a straight line.
+# A curve follows a number this many times the range of nearly all its values beyond that range.
+_TAIL = 3
 _FEWEST_FOR_A_CURVE = 60
 # A number that is more skewed than this, and than its logarithm, enters by its logarithm.
 _SKEWED = 0.7
@@ -254,6 +256,10 @@ def _curved(term: NumberTerm, values: np.ndarray) -> NumberTerm:
         term = replace(term, reach=1.0)
         if min(term.low, term.reference) > 0 and _skewness(values) > max(_SKEWED, abs(_skewness(np.log(values)))):
             term = replace(term, logarithmic=True, scale=float(np.log(values).std()))
+        elif np.ptp(usual := np.quantile(values, [0.02, 0.98])):
+            # One farm among the gardens would set the scale, and the curve's last slope would run all the way to it.
+            values = values.clip(*(usual + _TAIL * np.ptp(usual) * np.array([-1, 1])))
+            term = replace(term, low=values.min(), high=values.max(), scale=float(values.std()))
     quantiles = np.quantile(term.scaled(values), np.linspace(0.02, 0.98, wanted), **_NEAREST)
     knots = np.unique(np.round(quantiles, 3))
     if len(knots) < 3 or len(values) < _FEWEST_FOR_A_CURVE:

@@ -12,8 +12,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...cleaning.prices import variances_of_unknowns
 from ...data.samples import Samples
 from ...data.transforms import Transform
+from ...regression.resistant import rough_fit
 from ...support.errors import KrigError
 from ...support.ordering import shuffled_order
 from ...support.progress import Progress, stage, step
@@ -49,8 +51,10 @@ def fit_valuer(
             f"A valuation takes between 1 and {MOST_COMPARABLES} comparables; {USUAL_COMPARABLES} is usual."
         )
     order, position = _distinct_sales(samples, saved.seed if saved else seed)
-    # The model learns the noise of each kind of sale itself.
     sales = replace(samples.take(order), standard_errors=None)
+    # The model learns the noise of each kind of property, but can't see which sales lack a number.
+    if any(np.isnan(column).any() for column in sales.attributes.numbers.values()):
+        sales = replace(sales, standard_errors=np.sqrt(variances_of_unknowns(sales, rough_fit(sales).errors)))
     if saved:
         sales = replace(sales, regions=saved.encoder.regions)
         outliers = outliers_among(sales, saved.encoder.plausible, transform, saved.seed, progress)

@@ -145,10 +145,9 @@ def learn_model(
     has_trees = len(samples) >= FEWEST_FOR_TREES and bool(encoder.design.terms)
     trained_at = 0.55 if has_trees else 0.9
     scales = distance_scales(samples.sites.points)
-    trained = train(
-        sales, encoder.prior_groups(), values, scales, stage(progress, 0.2 if movement else 0.05, trained_at)
-    )
-    comparison = ComparableSearch(sales, trained.kernel, outliers.excess)
+    training = stage(progress, 0.2 if movement else 0.05, trained_at)
+    trained = train(sales, encoder.prior_groups(), values, samples.error_variances, scales, training)
+    comparison = ComparableSearch(sales, trained.kernel, outliers.excess + samples.error_variances)
     estimate = estimate_coefficients(
         comparison, values, trained.shrinkage, stage(progress, trained_at, trained_at + 0.1)
     )

@@ -52,13 +52,18 @@ class Trained:
 
 
 def train(
-    sales: Features, groups: np.ndarray, values: np.ndarray, scales: tuple[float, float], progress: Progress
+    sales: Features,
+    groups: np.ndarray,
+    values: np.ndarray,
+    error_variances: np.ndarray,
+    scales: tuple[float, float],
+    progress: Progress,
 ) -> Trained:
     """The sales are in random order. `scales` are the usual distance between sites, and the size of the area.
 
-    `groups` says which coefficients share a prior variance.
+    `groups` says which coefficients share a prior variance. `error_variances` add to the noise of each sale.
     """
-    objective = _Objective(sales, groups, values, scales)
+    objective = _Objective(sales, groups, values, error_variances, scales)
     vector = objective.start
     # Neighbours are chosen by covariance, so a rough fit comes first.
     for most, steps, part in (
@@ -101,7 +106,15 @@ class _Objective:
     Each of those is for one group of coefficients, which is thus shrunk as far as the data ask.
     """
 
-    def __init__(self, sales: Features, groups: np.ndarray, values: np.ndarray, scales: tuple[float, float]) -> None:
+    def __init__(
+        self,
+        sales: Features,
+        groups: np.ndarray,
+        values: np.ndarray,
+        error_variances: np.ndarray,
+        scales: tuple[float, float],
+    ) -> None:
+        self._error_variances = error_variances
         self._sales, self._columns = sales, np.column_stack([sales.columns, values])
         # Prices that are all alike, as a fold of a few may be, still need a variance to take the logarithm of.
         self._spread = max(values.var(), 1e-12)
@@ -171,7 +184,7 @@ class _Objective:
         evaluated = list(map_in_order(evaluate, numbers, unwatched))
         covariances = np.concatenate([*(terms.sum(axis=0) for terms, _ in evaluated), self.group_variances(vector)])
         noisy = conditioning.first[self._own]
-        covariances[self._own] += variances[-1, noisy]
+        covariances[self._own] += variances[-1, noisy] + self._error_variances[noisy]
         deviance = conditioning.deviance(covariances, self._columns, self._groups)
 
         def differentiate(number: int) -> tuple[np.ndarray, np.ndarray]:

@@ -136,7 +136,7 @@ class Valuer(Predictor):
         self.timing = Timing(model, features, edited.values - regression, carry_trend)
         self._moved = self.timing.at(features)
         self._residuals = samples.values - regression - self._moved
-        self._search = ComparableSearch(features, model.kernel, outliers.excess)
+        self._search = ComparableSearch(features, model.kernel, outliers.excess + samples.error_variances)
         self._remoteness = Remoteness(edited, transform)
         self._fold = folds_of(features)
         self._trees = self._by_forest(features)

@@ -115,12 +115,42 @@ def test_the_gradient_of_the_likelihood_matches_its_differences():
     level = PriceLevels(sales).at(sales.coordinates, np.arange(150))
     encoder = FeatureEncoder.of(sales, {}, level)
     features = encoder.describe(sales.coordinates, sales.attributes, level)
-    objective = _Objective(features, encoder.prior_groups(), sales.values - sales.values.mean(), (200.0, 2000.0))
+    values, error_variances = sales.values - sales.values.mean(), 0.05 * (np.arange(150) % 3)
+    objective = _Objective(features, encoder.prior_groups(), values, error_variances, (200.0, 2000.0))
     objective.condition(Conditioning(np.arange(150), earlier_neighbours(sales.coordinates, np.arange(150), 10)))
     vector = objective.start + np.random.RandomState(0).normal(0, 0.1, len(objective.start))
     steps = 1e-3 * np.eye(len(vector))
     differences = [(objective(vector + step)[0] - objective(vector - step)[0]) / 2e-3 for step in steps]
     np.testing.assert_allclose(objective(vector)[1], differences, rtol=1e-2, atol=2e-2)
+
+
+def with_numbers(sales, **numbers):
+    return replace(sales, attributes=replace(sales.attributes, numbers={**sales.attributes.numbers, **numbers}))
+
+
+@pytest.mark.slow
+def test_sales_of_unknown_size_hardly_harm_the_value_of_a_property_whose_size_is_known():
+    sales, test = town(600, 0, noise=0.05), town(1000, 1, noise=0.05)
+    is_known = np.arange(600) % 2 == 0
+    with_gaps = with_numbers(sales, size=np.where(is_known, sales.attributes.numbers["size"], np.nan))
+    found, without = (
+        fit_predictor(each, Method("valuation")).predict(test.coordinates, test.attributes)
+        for each in (with_gaps, sales.take(is_known))
+    )
+    errors = [np.sqrt(np.mean((each.mean - np.log(test.values)) ** 2)) for each in (found, without)]
+    assert errors[0] < 1.15 * errors[1]
+
+
+def test_one_vast_lot_among_the_sales_doesnt_carry_the_price_of_gardens_to_every_farm():
+    sales = town(300, 0)
+    lots = np.maximum(np.random.RandomState(1).normal(400, 300, 300), 0)
+    sales = replace(sales, values=sales.values * np.exp(lots / 2000))
+    lots[0] = 400_000
+    fitted = fit_predictor(with_numbers(sales, lot=lots), Method("valuation"))
+    garden, farm = (with_numbers(sales, lot=np.full(300, lot)).take(np.arange(1, 9)) for lot in (400.0, 70_000.0))
+    large = with_numbers(garden, lot=np.full(8, 900.0))
+    logs = [fitted.predict(each.coordinates, each.attributes).mean for each in (garden, large, farm)]
+    assert np.mean(logs[1] - logs[0]) == pytest.approx(0.25, abs=0.08) and np.all(logs[2] - logs[0] < np.log(20))
 
 
 def test_too_few_sales_are_refused():
