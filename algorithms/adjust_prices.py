@@ -9,7 +9,9 @@ import numpy as np
 
 from ..core.cleaning.register import CleaningRules, Reason
 from ..core.data.tally import flag_texts
+from ..core.data.transforms import LOG
 from ..core.market.hedonic import Hedonic, fit_hedonic
+from ..core.methods.method import Method, fit_predictor
 from ..core.regression.least_squares import FTest
 from ..core.support.errors import KrigError
 from ..core.support.notes import counted
@@ -31,6 +33,13 @@ from .parameters.attributes import (
 )
 from .parameters.cleaning import overruling_parameters
 from .parameters.data import column_reader, read_input, read_seed, row_parameters, sales_request
+from .parameters.saved_market import (
+    market_output,
+    market_parameter,
+    read_movement,
+    require_logarithms,
+    write_fitted,
+)
 from .running.base import PREPARATION, KrigAlgorithm
 from .running.run import Run
 from .running.sinks import write_features, write_table
@@ -77,6 +86,7 @@ class AdjustPrices(KrigAlgorithm):
             declare.source(
                 "TARGETS", "Properties to give factors", "With attributes of the same names.", [declare.TABLE]
             ),
+            market_parameter(),
             *row_parameters(),
             *overruling_parameters(),
             declare.vector_output(
@@ -96,11 +106,13 @@ class AdjustPrices(KrigAlgorithm):
                 "OUTPUT_TARGETS", "Properties with factors", "The targets, with factor and flag.", declare.ANY_GEOMETRY
             ),
             suspects_output(usual=True),
+            market_output(),
         ]
 
     def execute(self, run: Run) -> None:
         if run.outputs.wants("OUTPUT_TARGETS") != run.has("TARGETS"):
             raise KrigError("`TARGETS` and `OUTPUT_TARGETS` go together: set both, or neither.")
+        require_logarithms(run)
         source = run.source("INPUT")
         request = sales_request(run, CleaningRules(needs_places=False), read_attribute_fields(run))
         sales = show_cleaning(run, read_input(run, replace(request, every_part=False), done_at=0.2))
@@ -113,7 +125,13 @@ class AdjustPrices(KrigAlgorithm):
             text = f"Adjusted but not fitted on, for want of a weight above 0: {counted(unweighted, 'row')}."
             run.note(text, warning=True)
         progress = run.progress(0.2, 0.8)
-        hedonic = fit_hedonic(samples.take(fitted), weights[fitted], read_reference(run), read_seed(run), progress)
+        movement = read_movement(run, sales)
+        if run.has("MODEL") and run.has("DATE_FIELD") and movement is None:
+            run.note("`MODEL` has no effect, since it holds no movement of prices.", warning=True)
+        reference = read_reference(run)
+        hedonic = fit_hedonic(samples.take(fitted), weights[fitted], reference, read_seed(run), progress, movement)
+        if run.outputs.wants("OUTPUT_MODEL"):
+            _write_market(run, sales, hedonic)
         run.pass_on(hedonic.notes)
         run.note(f"The reference property has {hedonic.design.describe_reference()}.")
         test = hedonic.test
@@ -135,6 +153,13 @@ class AdjustPrices(KrigAlgorithm):
             _write_targets(run, hedonic, sales)
         if run.report:
             _add_to_report(run.report, test, table, samples.values, of_sales)
+
+
+def _write_market(run: Run, sales: Sales, hedonic: Hedonic) -> None:
+    """Adjusting needs no variogram, so one is fitted for the tools that do."""
+    method = Method("price_map", transform=LOG.name, seed=read_seed(run), local_uncertainty=False)
+    market = fit_predictor(sales.samples, replace(method, movement=hedonic.movement), progress=run.progress(0.8, 0.8))
+    write_fitted(run, market, sales)
 
 
 def _places(sales: Sales) -> np.ndarray:

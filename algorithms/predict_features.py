@@ -27,8 +27,8 @@ from .parameters.method import (
     read_confidence,
     read_median,
     read_methods,
-    write_model_output,
 )
+from .parameters.saved_market import with_saved_market, write_fitted
 from .parameters.targets import target_id_parameter, target_request
 from .parameters.training_data import TrainingData, read_training_data
 from .running.advice import advise
@@ -76,6 +76,7 @@ class PredictFeatures(KrigAlgorithm):
     def execute(self, run: Run) -> None:
         (method,), confidence = read_methods(run), read_confidence(run)
         data, source = read_training_data(run, method), run.source("TARGETS")
+        method = with_saved_market(run, method, data.sales)
         fields = read_attribute_fields(run)
         targets = read_targets(
             source, target_request(run, fields), column_reader(run), data.sales, run.progress(0.05, 0.1)
@@ -86,7 +87,7 @@ class PredictFeatures(KrigAlgorithm):
             note_log_scale(run, method.scale)
         run.pass_on(predictor.notes)
         advise(run, data, method, predictor.transform)
-        write_model_output(run, predictor.model)
+        write_fitted(run, predictor, data.sales)
         show_cleaning(run, data.sales, predictor, data.covariates)
         absent = [name for name in targets.absent if name != fields.date]
         if absent and method.entry.uses_attributes:

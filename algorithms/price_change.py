@@ -17,7 +17,7 @@ from ..core.methods.method import fit_market
 from ..core.support.errors import KrigError
 from ..core.support.progress import Progress, stage
 from ..layers.period_layers import Periodic
-from ..layers.ramps import ERRORS, PRICES
+from ..layers.ramps import ERRORS, PRICES, UNCERTAINTY
 from ..layers.styles import Change, Style
 from ..layers.writing.maps import Band, Canvas, write_maps
 from ..reports.price_change import add_change, add_town_movement
@@ -36,8 +36,15 @@ from .parameters.boundaries import boundaries_parameter
 from .parameters.cleaning import overruling_parameters
 from .parameters.data import area_parameter, data_parameters, seed_parameter
 from .parameters.grid import canvas_of_output, grid_parameters, read_canvas
-from .parameters.method import confidence_parameter, read_confidence, read_method
+from .parameters.method import confidence_parameter, read_confidence, read_method, standard_error_output
 from .parameters.safeguards import error_parameter
+from .parameters.saved_market import (
+    market_output,
+    market_parameter,
+    require_logarithms,
+    with_saved_market,
+    write_fitted,
+)
 from .parameters.training_data import TrainingData, read_training_data
 from .running.base import FIRST_STEP, KrigAlgorithm
 from .running.rasters import at_cells, write_rasters
@@ -55,6 +62,7 @@ class PriceChange(KrigAlgorithm):
     styles = {
         **dict.fromkeys(("OUTPUT", "OUTPUT_LOWER", "OUTPUT_UPPER"), Change()),
         "OUTPUT_PROBABILITY": Style(ERRORS, limits=(0.0, 1.0), unit="probability of a rise"),
+        "OUTPUT_STDERR": Style(UNCERTAINTY, unit="percentage points"),
         "OUTPUT_PERIODS": Periodic(PRICES),
         "OUTPUT_SUSPECTS": SUSPECTS_STYLE,
     }
@@ -87,26 +95,32 @@ class PriceChange(KrigAlgorithm):
             error_parameter(),
             boundaries_parameter(),
             confidence_parameter("the true change"),
+            market_parameter(),
             seed_parameter(),
             declare.raster_output("OUTPUT", "Change", "In per cent, from the base date to the valuation date.", True),
             declare.raster_output("OUTPUT_LOWER", "Lower limit", "Of the change, in per cent."),
             declare.raster_output("OUTPUT_UPPER", "Upper limit", "Of the change, in per cent."),
+            standard_error_output("Here it is of the change, in percentage points."),
             declare.raster_output("OUTPUT_PROBABILITY", "Probability of a rise", "From 0 to 1.", usual=True),
             declare.raster_output(
                 "OUTPUT_PERIODS", "Maps by period", "The median price, with a band for each period of the sales.", True
             ),
             suspects_output(usual=True),
+            market_output(),
         ]
 
     def execute(self, run: Run) -> None:
+        require_logarithms(run)
         method = replace(read_method(run, "price_map"), transform=LOG.name, local_uncertainty=False)
         confidence = read_confidence(run)
         data = read_training_data(run, method)
+        method = with_saved_market(run, method, data.sales)
         start, end = _read_dates(run, data)
         periods = _read_periods(run, data) if run.outputs.wants("OUTPUT_PERIODS") else None
         canvas = read_canvas(run, data.sales)
         market = fit_market(data.samples, method, progress=run.progress(0.05, 0.7))
         run.pass_on([*market.notes, *market.movement.notes_on_dates(np.array([start, end]), method.carry_trend)])
+        write_fitted(run, market, data.sales)
         show_cleaning(run, data.sales, market, data.covariates)
         run.note(f"The change is from {format_year(start)} to {format_year(end)}.")
         if reference := reference_in_words(run, market.plain.design):
@@ -119,6 +133,7 @@ class PriceChange(KrigAlgorithm):
             "OUTPUT": lambda _, ratio: 100 * (ratio.values(median=True) - 1),
             "OUTPUT_LOWER": lambda _, ratio: 100 * (ratio.interval(confidence)[0] - 1),
             "OUTPUT_UPPER": lambda _, ratio: 100 * (ratio.interval(confidence)[1] - 1),
+            "OUTPUT_STDERR": lambda _, ratio: 100 * ratio.standard_errors(median=True),
             "OUTPUT_PROBABILITY": lambda _, ratio: ratio.probability_above(1.0),
         }
         pictures = canvas.pictures(list(bands)) if run.report else []

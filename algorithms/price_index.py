@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.covariance.model_file import read_model
 from ..core.data.dates import PERIODS, Periods
 from ..core.data.samples import Attributes
 from ..core.data.transforms import LOG
@@ -28,6 +29,13 @@ from .parameters.attributes import attribute_parameters, period_parameter, read_
 from .parameters.cleaning import overruling_parameters
 from .parameters.data import column_reader, data_parameters, read_input, read_seed, sales_request, seed_parameter
 from .parameters.method import confidence_parameter, read_confidence
+from .parameters.saved_market import (
+    market_output,
+    market_parameter,
+    read_movement,
+    require_logarithms,
+    write_fitted,
+)
 from .running.base import VALUATION, KrigAlgorithm
 from .running.run import Run
 from .running.sinks import write_features, write_table
@@ -83,6 +91,7 @@ class PriceIndex(KrigAlgorithm):
             declare.integer("MIN_SALES", "Fewest sales", "A zone with fewer in a period gets a gap.", 3, minValue=1),
             confidence_parameter("the true index"),
             *overruling_parameters(),
+            market_parameter(),
             seed_parameter(),
             declare.vector_output(
                 "OUTPUT",
@@ -100,10 +109,12 @@ class PriceIndex(KrigAlgorithm):
                 usual=True,
             ),
             suspects_output(usual=True),
+            market_output(),
         ]
 
     def execute(self, run: Run) -> None:
         fields, confidence, field = read_attribute_fields(run), read_confidence(run), run.text("GROUP_FIELD")
+        require_logarithms(run)
         request = sales_request(run, rules_for(LOG.name, is_for_prices=True), fields)
         sales = read_input(run, replace(request, texts=(field,) if field else ()))
         dates = np.asarray(sales.samples.attributes.dates)
@@ -122,9 +133,11 @@ class PriceIndex(KrigAlgorithm):
         _check_groups(run, groups)
         stock = _read_stock(run, fields, sales, zones, field) if run.has("TARGETS") else {}
 
-        method = Method(seed=read_seed(run), local_uncertainty=False)
+        model = read_model(run.path("MODEL")) if run.has("MODEL") else None
+        method = Method(model=model, seed=read_seed(run), local_uncertainty=False, movement=read_movement(run, sales))
         market = fit_market(sales.samples, method, groups=groups, progress=run.progress(0.05, 0.8))
         run.pass_on(note for note in market.notes if note.code != "undated_kept")
+        write_fitted(run, market, sales)
         show_cleaning(run, sales, market)
         index = price_index(market, period, base_date=base, fewest=fewest, progress=run.progress(0.8, 0.95), **stock)
         rows, names = _series(index, zones, field)

@@ -12,9 +12,9 @@ from scipy.spatial import cKDTree
 from ..core.cleaning.register import CleaningRules
 from ..core.data.dates import calendar_days
 from ..core.data.samples import Attributes
+from ..core.market.saved import SavedValuation
 from ..core.market.valuation.calibration import fit_valuer
 from ..core.market.valuation.comparison import ComparableLimits
-from ..core.market.valuation.saved import SavedValuation
 from ..core.market.valuation.valuer import Comparables, Valuation, Valuer
 from ..core.methods.method import Method, fit_predictor
 from ..core.regression.terms import DATE

@@ -21,12 +21,14 @@ from .data import area_parameter, read_seed, read_transform, seed_parameter
 from .safeguards import read_switch, safeguard_parameters
 from .secondary import secondary_parameters
 
-_MODEL_FILES = "Krig models (*.json)"
+MODEL_FILES = "Krig models (*.json)"
 
 
 def model_parameters(shown: bool = False) -> list[Any]:
-    help_text = "A model file, fitted earlier or typed. Empty: one is fitted automatically."
-    model = declare.file("MODEL", "Variogram model", help_text, f"{_MODEL_FILES};;All files (*.*)")
+    help_text = (
+        "A model file, fitted earlier or typed. For the price map it may hold a whole market. Empty: one is fitted."
+    )
+    model = declare.file("MODEL", "Variogram model", help_text, f"{MODEL_FILES};;All files (*.*)")
     return [
         declare.basic(model) if shown else model,
         declare.flag(
@@ -40,8 +42,8 @@ def model_parameters(shown: bool = False) -> list[Any]:
 
 
 def model_output(usual: bool = False) -> Any:
-    help_text = "The model as a file, which any kriging algorithm can take as MODEL."
-    return declare.file_output("OUTPUT_MODEL", "Model file", help_text, _MODEL_FILES, usual)
+    help_text = "The model as a file, which any kriging algorithm can take as MODEL. A price map's has its market too."
+    return declare.file_output("OUTPUT_MODEL", "Model file", help_text, MODEL_FILES, usual)
 
 
 def standard_error_output(unit: str) -> Any:

@@ -132,6 +132,7 @@ _RULES: tuple[tuple[str, _Rule], ...] = (
     ("NEIGHBOURS SECTORS", _searched_instead),
     ("DATE_ORDER VALUATION_DATE CARRY_TREND", _without_dates),
     ("CARRY_TREND", _by_method(lambda entry: entry.is_for_prices)),
+    ("MODEL", _only_in("adjustprices", _needs("DATE_FIELD"))),
     ("PERIOD", _only_in("pricechange", _needs("OUTPUT_PERIODS"))),
     ("OUTPUT_ZONES", _only_in("priceindex", _zones_of_an_index)),
     ("ZONE_FIELD", _needs("ZONES")),

@@ -6,7 +6,7 @@ from typing import Any
 
 from qgis.core import QgsCoordinateReferenceSystem
 
-from ...core.market.valuation.saved import SavedValuation, format_valuation, radius_of, read_valuation
+from ...core.market.saved import SavedValuation, format_valuation, radius_of, read_valuation
 from ...core.market.valuation.valuer import Valuer
 from ...core.support.errors import KrigError
 from ...layers.appraising import Controls

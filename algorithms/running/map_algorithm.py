@@ -34,9 +34,9 @@ from ..parameters.method import (
     read_method,
     search_parameters,
     standard_error_output,
-    write_model_output,
 )
 from ..parameters.safeguards import safeguard_parameters
+from ..parameters.saved_market import with_saved_market, write_fitted
 from ..parameters.training_data import TrainingData, read_training_data
 from .advice import advise, warn_if_flat
 from .base import MAPS, KrigAlgorithm
@@ -148,6 +148,7 @@ class MapAlgorithm(KrigAlgorithm):
     def execute(self, run: Run) -> None:
         method, bands = read_method(run, self.kind), _usual_bands(run)
         data = read_training_data(run, method)
+        method = with_saved_market(run, method, data.sales)
         canvas = read_canvas(run, data.sales)
         fitted = 0.1 if method.model else 0.4
         predictor = fit_predictor(data.samples, method, secondary=data.secondary, progress=run.progress(0.05, fitted))
@@ -155,7 +156,7 @@ class MapAlgorithm(KrigAlgorithm):
         warn_if_flat(run, predictor)
         with_variance = _needs_variance(run, predictor.transform)
         advise(run, data, method, predictor.transform, any(map(run.outputs.wants, _UNCERTAINTIES)))
-        write_model_output(run, predictor.model)
+        write_fitted(run, predictor, data.sales)
         data = replace(data, sales=show_cleaning(run, data.sales, predictor, data.covariates))
         bands.update(self.own_results(run, data, predictor.plain))
         self.describe(run, predictor)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import codecs
 import json
 import os
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from ..support.errors import KrigError
 from ..support.files import drafted
@@ -14,22 +15,38 @@ from .model import Model, Structure
 
 FORMAT = "krig-model"
 VERSION = 3
-MOST_BYTES = 1_000_000
+# Of a file that a person may type, and of one that holds a market or a valuation.
+MOST_BYTES, _MOST_FITTED_BYTES = 1_000_000, 100_000_000
+_Parsed = TypeVar("_Parsed")
 
-_MODEL_KEYS = ("format", "version", "variables", "transform", "lambda", "trend_degree", "covariates", "structures")
+_MODEL_KEYS = (
+    "format",
+    "version",
+    "variables",
+    "transform",
+    "lambda",
+    "trend_degree",
+    "covariates",
+    "structures",
+    "market",
+)
 _TRANSFORMS_OF_VERSION_1 = (None, "none", "log")
 _NUMBER_KEYS = ("range", "azimuth", "ratio", "smoothness", "exponent")
 
 
 def read_model(path: str | os.PathLike[str]) -> Model:
     """Read a model file, or say what is wrong with it."""
+    return read_file(path, parse_model)
+
+
+def read_file(path: str | os.PathLike[str], parse: Callable[[bytes], _Parsed]) -> _Parsed:
     try:
         with open(path, "rb") as stream:
-            content = stream.read(MOST_BYTES + 1)
+            content = stream.read(_MOST_FITTED_BYTES)
     except OSError as error:
         raise KrigError(f"Can't read the model file {path}: {error.strerror}.") from error
     try:
-        return parse_model(content)
+        return parse(content)
     except KrigError as error:
         raise KrigError(f"The model file {os.path.basename(path)} can't be used. {error.message}") from error
 
@@ -40,10 +57,11 @@ def write_model(model: Model, path: str | os.PathLike[str]) -> None:
         draft.write_text(format_model(model), encoding="utf-8")
 
 
-def format_model(model: Model) -> str:
+def format_model(model: Model, market: Any = None) -> str:
+    """Return the file's text. A `market` comes from `market.saved`, and goes on one line at the end."""
     header = {
         "format": FORMAT,
-        "version": _version_for(model),
+        "version": 3 if market else _version_for(model),
         "variables": list(model.variables) or None,
         "transform": list(model.transforms) if model.secondary_transforms else model.transform,
         "lambda": model.lambdas[0] if len(model.lambdas) == 1 else list(model.lambdas) or None,
@@ -54,7 +72,8 @@ def format_model(model: Model) -> str:
         f'  "{key}": {json.dumps(value, ensure_ascii=False)},' for key, value in header.items() if value is not None
     ]
     structures = ",\n".join("    " + json.dumps(_structure_entry(structure)) for structure in model.structures)
-    return "\n".join(["{", *lines, '  "structures": [', structures, "  ]", "}", ""])
+    last = f',\n  "market": {json.dumps(market, separators=(",", ":"), allow_nan=False)}' if market else ""
+    return "\n".join(["{", *lines, '  "structures": [', structures, f"  ]{last}", "}", ""])
 
 
 def _version_for(model: Model) -> int:
@@ -64,7 +83,7 @@ def _version_for(model: Model) -> int:
     return 2 if model.regional or model.transform not in _TRANSFORMS_OF_VERSION_1 else 1
 
 
-def parse_model(content: bytes) -> Model:
+def parse_document(content: bytes) -> dict[str, Any]:
     document = _document(content)
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise KrigError(f'It lacks "format": "{FORMAT}".')
@@ -74,6 +93,11 @@ def parse_model(content: bytes) -> Model:
     if version > VERSION:
         raise KrigError(f"It is version {version:g}, and this Krig reads up to version {VERSION}: update the plugin.")
     _refuse_unknown_keys(document, _MODEL_KEYS)
+    return document
+
+
+def parse_model(content: bytes) -> Model:
+    document = parse_document(content)
     entries = document.get("structures")
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise KrigError('It needs "structures": a list such as [{"family": "nugget", "sill": 1}].')
@@ -106,7 +130,8 @@ def _names(document: dict[str, Any], key: str) -> tuple[str, ...]:
 
 
 def _document(content: bytes) -> Any:
-    if len(content) > MOST_BYTES:
+    # An editor may have saved it in UTF-16.
+    if len(content) > MOST_BYTES and b'"market"' not in content[:MOST_BYTES].replace(b"\0", b""):
         raise KrigError("It is over 1 MB, far larger than any model.")
     try:
         text = content.decode(json.detect_encoding(content))

@@ -24,9 +24,9 @@ _USUAL_FORMS = (
     ("matern",),
     ("exponential", "exponential"),
     ("gaussian", "matern"),
-    ("matern", "exponential"),
-    ("gaussian", "gaussian"),
 )
+# A smooth structure may win on the shortest distances alone, and then needs a longer one beside it.
+_EXTENSIONS = {("matern",): ("matern", "exponential"), ("gaussian",): ("gaussian", "gaussian")}
 # Cokriging has three or more sills for each structure, and the choice of family matters less.
 _USUAL_JOINT_FORMS = ((), ("exponential",), ("spherical",), ("matern",), ("exponential", "exponential"))
 
@@ -66,6 +66,11 @@ class FitOptions:
     @property
     def leaves_form_open(self) -> bool:
         return self.form is None and not self.families
+
+    def extensions(self, variable_count: int) -> dict[tuple[str, ...], tuple[str, ...]]:
+        """Return the further form to try by likelihood, for each form of one structure that may be the best such."""
+        is_usual = variable_count == 1 and self.forms(variable_count) == list(_USUAL_FORMS)
+        return _EXTENSIONS if is_usual and self.method != "least squares" else {}
 
     def forms(self, variable_count: int) -> list[tuple[str, ...]]:
         """Return the families of each candidate."""

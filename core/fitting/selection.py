@@ -10,7 +10,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import combinations, groupby, islice
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from ..support.errors import KrigError
 from ..support.notes import Note
 from ..support.ordering import shuffled_order
 from ..support.progress import Progress, stage, step, unwatched
+from ..support.threads import nearest_points
 from ..variogram.empirical import Residuals, Variogram, fitting_variogram, residuals_for_variogram
 from ..variogram.lags import distance_scales
 from .curve_fit import CurveFit
@@ -37,6 +39,9 @@ from .regional import LEAST_GAIN, fit_with_regional, note_on_jumps
 
 _VALIDATED_SITES = 2_000
 _ADVISABLE_SITES = 30
+_MANY_SITES = 1_000
+# The likelihood has a few thousand terms whatever the number of sites. Above this many, finding them would be most of the work.
+_MOST_SITES, _SCATTERED_SITES, _PATCHES, _PATCH_SITES = 150_000, 10_000, 200, 250
 # A trend that explains less of the variance than this gives a map no shape to speak of.
 _LEAST_TREND_SHARE = 0.1
 # The least nugget of a smooth family, as a share of the variance. Least squares can't see the shortest distances.
@@ -48,6 +53,7 @@ _CHARGES = {"spherical": 4.0, "gaussian": 3.0}
 _PLAUSIBLE_SILL = 3.0
 # Anisotropy is fitted to so many of the best forms.
 _TURNED_FORMS = 3
+_NOISY_RIVALS = 2
 
 
 @dataclass(frozen=True)
@@ -116,7 +122,7 @@ def fit_model(
     require_enough_sites(samples)
     scales, notes = settled_scales(transform, [samples, *secondary])
     residuals = residuals_for_variogram([samples, *secondary], scales, trend_degree, lambdas, on_residuals)
-    fit = best_model(residuals, options or FitOptions(), bool(residuals.covariates), seed, progress)
+    fit = best_model(residuals, options or FitOptions(), bool(residuals.covariates), seed, progress, is_reported=True)
     return replace(fit, notes=(*notes, *residuals.notes, *fit.notes))
 
 
@@ -131,24 +137,44 @@ def fit_residuals(
 
 
 def best_model(
-    residuals: Residuals, options: FitOptions, has_regression: bool, seed: int, progress: Progress
+    residuals: Residuals,
+    options: FitOptions,
+    has_regression: bool,
+    seed: int,
+    progress: Progress,
+    is_reported: bool = False,
 ) -> ModelFit:
     """Return the fit of the candidates to the `residuals`."""
     # Residuals vary less than the errors do, and their variogram can't allow for that.
     if residuals.regressors is not None and options.method == "automatic":
         options = replace(options, method="likelihood")
-    fitter = _Fitter(residuals, options, seed, stage(progress, 0, 0.1))
+    if len(residuals.variables) == 1 and len(residuals.variables[0].sites) > _MOST_SITES:
+        residuals = _in_patches(residuals, seed)
+    fitter = _Fitter(residuals, options, seed, stage(progress, 0, 0.1), is_reported)
     left = residuals.variables[0].values.var() / residuals.spread
     if left <= 1e-20:
         model = residuals.labelled([Structure(NUGGET, 1e-20 * residuals.spread * np.eye(len(residuals.variables)))])
         candidates = (Candidate(model, "least squares", 1, 0.0, math.nan),)
-        return ModelFit(model, candidates, fitter.squares.variogram, (Note.of("exact_trend"),))
+        return ModelFit(model, candidates, fitter.variogram, (Note.of("exact_trend"),))
     without_structure = "only_trend" if residuals.degree and 1 - left >= _LEAST_TREND_SHARE else "no_structure"
     return fitter.fit("only_covariates" if has_regression else without_structure, stage(progress, 0.1, 1))
 
 
+def _in_patches(residuals: Residuals, seed: int) -> Residuals:
+    """Return the sales of some sites all over the area, and of whole patches, which keep the shortest distances."""
+    (samples,) = residuals.variables
+    sites = samples.sites
+    order = shuffled_order(sites.points, seed)
+    patches = nearest_points(sites.tree, sites.points[order[:_PATCHES]], _PATCH_SITES)
+    rows = np.isin(sites.of_sale, np.append(order[:_SCATTERED_SITES], patches))
+    regressors = None if residuals.regressors is None else residuals.regressors[rows]
+    return replace(residuals, variables=[samples.take(rows)], regressors=regressors)
+
+
 class _Fitter:
-    def __init__(self, residuals: Residuals, options: FitOptions, seed: int, progress: Progress) -> None:
+    def __init__(
+        self, residuals: Residuals, options: FitOptions, seed: int, progress: Progress, is_reported: bool
+    ) -> None:
         self.variables = variables = residuals.variables
         self.regressors = residuals.regressors
         self.label = residuals.labelled([Structure(NUGGET, np.eye(len(variables)))])
@@ -163,10 +189,17 @@ class _Fitter:
         self.apart = pairs_apart(self.observations)
         self.shortest, self.longest = distance_scales(self.sites)
         self.anisotropic = options.anisotropy == "fitted" or options.holds_anisotropy
-        self.squares = self._least_squares(self.anisotropic, progress)
+        self._extensions = options.extensions(len(variables))
+        # Many sites need no start from least squares, and then only a user who compares candidates needs the variogram.
+        is_lean = not is_reported and options.method == "likelihood" and len(self.sites) >= _MANY_SITES
+        self.squares = None if is_lean else self._least_squares(self.anisotropic, progress)
         self._likelihood: Likelihood | None = None
         self.held: dict[str, float] = {}
         self.notes: list[Note] = []
+
+    @property
+    def variogram(self) -> Any:
+        return self.squares and self.squares.variogram
 
     @property
     def likelihood(self) -> Likelihood:
@@ -180,11 +213,11 @@ class _Fitter:
         if may_turn and not self.anisotropic and best.model.spatial and len(self.sites) >= 2 * _ADVISABLE_SITES:
             held = self._supported_anisotropy(best, stage(progress, 0.6, 0.65))
             if held:
-                directional = self._least_squares(True, stage(progress, 0.65, 0.7))
+                directional = self.squares and self._least_squares(True, stage(progress, 0.65, 0.7))
                 if self.options.method != "least squares":
                     self.held = held
                 forms = [self._form_of(each) for each in candidates if each.model.spatial][:_TURNED_FORMS]
-                forms = [form for form in self.forms if form in forms]
+                forms = sorted(dict.fromkeys(forms), key=len)
                 turned, turned_best = self._compete(forms, directional, True, stage(progress, 0.7, 0.9))
                 if turned_best.validation_rmse < best.validation_rmse:
                     candidates, best, self.squares = turned, turned_best, directional
@@ -193,7 +226,11 @@ class _Fitter:
             candidates, best = self._tested_in_gaps(candidates, best, stage(progress, 0.9, 1))
         if self.observations.is_divided and (divided := self._with_regions(best, stage(progress, 1, 1))):
             candidates, best = [*candidates, divided], divided
-        notes = [*self.squares.variogram.notes, *self.notes, Note.of("fitted", method=best.method, model=best.model)]
+        notes = [
+            *(self.squares.variogram.notes if self.squares else ()),
+            *self.notes,
+            Note.of("fitted", method=best.method, model=best.model),
+        ]
         if self.observations.is_divided:
             notes.append(note_on_jumps(best.model))
         if self._likelihood is not None and self._likelihood.sampled:
@@ -206,11 +243,11 @@ class _Fitter:
         if not best.model.spatial or of_the_map > 0.99 * self._rmse(None, stage(progress, 1, 1)):
             notes.append(Note.of(without_structure))
         ranked = tuple(sorted(candidates, key=lambda candidate: candidate.aic))
-        return ModelFit(best.model, ranked, self.squares.variogram, tuple(notes))
+        return ModelFit(best.model, ranked, self.variogram, tuple(notes))
 
     def _form_of(self, candidate: Candidate) -> tuple[str, ...]:
         families = sorted(structure.family for structure in candidate.model.spatial)
-        return next(form for form in self.forms if sorted(form) == families)
+        return next(form for form in [*self.forms, *self._extensions.values()] if sorted(form) == families)
 
     def _tested_in_gaps(
         self, candidates: list[Candidate], best: Candidate, progress: Progress
@@ -219,6 +256,10 @@ class _Fitter:
         largest = _PLAUSIBLE_SILL * self.deviations[0] ** 2
         rivals = [each for each in candidates if each is not best and each.model.spatial]
         rivals = [each for each in rivals if not each.model.bounded or each.model.total_sill[0, 0] <= largest]
+        if best.model.is_noisy:
+            # Noise keeps any model from overshooting much, so only the next in rank are worth the time.
+            by_method = groupby(rivals, key=lambda each: each.method)
+            rivals = [each for _, same in by_method for each in islice(same, _NOISY_RIVALS)] if self.squares else []
         if not (rivals and best.model.spatial):
             return candidates, best
         gaps = Gaps(self.observations, self.transform, self.level, best.model.is_noisy, self.seed)
@@ -246,11 +287,11 @@ class _Fitter:
         def fits(form: tuple[str, ...], start: Model | None = None) -> tuple[float, Candidate]:
             """Return what the regional structure gains, and the result."""
             parameters = self._parameters(form, anisotropic, _LIKELIHOOD_NUGGET)
-            start = start or self._start(self.squares.fit(parameters, progress), parameters)
+            start = start or self._start(self.squares and self.squares.fit(parameters, progress), parameters)
             plain, before = self.likelihood.fit(parameters, start, progress)
             model, after, count = fit_with_regional(self.likelihood, parameters, plain, progress)
             model = replace(self.label, structures=model.structures)
-            by_curve = self.squares.weighted_squares(model), self.squares.aic(model, count)
+            by_curve = _by_curve(self.squares, model, count)
             bic = after + count * math.log(self.likelihood.terms)
             return before - after, Candidate(model, "likelihood", count, *by_curve, bic, deviance=after)
 
@@ -283,27 +324,24 @@ class _Fitter:
         return ParameterVector(form, *scales, turned, fixed, floor, basis=self.basis, apart=self.apart, has_prior=True)
 
     def _compete(
-        self, forms: list[tuple[str, ...]], squares: CurveFit, anisotropic: bool, progress: Progress
+        self, forms: list[tuple[str, ...]], squares: CurveFit | None, anisotropic: bool, progress: Progress
     ) -> tuple[list[Candidate], Candidate]:
         """Return all candidates, and the best: each method names a finalist by its own criterion, and validation decides."""
         by_squares: list[Candidate] = []
         by_likelihood: list[Candidate] = []
         for number, form in enumerate(forms):
-            part = step(stage(progress, 0, 0.9), number, len(forms))
+            part = step(stage(progress, 0, 0.8), number, len(forms))
             parameters = self._parameters(form, anisotropic, _CURVE_NUGGET)
-            model = squares.fit(parameters, part)
-            if self.options.method != "likelihood":
+            model = squares.fit(parameters, part) if squares else None
+            if model and self.options.method != "likelihood":
                 by_squares.append(self._candidate(model, "least squares", parameters, squares))
             if self.options.method != "least squares":
-                parameters = self._parameters(form, anisotropic, _LIKELIHOOD_NUGGET)
-                # A nested form or a joint model can linger on a plateau and then win, so neither is given up early.
-                rivals = by_likelihood if len(form) == len(self.variables) == 1 else []
-                to_beat = min((candidate.rank for candidate in rivals), default=math.inf) - 2 * len(parameters)
-                start = self._start(model, parameters, by_likelihood)
-                model, deviance = self.likelihood.fit(parameters, start, part, to_beat)
-                bic = deviance + len(parameters) * math.log(self.likelihood.terms)
-                candidate = self._candidate(model, "likelihood", parameters, squares)
-                by_likelihood.append(replace(candidate, bic=bic, deviance=deviance))
+                by_likelihood.append(self._likeliest(form, anisotropic, model, by_likelihood, squares, part))
+        singles = [each for each in by_likelihood if len(each.model.spatial) == 1]
+        extension = singles and self._extensions.get(self._form_of(min(singles, key=lambda each: each.rank)))
+        if extension and extension not in forms:
+            part = stage(progress, 0.8, 0.9)
+            by_likelihood.append(self._likeliest(extension, anisotropic, None, by_likelihood, squares, part))
         by_squares.sort(key=lambda candidate: candidate.rank)
         by_likelihood.sort(key=lambda candidate: candidate.rank)
         finalists = []
@@ -317,23 +355,44 @@ class _Fitter:
             best = finalists[-1]
         return by_likelihood + by_squares, best
 
-    def _start(self, model: Model, parameters: ParameterVector, simpler: Sequence[Candidate] = ()) -> Model:
-        """Return the likeliest of the least-squares model, one with no extreme sill or range, and a `simpler` one extended."""
-        count = len(model.spatial)
-        share = parameters.covariances() / (count + 1)
-        starts = [self._plain_start(model, parameters)]
-        is_degenerate = count > 1 and any(structure.sills[0, 0] < 0.01 * share[0, 0] for structure in model.spatial)
-        # Twins are one structure. Only rounding, which differs between versions of scipy, decides how they share its sill.
-        has_twins = any(_are_twins(first, second) for first, second in combinations(model.spatial, 2))
-        if count and not (is_degenerate or has_twins):
-            # Sills near 0 have next to no gradient on the log scale.
-            starts.append(Model(tuple(replace(each, sill=each.sills + 0.02 * share) for each in model.structures)))
+    def _likeliest(
+        self,
+        form: tuple[str, ...],
+        anisotropic: bool,
+        by_curve: Model | None,
+        earlier: list[Candidate],
+        squares: CurveFit | None,
+        progress: Progress,
+    ) -> Candidate:
+        parameters = self._parameters(form, anisotropic, _LIKELIHOOD_NUGGET)
+        # A nested form or a joint model can linger on a plateau and then win, so neither is given up early.
+        rivals = earlier if len(form) == len(self.variables) == 1 else []
+        to_beat = min((candidate.rank for candidate in rivals), default=math.inf) - 2 * len(parameters)
+        model, deviance = self.likelihood.fit(parameters, self._start(by_curve, parameters, earlier), progress, to_beat)
+        bic = deviance + len(parameters) * math.log(self.likelihood.terms)
+        return replace(self._candidate(model, "likelihood", parameters, squares), bic=bic, deviance=deviance)
+
+    def _start(self, by_curve: Model | None, parameters: ParameterVector, simpler: Sequence[Candidate] = ()) -> Model:
+        """Return the likeliest of a model with no extreme sill or range, that of least squares, and a `simpler` one extended."""
+        share = parameters.covariances() / (len(parameters.families) + 1)
+        starts = [self._plain_start(by_curve or parameters.model(np.clip(0.0, *parameters.bounds())), parameters)]
+        if by_curve and by_curve.spatial:
+            parts = by_curve.spatial
+            is_degenerate = len(parts) > 1 and any(each.sills[0, 0] < 0.01 * share[0, 0] for each in parts)
+            # Twins are one structure. Only rounding, which differs between versions of scipy, decides how they share its sill.
+            if not (is_degenerate or any(_are_twins(*pair) for pair in combinations(parts, 2))):
+                # Sills near 0 have next to no gradient on the log scale.
+                lifted = (replace(each, sill=each.sills + 0.02 * share) for each in by_curve.structures)
+                starts.append(Model(tuple(lifted)))
         for candidate in simpler:
             nugget, *found = candidate.model.structures
             if found and tuple(each.family for each in found) == parameters.families[:-1]:
                 halved = [replace(each, sill=each.sills / 2) for each in found]
-                starts.append(Model((nugget, *halved, starts[0].spatial[-1])))
+                longer = replace(starts[0].spatial[-1], azimuth=found[0].azimuth, ratio=found[0].ratio)
+                starts.append(Model((nugget, *halved, longer)))
         free_scale = self.likelihood.has_free_scale(parameters)
+        if len(starts) == 1:
+            return starts[0]
         return min(starts, key=lambda start: self.likelihood.deviance(start, free_scale))
 
     def _plain_start(self, model: Model, parameters: ParameterVector) -> Model:
@@ -350,13 +409,13 @@ class _Fitter:
         plain += [replace(structure, sill=share, range=reach) for structure, reach in zip(model.spatial, reaches)]
         return Model(tuple(plain))
 
-    def _candidate(self, model: Model, method: str, parameters: ParameterVector, squares: CurveFit) -> Candidate:
+    def _candidate(self, model: Model, method: str, parameters: ParameterVector, squares: CurveFit | None) -> Candidate:
         spatial = model.spatial
         if self.options.form is None and not self.options.fixed:
             spatial = tuple(sorted(spatial, key=lambda structure: structure.range or 0.0))
         model = replace(self.label, structures=(model.structures[0], *spatial))
         count = len(parameters)
-        return Candidate(model, method, count, squares.weighted_squares(model), squares.aic(model, count))
+        return Candidate(model, method, count, *_by_curve(squares, model, count))
 
     def _supported_anisotropy(self, best: Candidate, progress: Progress) -> dict[str, float]:
         """Return the azimuth and ratio, if they pass a likelihood-ratio test.
@@ -401,6 +460,11 @@ class _Fitter:
             )
             predicted = Kriging(task).leave_out(sales, True, progress, secondary_known).mean
         return float(np.sqrt(np.average((predicted - values[sales]) ** 2, weights=1 / counts)))
+
+
+def _by_curve(squares: CurveFit | None, model: Model, parameter_count: int) -> tuple[float, float]:
+    """Return the weighted squares and the AIC."""
+    return (squares.weighted_squares(model), squares.aic(model, parameter_count)) if squares else (math.nan, math.nan)
 
 
 def _are_twins(first: Structure, second: Structure) -> bool:

@@ -23,7 +23,7 @@ from ..search.neighbourhood import FEW_SITES, Neighbourhood
 from ..support.errors import KrigError
 from ..support.limits import MOST_DENSE_SITES
 from ..support.notes import Note
-from ..support.progress import Progress, unwatched
+from ..support.progress import Progress, stage, unwatched
 from ..variogram.empirical import Variogram, fitting_variogram
 from ..variogram.lags import Lags
 from .all_sites.conjugate_gradients import NoConvergence
@@ -33,6 +33,8 @@ from .all_sites.solver import GlobalSystem
 from .local import LocalSystem
 from .predictor import RequestedOutputs
 from .system import AreaError, KrigedColumns, Problem, Solution
+
+_NEIGHBOURS_OF_COLUMNS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,8 @@ class KrigingTask:
     observations: Observations | None = None
     # Whether the results go back through a transform, under which a moving neighbourhood extrapolates less.
     is_transformed: bool = False
+    # Whether the `columns` get the weights of a few neighbours instead. From all sites each takes as long as the values.
+    has_rough_columns: bool = False
 
 
 class Kriging:
@@ -73,7 +77,12 @@ class Kriging:
         self.centre = float(centres[0])
         centred = replace(observations, values=observations.values - centres[observations.variable])
         self.problem = self._problem(task, centred)
+        self._for_columns: LocalSystem | None = None
+        if task.has_rough_columns:
+            self._for_columns = LocalSystem(self.problem, Neighbourhood(_NEIGHBOURS_OF_COLUMNS))
+            self.problem = self._problem(replace(task, columns=None), centred)
         self.system, self.neighbourhood, self.notes = _system(self.problem, task, progress)
+        self.has_exact_columns = self.neighbourhood.is_global and not task.has_rough_columns
         self.batch_size, self.threaded = self.system.batch_size, not self.neighbourhood.is_global
         self._sampled = cKDTree(observations.coordinates[observations.rows(0)]) if task.exact else None
 
@@ -86,6 +95,9 @@ class Kriging:
         """Return the solution for a batch of targets. The points of an area are new sales, even with `exact`."""
         targets = targets - self.observations.origin
         solution = self.system.solve(targets, requested)
+        if self._for_columns:
+            kriged_at = self._for_columns.for_draws(self._for_columns.problem.columns[:, 1:], unwatched)
+            solution = replace(solution, columns=kriged_at(targets, stage(requested.progress, 1, 1)))
         if not requested.for_areas:
             self._honour_sites(solution, targets)
         return self._finished(solution, targets)
@@ -127,7 +139,11 @@ class Kriging:
         The secondary values at a sale's site go too, unless `secondary_known`: a cell of a map has none of its own.
         """
         targets = self.samples.coordinates[sales] - self.observations.origin
-        return self._finished(self.system.leave_out(sales, whole_site, secondary_known, progress), targets)
+        solution = self.system.leave_out(sales, whole_site, secondary_known, progress)
+        if self._for_columns:
+            rough = self._for_columns.leave_out(sales, whole_site, secondary_known, stage(progress, 1, 1))
+            solution = replace(solution, columns=rough.columns)
+        return self._finished(solution, targets)
 
     def honouring_other_sales(self, prediction: Prediction, trend: np.ndarray) -> Prediction:
         """With `exact`, a left-out sale gets its `trend` plus the mean of the other sales at its site."""
@@ -176,7 +192,7 @@ class Kriging:
 
     def _honour_sites(self, solution: Solution, targets: np.ndarray) -> None:
         rows, sites = self.honoured(targets)
-        own = self.problem.columns[sites]
+        own = (self._for_columns or self.system).problem.columns[sites]
         solution.mean[rows], solution.columns[rows] = own[:, 0], own[:, 1:]
         solution.variance[rows], solution.lagrange[rows], solution.flags[rows] = 0.0, 0.0, 0
 

@@ -72,7 +72,7 @@ def _probes(engine: Kriging) -> np.ndarray:
 
 def _validation_score(task: KrigingTask, progress: Progress) -> float:
     """Return the log score of leaving sites out. Unlike the error alone, it sees whether the nugget matches the noise."""
-    engine = Kriging(replace(task, neighbourhood=Neighbourhood(24), columns=None))
+    engine = Kriging(replace(task, neighbourhood=Neighbourhood(24), columns=None, has_rough_columns=False))
     sales = shuffled_order(engine.samples.coordinates, 0, engine.samples.values)[:1000]
     solution = engine.leave_out(sales, whole_site=True, progress=stage(progress, 0, 0), secondary_known=True)
     variance = np.maximum(solution.variance, 1e-100)

@@ -109,7 +109,7 @@ class TrendKriging(Predictor):
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return how each prediction moves, and its trend's variance, when GLS loses the sale's or the site's rows."""
         # A sale that alone determines a coefficient can't be predicted. Moving neighbourhoods blur that limit.
-        least = 1e-8 if self.engine.neighbourhood.is_global else 0.1
+        least = 1e-8 if self.engine.has_exact_columns else 0.1
         kept = 1 - spread / (variance + self.samples.error_variances)
         kept = np.where(kept > least, kept, np.nan)
         shift, spread = errors - errors / kept, spread / kept

@@ -109,14 +109,22 @@ def _moved_since(
     return moved
 
 
-def fit_hedonic(sales: Samples, weights: np.ndarray, reference: Reference, seed: int, progress: Progress) -> Hedonic:
+def fit_hedonic(
+    sales: Samples,
+    weights: np.ndarray,
+    reference: Reference,
+    seed: int,
+    progress: Progress,
+    movement: Movement | None = None,
+) -> Hedonic:
+    """Return the fit. The `movement` of prices is fitted too, unless it is given or no sale has a date."""
     attributes, count, logs = sales.attributes, len(sales), sales.transformed(LOG)
     if not attributes.columns:
         raise KrigError("There is nothing to adjust for: choose `ATTRIBUTES`, `CATEGORIES` or a `DATE_FIELD`.")
-    terms, values, movement = linear_terms(attributes, reference), logs.values, None
+    terms, values = linear_terms(attributes, reference), logs.values
     for term in terms:
         if term.name == DATE and attributes.dates is not None:
-            movement = fit_movement(logs, LOG, seed, stage(progress, 0, 0.9), weights=weights)
+            movement = movement or fit_movement(logs, LOG, seed, stage(progress, 0, 0.9), weights=weights)
             values = values - _moved_since(float(term.reference), movement, logs, sales.coordinates, attributes)
     roots = np.sqrt(weights / weights.mean())
     total = float((((logs.values - np.average(logs.values, weights=weights)) * roots) ** 2).sum())

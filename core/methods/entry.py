@@ -10,6 +10,7 @@ from ..data.samples import Samples
 from ..data.transforms import IDENTITY, Transform
 from ..fitting.options import FitOptions
 from ..kriging.predictor import Predictor
+from ..market.movement.movement import Movement
 from ..search.neighbourhood import Neighbourhood
 from ..support.progress import Progress
 
@@ -37,6 +38,7 @@ class MethodSettings:
     maximum: float | None = None
     thresholds: tuple[float, ...] = ()
     carry_trend: bool = False
+    movement: Movement | None = None
 
 
 @dataclass(frozen=True, eq=False)

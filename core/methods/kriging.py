@@ -93,6 +93,7 @@ class KrigingSteps:
         residuals: np.ndarray | None = None,
         columns: np.ndarray | None = None,
         most_for_all: float = math.inf,
+        has_rough_columns: bool = False,
     ) -> tuple[Kriging, list[Note]]:
         """Return the engine for the job's values, or for `residuals` in their place. `KrigingTask` explains the rest."""
         settings, variables, observations = self._job.settings, self._job.variables, self.observations
@@ -102,7 +103,8 @@ class KrigingSteps:
         task = KrigingTask(
             variables, model, settings.neighbourhood, degree, mean, settings.exact, columns, most_for_all, observations
         )
-        return stabilized(replace(task, is_transformed=self._job.transform.name != IDENTITY.name), progress)
+        is_transformed = self._job.transform.name != IDENTITY.name
+        return stabilized(replace(task, is_transformed=is_transformed, has_rough_columns=has_rough_columns), progress)
 
     def description(self, engine: Kriging, notes: Sequence[Note]) -> Description:
         job = self._job
@@ -201,6 +203,8 @@ HYBRID = MethodEntry(
 _MOST_ROUNDS = 10
 # p coefficients take about p / n of the residuals' variance. With more sales for each than this, that is under 1%.
 _SALES_PER_COEFFICIENT = 100
+# The solver for all sites takes about so many columns for the price of one.
+_MOST_EXACT_COLUMNS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -233,10 +237,20 @@ def regression_kriging(job: Job, terms: list[Term], most_rounds: int, progress: 
         engine, notes = steps.engine(model, stage(part, 0, 0.7), 0, mean, residuals, columns, most_for_all)
         return _Round(generalized_fit(engine, ordinary, settings.seed, stage(part, 0.7, 1)), notes)
 
+    def solve_for_the_map(model: Model, local: _Round | None) -> _Round:
+        is_large = steps.neighbourhood.is_global and len(steps.observations) > EXACT_SITES
+        if not (is_large and model.is_noisy and columns.shape[1] > _MOST_EXACT_COLUMNS):
+            return solve(model, math.inf, solving)
+        # With the final coefficients taken out, the kriged regressors enter only the variance, and barely that.
+        fit = (local or solve(model, FEW_SITES, stage(solving, 0, 0.3))).fit
+        left = samples.values - columns @ fit.estimate.coefficients
+        engine, notes = steps.engine(model, stage(solving, 0.3, 1), 0, 0.0, left, columns, has_rough_columns=True)
+        return _Round(replace(fit, engine=engine, ordinary=fit.estimate), notes)
+
     fitting, solving = steps.stages(progress)
     if settings.model is not None:
         model, model_notes = steps.model(fitting, residuals)
-        last = solve(model, math.inf, solving)
+        last = solve_for_the_map(model, None)
     elif residuals.var() <= 1e-20 * samples.values.var():
         raise KrigError(f"The covariates give '{samples.name}' exactly: leave out the one that is derived from it.")
     else:
@@ -257,7 +271,7 @@ def regression_kriging(job: Job, terms: list[Term], most_rounds: int, progress: 
         rounds = Note.of("gls_rounds", outcome=outcome, count=found.rounds)
         last, model_notes = found.gls, [*found.variogram.notes, rounds]
         if last.fit.engine.neighbourhood != steps.neighbourhood:
-            last = solve(found.variogram.model, math.inf, solving)
+            last = solve_for_the_map(found.variogram.model, last)
     notes = [*design.notes, *last.fit.notes, *model_notes, *last.notes]
     return TrendKriging(samples, design, last.fit, steps.description(last.fit.engine, notes))
 

@@ -18,6 +18,7 @@ from ..data.transforms import IDENTITY, LOG, Transform, lambdas_of, transform_na
 from ..kriging.predictor import Predictor
 from ..market.market import Market
 from ..market.movement.fit import fit_movement, has_dates
+from ..market.movement.patterns import Classes
 from ..regression.polynomial import estimable_degree, notes_on_degree, require_degree
 from ..regression.terms import DATE
 from ..support.errors import KrigError
@@ -41,7 +42,8 @@ class Method(MethodSettings):
     `transform` may be 'automatic'. `down_weight_outliers` and `local_uncertainty` are for the methods with a variogram,
     and are usual for 'price_map' alone. `minimum` and `maximum`, in the field's unit, bound values and intervals.
     `thresholds` are for 'indicator', whose predictions give the probability above each. With `carry_trend`, 'price_map'
-    and 'valuation' carry the last year's trend forward after the last sale, where they would hold the level.
+    and 'valuation' carry the last year's trend forward after the last sale, where they would hold the level. Given
+    the `movement` of an earlier market, and its `model`, 'price_map' fits neither again.
     """
 
     def __post_init__(self) -> None:
@@ -221,7 +223,11 @@ def _predictor(
         notes = [*notes, *(own.note(variable.name) for own, variable in zip(found, job.variables))]
     if not (method.entry.is_moved_through_time and has_dates(observed)):
         return _refined(method, job, observed, outliers, notes, stage(progress, start, 1))
-    movement = fit_movement(job.samples, job.transform, method.seed, stage(progress, start, 0.5), groups)
+    movement = method.movement
+    if movement is None:
+        movement = fit_movement(job.samples, job.transform, method.seed, stage(progress, start, 0.5), groups)
+    elif set(groups) - {part.patterns.name for part in movement.parts if isinstance(part.patterns, Classes)}:
+        notes = [*notes, Note.of("groups_not_in_market")]
     sales = replace(job.samples, attributes=observed.attributes.joined(Attributes(classes=groups)))
     moved, variances = movement.of_sales(sales)
     reference = dict(method.reference)

@@ -68,6 +68,7 @@ REMARKS = {
         "and by {low} to {high} at nine places in ten."
     ),
     "even_movement": "From {first} to {last}, prices changed by {usual}. The sales show no place moving apart.",
+    "saved_market": "The saved movement of prices is used, with no new fit.",
     "undated_kept": "Without a date, and taken to have sold at the mean level of prices: {count:#sale}.",
     "trend_carried": (
         "The last sale is of {last}. From then to {date}, the trend of the last year is carried forward, fading, "
@@ -76,6 +77,7 @@ REMARKS = {
     # Validation
     "blocks": "The blocks are squares of {size:g} m, dealt at random to the folds.",
     "earliest_untested": "Only fitted on, not predicted: the earliest {count:#sale}.",
+    "secondary_by_neighbours": "The secondary variables are validated from {neighbourhood} of each variable.",
     "best_neighbourhood": "The best neighbourhood is {neighbourhood}.",
     # Valuation and spatial regression
     "valuation": "The valuation has {count:#sale}, and each value rests on {comparables} comparables.",
@@ -149,6 +151,14 @@ WARNINGS = {
     ),
     # The market through time
     "one_date": "Every sale is of {date}, so the sales show no change over time.",
+    "sales_beyond_market": (
+        "`MODEL` knows the prices of {first} to {last} only, and holds their level for {count:#sale} beyond those dates. "
+        "Leave it empty to fit the market again."
+    ),
+    "groups_not_in_market": (
+        "`MODEL` was fitted without these zones or groups, so each moves only as its places and classes do. "
+        "Leave it empty to let each have a movement of its own."
+    ),
     "level_held": "The last sale is of {last}. Prices are held at that level until {date}, and the intervals widen.",
     "before_the_sales": "The first sale is of {first}. Prices are held at that level back to {date}, and the intervals widen.",
     "saved_trend": "`CARRY_TREND` has no effect without dates, or with a saved model that is older than the sales or than 0.3.0.",

@@ -94,6 +94,10 @@ def validate_secondary(
         model = fit_predictor(samples, method, secondary=secondary, progress=stage(progress, 0, 0.5)).model
         progress = stage(progress, 0.5, 1)
     variables, outcomes, notes = [samples, *secondary], [], []
+    # From all of many sites, each variable would take as long as the map did.
+    if method.neighbourhood == Neighbourhood() and sum(len(each.sites) for each in variables) > 2 * FEW_SITES:
+        method = replace(method, neighbourhood=Neighbourhood(_NEIGHBOURS_OF_SECONDARY))
+        notes.append(Note.of("secondary_by_neighbours", neighbourhood=method.neighbourhood))
     for number, variable in enumerate(secondary, 1):
         part = step(progress, number - 1, len(secondary))
         others = [other for other in range(len(variables)) if other != number]
@@ -141,6 +145,7 @@ def unrelated_to_tested(secondary: Samples, sales: np.ndarray, training: np.ndar
 
 # A smaller share of repeated records moves the RMSE by under 1%.
 _HARMLESS_REPEATS = 0.02
+_NEIGHBOURS_OF_SECONDARY = 16
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ Cressie and Hawkins (1980):   γ = mean(√|d|)⁴ / (0.457 + 0.494 / N) / 2
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Callable, Protocol
 
@@ -25,8 +26,6 @@ Measure = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 _BLOCK = 128
 _CHUNK = 1024
-# From this many of a block's radii, the series for the mean distance is right to about 1e-7.
-_FAR = 15
 
 
 def _squared_difference(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -179,8 +178,8 @@ def pair_sums(
     other_centres, other_radii = enclosing_circles(other_points, _BLOCK)
     centres, radii = enclosing_circles(points, _BLOCK)
 
-    def partners(block: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the points that the block's may pair with, roughly by their distances from its centre; and those."""
+    def partners(block: int) -> Iterator[np.ndarray]:
+        """Return the points that the block's may pair with, in chunks at similar distances."""
         reach = (classes.reach + radii[block]) * (1 + 1e-9)
         near = np.flatnonzero(length(*(other_centres - centres[block]).T) <= reach + other_radii)
         rows = ((near[near > block] if second is None else near)[:, None] * _BLOCK + np.arange(_BLOCK)).ravel()
@@ -188,8 +187,8 @@ def pair_sums(
         distance = length(*(other_points.take(rows, axis=0) - centres[block]).T)
         near = distance <= reach
         # Roughly is enough, and numpy sorts 16-bit integers in linear time.
-        order = np.argsort((distance[near] * (60_000 / reach)).astype(np.uint16), kind="stable")
-        return rows[near][order], distance[near][order]
+        rows = rows[near][np.argsort((distance[near] * (60_000 / reach)).astype(np.uint16), kind="stable")]
+        return (rows[part] for part in slices(len(rows), _CHUNK))
 
     def block_sums(block: int) -> np.ndarray:
         own = slice(block * _BLOCK, (block + 1) * _BLOCK)
@@ -200,48 +199,12 @@ def pair_sums(
             # Each pair once: the rest are put out of every class's reach.
             distance[np.tril_indices(len(here))] = 2 * classes.reach + 1
             sums += classes.sums(here, here, distance, measure(own_values, values[own]))
-        others, distance = partners(block)
-        if isinstance(classes, Rings) and measure is _squared_difference:
-            ring, furthest = (classes.edges.searchsorted(distance + side * radii[block]) for side in (-1, 1))
-            whole = (ring == furthest) & (distance > _FAR * radii[block])
-            far = other_points.take(others[whole], axis=0), other_values[others[whole]]
-            sums += _by_moments((here, values[own]), far, ring[whole], classes.count)
-            others = others[~whole]
-        for part in slices(len(others), _CHUNK):
-            rows = others[part]
+        for rows in partners(block):
             there = other_points.take(rows, axis=0)
             sums += classes.sums(here, there, cdist(here, there), measure(own_values, other_values[rows]))
         return sums
 
     return sum(map_in_order(block_sums, range(len(centres)), progress), np.zeros((3, classes.count)))
-
-
-def _by_moments(
-    block: tuple[np.ndarray, np.ndarray], far: tuple[np.ndarray, np.ndarray], ring: np.ndarray, count: int
-) -> np.ndarray:
-    """Return Matheron's sums between a block and some far points, each of whose pairs with it all lie in one `ring`.
-
-    The squares follow exactly from the block's mean and variance, and the distances from a series in its moments.
-    """
-    (points, values), (other_points, other_values) = block, far
-    centre = points.mean(axis=0)
-    east, north = (other_points - centre).T
-    distance = length(east, north)
-    east, north = east / distance, north / distance
-    x, y = (points - centre).T
-    # The sums of b² and of a·b², for a point's offsets a towards the far point and b across.
-    across = north**2 * (x @ x) - 2 * east * north * (x @ y) + east**2 * (y @ y)
-    xxx, xxy, xyy, yyy = (x * x) @ x, (x * x) @ y, (y * y) @ x, (y * y) @ y
-    skewed = (
-        east * north * (north * (xxx - 2 * xyy) + east * (yyy - 2 * xxy))
-        + east**2 * east * xyy
-        + north**2 * north * xxy
-    )
-    distances = len(points) * distance + (across + skewed / distance) / (2 * distance)
-    squares = len(points) * ((other_values - values.mean()) ** 2 + values.var())
-    sums = _binned(ring, distances, squares, count)
-    sums[0] *= len(points)
-    return sums
 
 
 def _binned(number: np.ndarray, distance: np.ndarray, measured: np.ndarray, count: int) -> np.ndarray:

@@ -20,7 +20,8 @@ def as_png(plot: Plot, width: int, height: int, density: float = 2.0) -> bytes:
     _paint(plot, image, width, height, density)
     buffer = QBuffer()
     buffer.open(QIODevice.OpenModeFlag.WriteOnly)
-    image.save(buffer, "PNG")
+    # Qt's quality is the reverse of the effort at compression. This is twice as quick as its default, and little larger.
+    image.save(buffer, "PNG", 60)
     return bytes(buffer.data())
 
 

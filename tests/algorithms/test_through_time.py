@@ -227,3 +227,57 @@ def test_the_report_names_what_is_assumed_after_the_last_sale(carried, words, tm
     )
     valued(log := Log(), VALUATION_DATE="2023-01-01", CARRY_TREND=carried, MODEL=DATA / "valuation_version_2.json")
     assert words in outputs["OUTPUT_REPORT"].read_text(encoding="utf-8") and words in log
+
+
+def products(folder, log=None, **settings):
+    """Each tool's main numbers, as a function to call."""
+    usual = {"INPUT": sales(), **FIELDS, **settings}
+    grid = {"PIXEL_SIZE": 250, "OUTPUT": folder / "map.tif"}
+    return {
+        "pricemap": lambda: Raster(run("pricemap", log, **grid, **usual)["OUTPUT"]).at(PLACES),
+        "pricechange": lambda: 100 + Raster(run("pricechange", log, **grid, **usual)["OUTPUT"]).at(PLACES),
+        "priceindex": lambda: fields_of(run("priceindex", log, OUTPUT="memory:", **usual)["OUTPUT"])["index"],
+        "adjustprices": lambda: fields_of(run("adjustprices", log, OUTPUT="memory:", **usual)["OUTPUT"])["factor"],
+    }
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("first", ["pricemap", "pricechange", "priceindex", "adjustprices"])
+def test_a_saved_market_gives_every_product_again_with_no_fit(first, tmp_path, monkeypatch):
+    path = tmp_path / "market.json"
+    expected = products(tmp_path, OUTPUT_MODEL=path)[first]()
+    for name in ("methods.method.fit_movement", "market.hedonic.fit_movement", "fitting.selection._Fitter"):
+        monkeypatch.setattr(f"krig.core.{name}", None)
+    log = Log()
+    again = {name: product() for name, product in products(tmp_path, log, MODEL=path).items()}
+    np.testing.assert_allclose(again[first], expected, rtol=1e-5)
+    assert not log.warnings and json.loads(path.read_text())["version"] == 3
+    truth = true_change(DATES.min(), DATES.max())[TOWN.unsold]
+    assert rms(np.log(again["pricechange"] / 100) - truth) < 0.55 * truth.std()
+
+
+def test_a_market_saved_in_version_3_opens_and_gives_its_change(tmp_path):
+    found = products(tmp_path, MODEL=DATA / "market_version_3.json")["pricechange"]()
+    np.testing.assert_allclose(found[:10], table("market_version_3.csv")["ratio"], rtol=1e-5)
+
+
+def test_a_saved_market_that_does_not_suit_the_sales_is_named_or_refused(tmp_path):
+    path, log = DATA / "market_version_3.json", Log()
+    later = sales(date=calendar_days(DATES + 1).astype(str))
+    run("priceindex", log, INPUT=later, ZONES=zones(), MODEL=path, OUTPUT="memory:", **FIELDS)
+    assert "beyond those dates" in log and "fitted without these zones" in log
+    elsewhere = layer(TOWN.sales.coordinates + CORNER + 90_000, price=TOWN.sales.values, date=DATES)
+    with pytest.raises(QgsProcessingException, match="another area"):
+        run("pricechange", INPUT=elsewhere, FIELD="price", DATE_FIELD="date", MODEL=path)
+    with pytest.raises(QgsProcessingException, match="was fitted in .*2100"):
+        products(tmp_path, MODEL=path, CRS="EPSG:32634")["pricemap"]()
+    (tmp_path / "edited.json").write_text(path.read_text().replace('"pace":0.', '"pace":1.'))
+    with pytest.raises(QgsProcessingException, match="damaged or has been edited"):
+        products(tmp_path, MODEL=tmp_path / "edited.json")["adjustprices"]()
+
+
+def test_the_standard_error_of_a_change_agrees_with_its_limits(tmp_path):
+    outputs = {f"OUTPUT{name}": tmp_path / f"change{name}.tif" for name in ("_LOWER", "_UPPER", "_STDERR")}
+    run("pricechange", INPUT=sales(), PIXEL_SIZE=250, MODEL=DATA / "market_version_3.json", **FIELDS, **outputs)
+    lower, upper, error = (Raster(path).at(PLACES) for path in outputs.values())
+    np.testing.assert_allclose(error, (upper - lower) / 2 / 1.645, rtol=0.01)

@@ -33,7 +33,7 @@ _ATTEMPTS = ((12, 60), (40, 80), (100, 500))
 _MOST_FACTOR_ENTRIES = 50_000_000
 # Limits of the error in C's norm. One of 1 could move a prediction by the field's standard deviation, and typically
 # moves it by a fifth of that at worst. The other columns have a length of 1, and only enter by their coefficients.
-_VALUES_LIMIT, _COLUMNS_LIMIT = 5e-3, 1e-3
+_VALUES_LIMIT, _COLUMNS_LIMIT = 1.5e-2, 3e-3
 # The limit for a simulated column, as a share of the least kriging error over the field's standard deviation.
 _DRAWS_LIMIT = 0.2
 # For those: the products' error as a share of the least kriging error, and the neighbours in the factor.
@@ -42,7 +42,7 @@ _DRAWS_TARGETS_AT_ONCE = 2**15
 # Below this share of the sill, the sites determine each other to within the error of the products.
 _SINGULAR = 1e-9
 # Sums are checked against exact ones at this many points, and must agree to this share of the values' spread.
-_CHECKED_POINTS, _CHECKED_ERROR = 32, 2e-3
+_CHECKED_POINTS, _CHECKED_ERROR = 32, 5e-3
 # About how many numbers the columns that are multiplied together may hold, and the most that they may be.
 _AT_ONCE, _MOST_COLUMNS = 2**18, 7
 

@@ -37,7 +37,7 @@ from .conjugate_gradients import NoConvergence
 from .quadtree import DEEPEST, Boxes, Quadtree
 
 # A box with more sites than this is split.
-LEAF_SITES = 9
+LEAF_SITES = 14
 # The tree has this many levels above the sites' own box, which serve targets that lie far away.
 OUTER_LEVELS = 7
 # What may be held of exact covariances, and of those between boxes: about 1 GB of each.

@@ -29,9 +29,9 @@ from .quadtree import Quadtree
 # In widths of the whole set of sites: how far out a target may lie, where the structure ends, and the squares' spacing.
 _FARTHEST, _REACH, _SPACING = 8, 16, 64
 # A box's covariances may be off by what moves a prediction by this share of the field's standard deviation,
-_PREDICTION_ERROR = 2e-4
+_PREDICTION_ERROR = 5e-4
 # and by what changes the matrix by this share of its least eigenvalue.
-_MATRIX_ERROR = 0.02
+_MATRIX_ERROR = 0.05
 # For one product with so few sites, plain sums are quick enough.
 _EXACT_SITES = 10_000
 

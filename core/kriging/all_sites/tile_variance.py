@@ -70,6 +70,7 @@ class ClusterSystem:
             first, second = np.nonzero(node[:, None] == node)
             matrix[first, second] += clusters.noise[node[first], variable[first], variable[second]]
         self._factor = _cholesky(matrix)
+        self.size = self._factor.nbytes
         self._inverted: np.ndarray | None = None
 
     def cross(self, targets: Spots) -> np.ndarray:
@@ -193,8 +194,10 @@ _ROOT_WIDTHS = 32
 # The trial targets of a tile, in its widths from the centre.
 _TRIALS = np.stack(np.meshgrid(*[np.linspace(-0.5, 0.5, 5)] * 2), axis=-1).reshape(-1, 2)
 _TILES_AT_ONCE = 8
-# A map and its leave-one-out need the same systems. They take about 6 KB a site, and are kept up to this many.
-_MOST_SITES_KEPT = 50_000
+# A map and its leave-one-out need the same systems. So many bytes of them are kept: those of 50,000 sites.
+_MOST_BYTES_KEPT = 300_000_000
+# Among more sites than this, those would be too few to matter.
+_MOST_SITES_KEPT = 200_000
 # Inside an area, the clusters start at about a tenth of its width.
 _AREA_CLUSTER = 0.14
 
@@ -236,6 +239,7 @@ class TileVariance:
         self._clusters = Clusters(observations, model, progress)
         self._tiles = Tiles(observations.coordinates @ model.metric.T)
         self._kept: dict[int, tuple[ClusterSystem, bool]] = {}
+        self._bytes_kept = 0
         self._total_sill = np.full(len(_TRIALS), model.total_sill[0, 0])
         self._from_metric = general_inverse(model.metric).T
 
@@ -303,8 +307,9 @@ class TileVariance:
             new = [tile for tile, _ in occupied[part] if tile not in self._kept]
             starts = starting_nodes(self._clusters, tiles.centre[new], tiles.width[new], MARGIN) if new else []
             systems = {tile: self._system(tile, nodes) for tile, nodes in zip(new, starts)}
-            if len(self._observations) <= _MOST_SITES_KEPT:
+            if self._bytes_kept < _MOST_BYTES_KEPT and len(self._observations) <= _MOST_SITES_KEPT:
                 self._kept.update(systems)
+                self._bytes_kept += sum(system.size for system, _ in systems.values())
             results = []
             for tile, rows in occupied[part]:
                 system, has_settled = systems.get(tile) or self._kept[tile]

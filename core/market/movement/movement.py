@@ -31,7 +31,7 @@ _CYCLE = 10.0
 _SAMPLED_STOCK = 400
 _SAMPLED_SALES = 10_000
 _BATCH = 2048
-_A_MONTH = 1 / 12
+A_MONTH = 1 / 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,9 +174,9 @@ class Movement:
         """Return what the user should know if any of these dates lies beyond the sales'."""
         first, last = self.time_modes.first, last or self.time_modes.last
         notes = []
-        if (dates < first - _A_MONTH).any():
+        if (dates < first - A_MONTH).any():
             notes.append(Note.of("before_the_sales", date=format_year(np.nanmin(dates)), first=format_year(first)))
-        if (dates > last + (0.0 if carry_trend else _A_MONTH)).any():
+        if (dates > last + (0.0 if carry_trend else A_MONTH)).any():
             code = "trend_carried" if carry_trend else "level_held"
             notes.append(Note.of(code, date=format_year(np.nanmax(dates)), last=format_year(last)))
         elif carry_trend:

@@ -10,9 +10,9 @@ import pytest
 from krig.core import Attributes, KrigError, Method, Samples, fit_predictor
 from krig.core.data.distribution import Flag
 from krig.core.data.transforms import LOG
+from krig.core.market.saved import SavedValuation, format_valuation, read_valuation
 from krig.core.market.valuation.calibration import fit_valuer
 from krig.core.market.valuation.comparison import ComparableLimits
-from krig.core.market.valuation.saved import SavedValuation, format_valuation, read_valuation
 from krig.core.regression.boosting import bin_edges, binned, boost
 from krig.core.support.progress import unwatched
 from krig_tests.arrays import DATA, waves

@@ -1,4 +1,4 @@
-"""The file of a fitted valuation model: versioned JSON that holds no sale. docs/valuation.md describes it.
+"""A fitted valuation, and a fitted market, as versioned JSON that holds no sale. docs/valuation.md and model-file.md say more.
 
 Nobody types such a file, so one checksum stands in for checking each of its numbers. `_RECORDS` is the format, so code
 can be renamed freely, but no name on its left may change.
@@ -10,31 +10,36 @@ import hashlib
 import json
 import math
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.spatial import cKDTree
 
-from ...cleaning.attributes import PlausibleRange
-from ...data.regions import Regions
-from ...data.samples import Samples
-from ...data.transforms import BoxCox, NormalScore, Transform
-from ...regression.boosting import Forest
-from ...regression.design import Design
-from ...regression.least_squares import Estimate
-from ...regression.terms import ClassTerm, Column, ColumnKind, NumberTerm
-from ...support.errors import KrigError
-from ...support.notes import Note
-from ..movement.movement import Movement, Part
-from ..movement.patterns import Classes, Places, Town
-from ..movement.time_modes import TimeModes
-from .comparison import Kernel
-from .features import FeatureEncoder, Standardizer
-from .model import Interactions, ValuationModel
+from ..cleaning.attributes import PlausibleRange
+from ..covariance.model import Model
+from ..covariance.model_file import format_model, parse_document, read_file
+from ..data.dates import format_year
+from ..data.regions import Regions
+from ..data.samples import Samples
+from ..data.transforms import BoxCox, NormalScore, Transform
+from ..regression.boosting import Forest
+from ..regression.design import Design
+from ..regression.least_squares import Estimate
+from ..regression.terms import ClassTerm, Column, ColumnKind, NumberTerm
+from ..support.errors import KrigError
+from ..support.notes import Note
+from .movement.movement import A_MONTH, Movement, Part
+from .movement.patterns import Classes, Places, Town
+from .movement.time_modes import TimeModes
+from .valuation.comparison import Kernel
+from .valuation.features import FeatureEncoder, Standardizer
+from .valuation.model import Interactions, ValuationModel
 
 FORMAT = "krig-valuation"
 VERSION = 2
-_MOST_BYTES = 100_000_000
+_DAMAGED = "It is damaged or has been edited: restore it from a copy, or fit the model again."
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +59,36 @@ class SavedValuation:
 
     def require_same_area(self, samples: Samples) -> None:
         distance = float(np.median(np.linalg.norm(samples.coordinates - self.model.encoder.origin, axis=1)))
-        if distance > 2 * self.radius:
-            raise KrigError(
-                f"`MODEL` was fitted on another area: these sales lie {distance / 1000:,.0f} km from it. "
-                "Check their CRS, or leave `MODEL` empty."
-            )
+        _require_near(distance, 2 * self.radius)
+
+
+@dataclass(frozen=True, eq=False)
+class SavedMarket:
+    """What a model file holds of a market, beside its variogram. `crs` is WKT or empty."""
+
+    movement: Movement
+    crs: str
+
+    def notes_on(self, samples: Samples) -> list[Note]:
+        """Return what the user should know of using it with these sales. Those of another area are refused."""
+        for patterns in (part.patterns for part in self.movement.parts):
+            if isinstance(patterns, Places) and len(samples.sites) > 1:
+                distance = float(np.median(cKDTree(patterns.knots).query(samples.coordinates)[0]))
+                _require_near(distance, max(float(np.ptp(patterns.knots, axis=0).max()), patterns.reach) / 2)
+        first, last = self.movement.time_modes.first, self.movement.time_modes.last
+        dates = np.asarray(samples.attributes.dates)
+        notes = [Note.of("saved_market")]
+        if beyond := int(((dates < first - A_MONTH) | (dates > last + A_MONTH)).sum()):
+            notes.append(Note.of("sales_beyond_market", count=beyond, first=format_year(first), last=format_year(last)))
+        return notes
+
+
+def _require_near(distance: float, furthest: float) -> None:
+    if distance > furthest:
+        raise KrigError(
+            f"`MODEL` was fitted on another area: these sales lie {distance / 1000:,.0f} km from it. "
+            "Check their CRS, or leave `MODEL` empty."
+        )
 
 
 def radius_of(samples: Samples, model: ValuationModel) -> float:
@@ -96,6 +126,7 @@ _RECORDS: dict[str, tuple[Any, str]] = {
     "BoxCox": (BoxCox, "lambda_ lowest highest has_constant"),
     "NormalScore": (NormalScore, "values scores spans"),
     # Since version 2.
+    "SavedMarket": (SavedMarket, "movement crs"),
     "Movement": (Movement, "time_modes parts coefficients root pace freedom"),
     "TimeModes": (TimeModes, "first last walks bends centre"),
     "Part": (Part, "patterns variances pattern mode"),
@@ -113,29 +144,33 @@ def format_valuation(saved: SavedValuation) -> str:
     if saved.model.movement is None:
         version = 1
         del model["fit"]["movement"]
-    checksum = _checksum(json.loads(json.dumps(model), parse_int=float))
-    document = {"format": FORMAT, "version": version, "checksum": checksum, "model": model}
+    document = {"format": FORMAT, "version": version, **_sealed(model)}
     return json.dumps(document, separators=(",", ":"), allow_nan=False) + "\n"
 
 
+def format_market(model: Model, saved: SavedMarket) -> str:
+    return format_model(model, _sealed(_encoded(saved)))
+
+
+def read_market(path: str | os.PathLike[str]) -> SavedMarket | None:
+    """Return the market in a model file, if it has one."""
+
+    def parsed(content: bytes) -> SavedMarket | None:
+        market = parse_document(content).get("market")
+        return None if market is None else _unsealed(market, SavedMarket)
+
+    return read_file(path, parsed)
+
+
 def read_valuation(path: str | os.PathLike[str]) -> SavedValuation:
-    try:
-        with open(path, "rb") as stream:
-            content = stream.read(_MOST_BYTES)
-    except OSError as error:
-        raise KrigError(f"Can't read the model file {path}: {error.strerror}.") from error
-    try:
-        return _parsed(content)
-    except KrigError as error:
-        raise KrigError(f"The model file {os.path.basename(path)} can't be used. {error.message}") from error
+    return read_file(path, _parsed)
 
 
 def _parsed(content: bytes) -> SavedValuation:
-    damaged = KrigError("It is damaged or has been edited: restore it from a copy, or fit the model again.")
     try:
         document = json.loads(content, parse_int=float)
     except (ValueError, RecursionError):
-        raise (damaged if FORMAT.encode() in content[:200] else KrigError("It is no JSON file.")) from None
+        raise (KrigError(_DAMAGED) if FORMAT.encode() in content[:200] else KrigError("It is no JSON file.")) from None
     kind = document.get("format") if isinstance(document, dict) else None
     if kind == "krig-model":
         raise KrigError("It is a variogram model, which is for the kriging algorithms, and not a valuation model.")
@@ -144,15 +179,20 @@ def _parsed(content: bytes) -> SavedValuation:
     version = document.get("version")
     if isinstance(version, float) and version > VERSION:
         raise KrigError(f"It is version {version:g}, and this Krig reads up to version {VERSION}: update the plugin.")
-    try:
-        if version not in (1, 2) or document.get("checksum") != _checksum(document.get("model")):
-            raise damaged
-        saved = _decoded(document["model"])
-    except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
-        raise damaged from None
-    if not isinstance(saved, SavedValuation):
-        raise damaged
-    return saved
+    if version not in (1, 2):
+        raise KrigError(_DAMAGED)
+    return _unsealed(document, SavedValuation)
+
+
+def _sealed(model: Any) -> dict[str, Any]:
+    return {"checksum": _checksum(json.loads(json.dumps(model), parse_int=float)), "model": model}
+
+
+def _unsealed(entry: Any, kind: type) -> Any:
+    with suppress(ValueError, TypeError, KeyError, AttributeError, RecursionError):
+        if entry["checksum"] == _checksum(entry["model"]) and isinstance(saved := _decoded(entry["model"]), kind):
+            return saved
+    raise KrigError(_DAMAGED)
 
 
 def _checksum(model: Any) -> str:
