@@ -53,10 +53,10 @@ class Gaps:
         self._rows = np.resize(order, _HOLES)
         tree = cKDTree(sites, balanced_tree=False)
         points = sites[self._rows]
-        random = np.random.RandomState(seed)
-        others = sites[order[(np.arange(_HOLES) + random.randint(1, len(order), _HOLES)) % len(order)]]
+        stream = np.random.RandomState(seed)
+        others = sites[order[(np.arange(_HOLES) + stream.randint(1, len(order), _HOLES)) % len(order)]]
         rank = int(np.clip(_DEEPEST_SHARE * len(sites), 1, _DEEPEST_RANK))
-        depths = np.minimum(_depths(tree, order, random), tree.query(points, [rank + 1])[0][:, 0])
+        depths = np.minimum(_depths(tree, order, stream), tree.query(points, [rank + 1])[0][:, 0])
         # A typical point of a round hole lies about half-way from its rim to its centre.
         centres = points + depths[:, None] * (others - points) / np.linalg.norm(others - points, axis=1, keepdims=True)
         count = _NEAREST_WITH_NOISE if is_noisy else _NEAREST
@@ -66,7 +66,9 @@ class Gaps:
             inside = tree.query_ball_point(centre, radius, return_length=True)
             nearest = tree.query(point, range(1, min(inside + count, len(sites)) + 1))[1]
             found = np.append(nearest, order[-_DISTANT:])
-            found = found[np.linalg.norm(sites[found] - centre, axis=1) > radius][: len(row)]
+            is_outside = np.linalg.norm(sites[found] - centre, axis=1) > radius
+            # The hole around a stray may take in the whole town. The stray is then left out alone.
+            found = (found[is_outside] if is_outside.any() else nearest[1:])[: len(row)]
             row[: len(found)] = found
         self._neighbours = without_repeats(neighbours, len(sites))
 
@@ -96,11 +98,11 @@ class Gaps:
         )
 
 
-def _depths(tree: cKDTree, order: np.ndarray, random: np.random.RandomState) -> np.ndarray:
+def _depths(tree: cKDTree, order: np.ndarray, stream: np.random.RandomState) -> np.ndarray:
     """Return a depth for each hole. A deep gap is drawn more often, since the errors are where the gaps are deep."""
-    ends = tree.data[order[random.randint(len(order), size=(2, 10 * _HOLES))]]
-    depths = np.sort(tree.query(ends[0] + random.random_sample((10 * _HOLES, 1)) * (ends[1] - ends[0]))[0])
-    shares = (random.permutation(_HOLES) + 0.5) / _HOLES
+    ends = tree.data[order[stream.randint(len(order), size=(2, 10 * _HOLES))]]
+    depths = np.sort(tree.query(ends[0] + stream.random_sample((10 * _HOLES, 1)) * (ends[1] - ends[0]))[0])
+    shares = (stream.permutation(_HOLES) + 0.5) / _HOLES
     return depths[np.searchsorted(np.cumsum(depths), shares * depths.sum())]
 
 

@@ -26,7 +26,10 @@ _USUAL_FORMS = (
     ("gaussian", "matern"),
 )
 # A smooth structure may win on the shortest distances alone, and then needs a longer one beside it.
-_EXTENSIONS = {("matern",): ("matern", "exponential"), ("gaussian",): ("gaussian", "gaussian")}
+_EXTENSIONS: dict[tuple[str, ...], tuple[str, ...]] = {
+    ("matern",): ("matern", "exponential"),
+    ("gaussian",): ("gaussian", "gaussian"),
+}
 # Cokriging has three or more sills for each structure, and the choice of family matters less.
 _USUAL_JOINT_FORMS = ((), ("exponential",), ("spherical",), ("matern",), ("exponential", "exponential"))
 

@@ -287,7 +287,7 @@ class _Fitter:
         def fits(form: tuple[str, ...], start: Model | None = None) -> tuple[float, Candidate]:
             """Return what the regional structure gains, and the result."""
             parameters = self._parameters(form, anisotropic, _LIKELIHOOD_NUGGET)
-            start = start or self._start(self.squares and self.squares.fit(parameters, progress), parameters)
+            start = start or self._start(self.squares.fit(parameters, progress) if self.squares else None, parameters)
             plain, before = self.likelihood.fit(parameters, start, progress)
             model, after, count = fit_with_regional(self.likelihood, parameters, plain, progress)
             model = replace(self.label, structures=model.structures)

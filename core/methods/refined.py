@@ -67,14 +67,19 @@ def local_uncertainty(
 
 
 def tail_factor(left_out: Prediction, observed: np.ndarray) -> float:
-    """Return the mean squared error of left-out sales over their mean variance, in the field's unit, if that is below 1.
+    """Return the mean squared error of left-out sales over their mean variance, in the field's unit, if clearly below 1.
 
     A few very dear sales give a fitted transform a steep tail, and the variance at every dear place then reaches into it.
     """
     squares = (left_out.values() - left_out.transform.back(observed)) ** 2
     variances = left_out.variances()
     known = np.isfinite(squares + variances)
-    return min(float(squares[known].sum() / variances[known].sum()), 1.0) if variances[known].any() else 1.0
+    squares, variances = squares[known], variances[known]
+    if not variances.any():
+        return 1.0
+    ratio = float(squares.sum() / variances.sum())
+    error = np.linalg.norm(squares - ratio * variances) / variances.sum()
+    return ratio if ratio + 2 * error < 1 else 1.0
 
 
 class Refined(Predictor):

@@ -34,6 +34,8 @@ _MOST_FACTOR_ENTRIES = 50_000_000
 # Limits of the error in C's norm. One of 1 could move a prediction by the field's standard deviation, and typically
 # moves it by a fifth of that at worst. The other columns have a length of 1, and only enter by their coefficients.
 _VALUES_LIMIT, _COLUMNS_LIMIT = 1.5e-2, 3e-3
+# For weights, and for the columns where little noise leaves a variance so small that their error would show in it.
+_STRICT_LIMIT = 1e-3
 # The limit for a simulated column, as a share of the least kriging error over the field's standard deviation.
 _DRAWS_LIMIT = 0.2
 # For those: the products' error as a share of the least kriging error, and the neighbours in the factor.
@@ -68,11 +70,12 @@ class IterativeSystem(GlobalSystem):
         # With the values last, what is solved for is their residual, so that a steep trend costs no accuracy.
         columns = np.column_stack([self._drift_columns, self.problem.columns[:, ::-1]])
         right, mixing, has_values = _orthonormalized(columns, factor)
-        limits = np.full(right.shape[1], _COLUMNS_LIMIT)
+        limit = _COLUMNS_LIMIT if model.is_noisy else _STRICT_LIMIT
+        limits = np.full(right.shape[1], limit)
         if has_values:
             # The error scales with the model's spread, and is judged against that of the values.
             excess = max(surface_variances(observations, model)[0] / value_variances(observations)[0], 1.0)
-            limits[-1] = min(_VALUES_LIMIT / mixing[-1, -1] / np.sqrt(excess), _COLUMNS_LIMIT)
+            limits[-1] = min(_VALUES_LIMIT / mixing[-1, -1] / np.sqrt(excess), limit)
         of_drift, of_columns = np.hsplit(mixing, [self._drift_columns.shape[1]])
         mixing = np.column_stack([of_columns[:, ::-1], of_drift])
         solution = np.zeros(right.shape)
@@ -201,7 +204,7 @@ class IterativeSystem(GlobalSystem):
             if not is_nonzero:
                 return np.zeros(column.shape)
             start = np.zeros(right.shape)
-            limits = np.array([_COLUMNS_LIMIT])
+            limits = np.array([_STRICT_LIMIT])
             return length * self._iterate(self._product, right, start, limits, factor, stage(progress, 0.3, 1))
 
 

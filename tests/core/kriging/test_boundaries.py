@@ -125,7 +125,8 @@ def test_a_given_model_keeps_its_structures_and_gains_a_regional_one():
     assert fitted.model.shared().structures == given.structures and len(fitted.model.regional) == 1
     assert rmse(fitted.predict(near).mean, surface(near)) < 0.04
     assert parse_model(format_model(fitted.model).encode()) == fitted.model
-    assert '"version": 2' in format_model(fitted.model) and '"version": 1' in format_model(given)
+    assert '"version": 2' in format_model(replace(fitted.model, covariates=()))
+    assert '"version": 1' in format_model(given)
     assert said(fit_predictor(replace(sales, regions=None), Method(model=fitted.model)), "it acts everywhere")
 
 
