@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import importlib
 import os
+import platform
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -12,6 +14,7 @@ from .harness import start_qgis
 
 PARTS = (
     "speed",
+    "algorithms",
     "scale",
     "all_sites",
     "gaps",
@@ -34,6 +37,8 @@ def main() -> None:
     if needs_data and not (data / "lucas.csv").exists():
         sys.exit(f"{data} has no lucas.csv. Set DATA to a folder with the files that docs/figures.md lists.")
     start_qgis()
+    processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()) or [platform.machine()]
+    print(f"On {os.cpu_count()} cores of {processor[0]}. Ratios differ between processors.")
     with tempfile.TemporaryDirectory() as folder:
         for part in parts:
             print(f"\n## {part.replace('_', ' ').capitalize()}\n", flush=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from .harness import print_header, print_row
 _SIDE, _CELL, _HIDDEN = 100, 100.0, 800
 _CELLS = _CELL * np.argwhere(np.ones((_SIDE, _SIDE)))
 # A nugget, and then each structure's family, sill and range.
-_TRUTHS = (
+_TRUTHS: tuple[tuple[Any, ...], ...] = (
     (0.1, ("exponential", 1.0, 3000.0)),
     (0.3, ("spherical", 1.0, 2000.0)),
     (0.02, ("matern", 1.0, 2500.0)),
@@ -45,7 +46,7 @@ def scored(sales: Samples, hidden: Samples, model: Model | None) -> tuple[float,
 
 def fields(design: str) -> Iterator[tuple[Samples, Samples, Model]]:
     for number, (nugget, *parts) in enumerate(_TRUTHS):
-        spatial = [Structure(*part, smoothness=1.5 if part[0] == "matern" else None) for part in parts]  # type: ignore[misc]
+        spatial = [Structure(*part, smoothness=1.5 if part[0] == "matern" else None) for part in parts]
         for seed in _SEEDS:
             random = np.random.RandomState([seed, number, DESIGNS.index(design)])
             values = sum(_drawn(each, random) for each in spatial) + np.sqrt(nugget) * random.normal(size=len(_CELLS))

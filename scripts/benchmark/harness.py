@@ -57,11 +57,11 @@ def start_qgis() -> tuple[Any, Any]:
     return application, plugin
 
 
-def run(name: str, **parameters: Any) -> dict[str, Any]:
+def run(name: str, feedback: Any = None, **parameters: Any) -> dict[str, Any]:
     """Each run has a context of its own, so it opens its layers anew."""
     algorithm = QgsApplication.processingRegistry().createAlgorithmById(f"krig:{name}")
     values = {key: str(value) if isinstance(value, Path) else value for key, value in parameters.items()}
-    return algorithm.run(values, QgsProcessingContext(), QgsProcessingFeedback(), {}, False)[0]
+    return algorithm.run(values, QgsProcessingContext(), feedback or QgsProcessingFeedback(), {}, False)[0]
 
 
 def seconds(job: Callable[[], Any], repeats: int = 1) -> float:

@@ -2,26 +2,25 @@
 
 from __future__ import annotations
 
-import os
-import re
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 
-from .harness import print_header, print_row, run, seconds, start_qgis, write_points
+from .algorithms import measured
+from .harness import print_header, print_row, write_points
 
 SIDE = 200_000
 
 
 def report(data: Path, folder: Path) -> None:
-    print_header("Sales", "Cells", "Time, fit included", "Peak memory, QGIS included")
+    print_header("Sales", "Cells", "Time, fit included", "Peak memory, QGIS included", "Longest wait for Cancel")
     for count, cells in [(100_000, 400_000), (300_000, 1_200_000), (1_000_000, 4_000_000), (100_000, 16_000_000)]:
         sales = write_points(folder / "country.gpkg", _country(count), 2100)
-        command = [sys.executable, "-m", __name__, str(sales), str(SIDE / cells**0.5)]
-        elapsed, megabytes = subprocess.check_output(command, text=True).split()
-        print_row([f"{count:,}", f"{cells:,}", f"{float(elapsed):.0f} s", f"{megabytes} MB"])
+        outputs = {"OUTPUT": folder / "mean.tif", "OUTPUT_VARIANCE": folder / "variance.tif"}
+        settings = {"INPUT": sales, "FIELD": "price", "TRANSFORM": 1, "PIXEL_SIZE": SIDE / cells**0.5}
+        found = measured("ordinarykriging", {**settings, **outputs})
+        costs = f"{found['seconds']:.0f} s", f"{found['megabytes']:,.0f} MB", f"{found['silence']:.1f} s"
+        print_row([f"{count:,}", f"{cells:,}", *costs])
 
 
 def _country(count: int) -> dict[str, np.ndarray]:
@@ -34,19 +33,3 @@ def _country(count: int) -> dict[str, np.ndarray]:
         surface += 0.08 * np.sin(points @ random.normal(0, 4 / wavelength, 2) + random.uniform(0, 7))
     prices = np.exp(12 + surface + random.normal(0, 0.2, count))
     return {"x": points[:, 0] + 300_000, "y": points[:, 1] + 4_100_000, "price": prices}
-
-
-def _map_once(sales: Path, cell_size: float) -> None:
-    start_qgis()
-    outputs = {"OUTPUT": sales.with_name("mean.tif"), "OUTPUT_VARIANCE": sales.with_name("variance.tif")}
-    elapsed = seconds(
-        lambda: run("ordinarykriging", INPUT=sales, FIELD="price", TRANSFORM=1, PIXEL_SIZE=cell_size, **outputs)
-    )
-    # Not getrusage, whose peak is inherited from the parent.
-    kilobytes = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
-    print(elapsed, round(int(kilobytes) * 1024 / 1e6), flush=True)
-    os._exit(0)
-
-
-if __name__ == "__main__":
-    _map_once(Path(sys.argv[1]), float(sys.argv[2]))

@@ -28,7 +28,7 @@ from .harness import (
 EXTENT = "484500,538400,195200,229900"
 # 170 × 110 cells.
 COARSE_CELL = 317.1
-ROUNDS = 5
+ROUNDS = 3
 
 # Runs a peer once, and gives its name, its seconds and its results.
 Peer = Callable[[], tuple[str, float, np.ndarray]]
