@@ -126,6 +126,17 @@ class Style:
 
 
 @dataclass(frozen=True)
+class Quantiles(Style):
+    """The middle band. Without a unit, the legend names it."""
+
+    unit: str = ""
+
+    def bands_of(self, layer: Any) -> range:
+        middle = (layer.bandCount() + 1) // 2
+        return range(middle, middle + 1)
+
+
+@dataclass(frozen=True)
 class Change(Style):
     """Changes in per cent: blue for a fall and red for a rise."""
 

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from qgis.core import QgsApplication, QgsProcessingException
+from qgis.core import QgsApplication, QgsProcessingException, QgsRasterLayer
 
 from krig.algorithms.parameters import declare
+from krig.algorithms.simulate import Simulate
 from krig.core import Method, fit_predictor, read_model, write_model
 from krig_tests.arrays import DATA, covariances, model, simulated
 from krig_tests.in_qgis import Log, Raster, fields_of, layer, model_file, raster_file, run
@@ -183,6 +184,13 @@ def test_the_saved_cokriging_model_is_the_one_that_was_validated(tmp_path):
 
 def bands_of(raster):
     return np.frombuffer(raster.dataset.ReadRaster(), np.float32).reshape(-1, *raster.values.shape).astype(float)
+
+
+def test_the_quantiles_open_at_the_median(tmp_path):
+    rasters("simulate", tmp_path, ["_QUANTILES"], FIELD="plain", MODEL=model_file(tmp_path, TRUTH), REALIZATIONS=19)
+    shown = QgsRasterLayer(str(tmp_path / "map_QUANTILES.tif"))
+    Simulate.styles["OUTPUT_QUANTILES"].apply(shown)
+    assert shown.bandName(shown.renderer().band()).endswith("50%")
 
 
 def test_the_summaries_are_those_of_the_realizations(tmp_path):
