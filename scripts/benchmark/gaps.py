@@ -46,7 +46,9 @@ def scored(sales: Samples, hidden: Samples, model: Model | None) -> tuple[float,
 
 def fields(design: str) -> Iterator[tuple[Samples, Samples, Model]]:
     for number, (nugget, *parts) in enumerate(_TRUTHS):
-        spatial = [Structure(*part, smoothness=1.5 if part[0] == "matern" else None) for part in parts]
+        spatial = [
+            Structure(name, sill, reach, smoothness=1.5 if name == "matern" else None) for name, sill, reach in parts
+        ]
         for seed in _SEEDS:
             random = np.random.RandomState([seed, number, DESIGNS.index(design)])
             values = sum(_drawn(each, random) for each in spatial) + np.sqrt(nugget) * random.normal(size=len(_CELLS))
