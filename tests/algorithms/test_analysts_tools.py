@@ -190,7 +190,7 @@ def test_the_quantiles_open_at_the_median(tmp_path):
     rasters("simulate", tmp_path, ["_QUANTILES"], FIELD="plain", MODEL=model_file(tmp_path, TRUTH), REALIZATIONS=19)
     shown = QgsRasterLayer(str(tmp_path / "map_QUANTILES.tif"))
     Simulate.styles["OUTPUT_QUANTILES"].apply(shown)
-    assert shown.bandName(shown.renderer().band()).endswith("50%")
+    assert shown.bandName(shown.renderer().usesBands()[0]).endswith("50%")
 
 
 def test_the_summaries_are_those_of_the_realizations(tmp_path):
