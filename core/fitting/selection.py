@@ -253,14 +253,17 @@ class _Fitter:
         self, candidates: list[Candidate], best: Candidate, progress: Progress
     ) -> tuple[list[Candidate], Candidate]:
         """Return the candidates with their losses, and the best."""
+        is_lean = self.squares is None
+        if not best.model.spatial or (is_lean and best.model.is_noisy):
+            return candidates, best
         largest = _PLAUSIBLE_SILL * self.deviations[0] ** 2
         rivals = [each for each in candidates if each is not best and each.model.spatial]
         rivals = [each for each in rivals if not each.model.bounded or each.model.total_sill[0, 0] <= largest]
         if best.model.is_noisy:
             # Noise keeps any model from overshooting much, so only the next in rank are worth the time.
             by_method = groupby(rivals, key=lambda each: each.method)
-            rivals = [each for _, same in by_method for each in islice(same, _NOISY_RIVALS)] if self.squares else []
-        if not (rivals and best.model.spatial):
+            rivals = [each for _, same in by_method for each in islice(same, _NOISY_RIVALS)]
+        if not rivals:
             return candidates, best
         gaps = Gaps(self.observations, self.transform, self.level, best.model.is_noisy, self.seed)
         losses = {
@@ -390,9 +393,9 @@ class _Fitter:
                 halved = [replace(each, sill=each.sills / 2) for each in found]
                 longer = replace(starts[0].spatial[-1], azimuth=found[0].azimuth, ratio=found[0].ratio)
                 starts.append(Model((nugget, *halved, longer)))
-        free_scale = self.likelihood.has_free_scale(parameters)
         if len(starts) == 1:
             return starts[0]
+        free_scale = self.likelihood.has_free_scale(parameters)
         return min(starts, key=lambda start: self.likelihood.deviance(start, free_scale))
 
     def _plain_start(self, model: Model, parameters: ParameterVector) -> Model:
