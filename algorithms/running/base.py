@@ -16,6 +16,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from ...core.support.errors import Cancelled, KrigError
 from ...core.support.notes import worded
+from ...core.support.progress import listening
 from ...core.support.threads import thread_limit
 from ...layers.credentials import without_secrets
 from ...layers.crs import empty_crs_cache
@@ -122,7 +123,7 @@ class KrigAlgorithm(QgsProcessingAlgorithm):
         try:
             run.begin()
             warn_of_unused(run)
-            with thread_limit(threads):
+            with thread_limit(threads), listening(run.progress()):
                 self.execute(run)
             write_report(run)
             run.progress()(1.0)

@@ -69,15 +69,22 @@ class Sites:
 
     def median_nearby(self, values: np.ndarray) -> np.ndarray:
         """Return for each sale the median of the values at the nearest other sites."""
-        return np.median(group_medians(self.of_sale, values)[self._nearest_others], axis=1)[self.of_sale]
+        # Sorting rows this short is several times quicker than `np.median`.
+        nearby = np.sort(group_medians(self.of_sale, values)[self._nearest_others], axis=1)
+        count = nearby.shape[1]
+        return ((nearby[:, (count - 1) // 2] + nearby[:, count // 2]) / 2)[self.of_sale]
 
 
 def group_medians(group: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Return the median of each group. The groups are numbered from 0, and none is empty."""
-    ordered = values[np.lexsort((values, group))]
-    sizes = np.bincount(group)
-    starts = np.cumsum(sizes) - sizes
-    return (ordered[starts + (sizes - 1) // 2] + ordered[starts + sizes // 2]) / 2
+    sizes, medians = np.bincount(group), np.bincount(group, values)
+    # Most groups have one member, and need no sorting.
+    shared = sizes[group] > 1
+    ordered = values[shared][np.lexsort((values[shared], group[shared]))]
+    counts = sizes[sizes > 1]
+    starts = np.cumsum(counts) - counts
+    medians[sizes > 1] = (ordered[starts + (counts - 1) // 2] + ordered[starts + counts // 2]) / 2
+    return medians
 
 
 def usual_size(errors: np.ndarray) -> float:

@@ -28,6 +28,7 @@ class CurveFit:
 
     def __init__(self, variogram: Variogram, weights: str, deviations: np.ndarray) -> None:
         self.variogram, self._scheme, self._deviations = variogram, weights, deviations
+        self._known_shapes: dict[tuple[Any, ...], tuple[np.ndarray, np.ndarray]] = {}
         self._is_covariance = ~np.isnan(variogram.covariance)
         self._observed = np.where(self._is_covariance, variogram.covariance, variogram.gamma)
         self._units = deviations[variogram.first] * deviations[variogram.second]
@@ -58,9 +59,11 @@ class CurveFit:
 
         starts.sort(key=lambda vector: float((residuals(vector) ** 2).sum()))
         bounds = parameters.bounds()
+        # Several variables share their ranges, which leaves one clear minimum.
+        tried = 1 if len(self._deviations) > 1 else 3 if len(parameters.families) > 1 else 2
         results = [
             optimize.least_squares(residuals, vector, bounds=bounds, max_nfev=60, ftol=1e-6, gtol=1e-12)
-            for vector in starts[: 3 if len(parameters.families) > 1 else 2]
+            for vector in starts[:tried]
         ]
         return parameters.model(min(results, key=lambda result: result.cost).x)
 
@@ -76,6 +79,15 @@ class CurveFit:
 
     def _shapes(self, structure: Structure) -> tuple[np.ndarray, np.ndarray]:
         """Return, for a sill of 1, the semivariance in each class, and what the class estimates (that, or the covariance)."""
+        # Most steps of a search change only a sill.
+        key = structure.family, structure.range, structure.azimuth, structure.ratio, structure.shape
+        if key not in self._known_shapes:
+            if len(self._known_shapes) > 100:
+                self._known_shapes.clear()
+            self._known_shapes[key] = self._new_shapes(structure)
+        return self._known_shapes[key]
+
+    def _new_shapes(self, structure: Structure) -> tuple[np.ndarray, np.ndarray]:
         distance = self.variogram.distance
         if structure.family == NUGGET:
             return np.ones(len(distance)), np.where(self._is_covariance, distance == 0, 1.0)

@@ -27,7 +27,7 @@ from ..support.errors import KrigError
 from ..support.notes import Note
 from ..support.ordering import shuffled_order
 from ..support.progress import Progress, stage, step, unwatched
-from ..support.threads import nearest_points
+from ..support.threads import at_most_blas_threads, nearest_points
 from ..variogram.empirical import Residuals, Variogram, fitting_variogram, residuals_for_variogram
 from ..variogram.lags import distance_scales
 from .curve_fit import CurveFit
@@ -136,6 +136,8 @@ def fit_residuals(
     return best_model(described, options, True, seed, progress)
 
 
+# The matrices are small, and the threads of BLAS would only spin.
+@at_most_blas_threads(1)
 def best_model(
     residuals: Residuals,
     options: FitOptions,

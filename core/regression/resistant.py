@@ -14,6 +14,7 @@ from scipy import linalg
 from ..data.samples import Samples
 from ..data.sites import group_medians, usual_size
 from ..support.errors import KrigError
+from ..support.progress import unwatched
 from .design import Design, curved_terms
 
 _ROUNDS = 3
@@ -56,6 +57,7 @@ def _backfitted(samples: Samples, columns: np.ndarray, location: np.ndarray) -> 
     values = samples.values
     coefficients = np.zeros(columns.shape[1])
     for _ in range(_ROUNDS):
+        unwatched()
         for _ in range(_ROUNDS):
             errors = values - location - columns @ coefficients
             weighted = columns.T / (1 + (errors / (2 * usual_size(errors) or 1.0)) ** 2)

@@ -10,7 +10,7 @@ from qgis.core import QgsApplication, QgsMessageLog, QgsTask
 from qgis.PyQt.QtCore import QCoreApplication, QObject, QTimer, pyqtSignal
 
 from ...core.support.errors import Cancelled, KrigError
-from ...core.support.progress import Progress
+from ...core.support.progress import Progress, listening
 from ...core.support.threads import thread_limit
 
 Work = Callable[[Progress], Any]
@@ -114,7 +114,7 @@ class _Task(QgsTask):
             try:
                 self._progress(0.0)
                 if self.work is not None:
-                    with thread_limit(QgsApplication.maxThreads()):
+                    with thread_limit(QgsApplication.maxThreads()), listening(self._progress):
                         self.result = self.work(self._progress)
                         self.problem = ""
             except KrigError as error:

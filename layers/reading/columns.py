@@ -102,8 +102,8 @@ def as_text(value: Any) -> str:
     """Empty for NULL. A whole number has no decimals, so that 3 and 3.0 are one class; dates are as in ISO 8601."""
     if isinstance(value, str):
         return value.strip()
-    if isinstance(value, bool):
-        # As a CSV or a shapefile stores it.
+    if isinstance(value, int):
+        # A yes or no too, as a CSV or a shapefile stores it.
         return str(int(value))
     if isinstance(value, float):
         if not math.isfinite(value):

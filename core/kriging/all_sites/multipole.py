@@ -12,6 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -99,19 +100,28 @@ class Multipole:
             boxes, pairs = children, _child_pairs(pairs, children, len(boxes))
 
     def times(self, weights: np.ndarray) -> np.ndarray:
-        sums, values = np.zeros(weights.shape), np.zeros((1, weights.shape[1], 1))
-        for level, own, gathered in zip(self.levels, self._sums, self.gathered(weights)):
-            values = handed_down(values, level.boxes.parent, level.boxes.quadrant, level.covariances.order)
-            gathered = gathered.astype(own.dtype, copy=False)
-            for transfer in own.far:
-                transfer.add(gathered, values)
+        sums, gathered = np.zeros(weights.shape), self.gathered(weights)
+        received = [np.zeros(each.shape) for each in gathered]
+        # No two of these write to the same place.
+        tasks: list[Callable[[], None]] = [partial(self._add_near, weights, sums)]
+        for depth, own in enumerate(self._sums):
+            gathered[depth] = gathered[depth].astype(own.dtype, copy=False)
+            tasks += [partial(transfer.add, gathered[depth], received[depth]) for transfer in own.far]
+        list(map_in_order(lambda task: task(), tasks, unwatched))
+        values = np.zeros((1, weights.shape[1], 1))
+        for level, own, from_far in zip(self.levels, self._sums, received):
+            from_far += handed_down(values, level.boxes.parent, level.boxes.quadrant, level.covariances.order)
+            values = from_far
             if len(own.leaves.points):
                 sums[own.leaves.points] += own.leaves.interpolate(values)
+        return sums
+
+    def _add_near(self, weights: np.ndarray, sums: np.ndarray) -> None:
+        for own in self._sums:
             if len(own.near_rows):
                 rounded: np.ndarray = weights.astype(own.dtype, copy=False)
                 sums[own.near_rows] += own.near @ rounded
                 sums += own.near.T @ rounded[own.near_rows]
-        return sums
 
     def gathered(self, weights: np.ndarray) -> list[np.ndarray]:
         """Return, for each level, the weights on its boxes' nodes: boxes × columns × nodes."""

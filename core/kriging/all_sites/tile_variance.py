@@ -85,7 +85,9 @@ class ClusterSystem:
 
     def precision(self, rows: np.ndarray) -> np.ndarray:
         """Return the block of C⁻¹ for each line of `rows`."""
-        columns = self._inverse[:, rows]
+        # The columns of L⁻¹ from some row on are those of the inverse of L's last corner. A tile's own sites come last.
+        first = rows.min()
+        columns = inverted(self._factor[first:, first:])[:, rows - first]
         return np.einsum("rsa,rsb->sab", columns, columns)
 
     def losses(self) -> np.ndarray:
@@ -120,7 +122,10 @@ class ClusterSystem:
 def starting_nodes(
     clusters: Clusters, centres: np.ndarray, widths: np.ndarray, margin: float, finest: float = 0.0
 ) -> list[np.ndarray]:
-    """Return, for each square, nodes that hold every site once. Within the `margin` they are at most `finest` widths across."""
+    """Return, for each square, nodes that hold every site once, the furthest first.
+
+    Within the `margin` they are at most `finest` widths across.
+    """
     waves = [part.range or 0.0 for part in clusters.model.spatial if FAMILIES[part.family].swings]
     square = np.arange(len(centres))
     node = np.zeros(len(centres), np.intp)
@@ -135,11 +140,11 @@ def starting_nodes(
         for wave in waves:
             largest = np.where(gap * width < _WAVES * wave, np.minimum(largest, _WAVE_CLUSTER * wave / width), largest)
         is_open = (clusters.children[node] > 0) & (diagonal >= np.maximum(largest, finest))
-        found.append((square[~is_open], node[~is_open]))
+        found.append((square[~is_open], node[~is_open], gap[~is_open]))
         owner, node = expand(clusters.first_child[node[is_open]], clusters.children[node[is_open]])
         square = square[is_open][owner]
-    square, node = map(np.concatenate, zip(*found))
-    return [node[rows] for _, rows in groups(square)]
+    square, node, gap = map(np.concatenate, zip(*found))
+    return [node[rows[np.argsort(-gap[rows], kind="stable")]] for _, rows in groups(square)]
 
 
 def refined(
@@ -165,7 +170,7 @@ def refined(
         shares = np.bincount(system.node_of_row, shares)
         worst = np.argsort(-shares, kind="stable")[: max(math.ceil(_SPLIT_SHARE * len(nodes)), _FEWEST_SPLIT)]
         worst = worst[shares[worst] > 0]
-        nodes, before = np.concatenate([np.delete(nodes, worst), _split(clusters, nodes[worst])]), variance
+        nodes, before = np.concatenate([_split(clusters, nodes[worst]), np.delete(nodes, worst)]), variance
 
 
 def _split(clusters: Clusters, nodes: np.ndarray) -> np.ndarray:
@@ -273,7 +278,8 @@ class TileVariance:
 
         def blocks(system: ClusterSystem, rows: np.ndarray) -> np.ndarray:
             order = np.argsort(system.observation)
-            return system.precision(order[np.searchsorted(system.observation[order], members[rows])])
+            own = np.where(members[rows] < 0, members[rows, :1], members[rows])
+            return system.precision(order[np.searchsorted(system.observation[order], own)])
 
         result = np.empty((len(members), members.shape[1], members.shape[1]))
         for rows, found, _ in self._for_each_tile(self._observations.coordinates[members[:, 0]], blocks, progress):
