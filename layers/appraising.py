@@ -4,38 +4,54 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem
 from scipy.spatial import cKDTree
 
-from ..core.cleaning.register import CleaningRules
+from ..core.cleaning.register import CleaningRules, Reason
 from ..core.data.dates import calendar_days
 from ..core.data.samples import Attributes
-from ..core.market.saved import SavedValuation
+from ..core.market.saved import SavedValuation, format_valuation, radius_of
 from ..core.market.valuation.calibration import fit_valuer
 from ..core.market.valuation.comparison import ComparableLimits
 from ..core.market.valuation.valuer import Comparables, Valuation, Valuer
 from ..core.methods.method import Method, fit_predictor
 from ..core.regression.terms import DATE
 from ..core.search.neighbourhood import Neighbourhood
+from ..core.support.errors import KrigError
 from ..core.support.notes import Note
 from ..core.support.progress import Progress, unwatched
+from .cases.grid import net_and_gross, weighed
+from .crs import crs_named
 from .field_names import unused_name
+from .reading.columns import AttributeFields
+from .reading.frame import Frame
 from .reading.sales import Sales, rules_for
 from .reading.targets import Targets
 
 # In metres. Reprojection moves a point by less, and two properties lie further apart or have other prices.
 _SAME_PLACE = 0.5
+MOST_CHOSEN = 12
 
 
 @dataclass(frozen=True)
 class Controls:
-    """What the valuer demands of the comparables. `excluded` are ids, as the sales' names give them."""
+    """What the valuer demands. `max_age` is in months, and `excluded` and `chosen` are ids, as the sales' names give them.
+
+    More of a `raising` attribute never lowers a price, and more of a `lowering` one never raises it.
+    """
 
     max_distance: float | None = None
     matched: tuple[str, ...] = ()
     excluded: Collection[str] = ()
+    max_age: float | None = None
+    only_earlier: bool = False
+    chosen: Sequence[str] = ()
+    raising: Sequence[str] = ()
+    lowering: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,16 +71,29 @@ class ValuedTargets:
             raise ValueError("The valuation was made without its comparables.")
         return self.valuation.comparables
 
+    @cached_property
+    def chosen(self) -> Comparables | None:
+        """The valuer's own comparables, with the grid's weights."""
+        return self.valuation.further and weighed(self.valuation.further)
+
+    def indicated(self) -> np.ndarray | None:
+        """Return each target's weighted mean of the adjusted prices of the valuer's own comparables."""
+        found = self.chosen
+        return found and np.bincount(found.target, found.weight * self.valuer.transform.back(found.adjusted))
+
+    def distances(self, found: Comparables) -> np.ndarray:
+        return np.linalg.norm(
+            self.sales.samples.coordinates[found.sale] - self.targets.coordinates[found.target], axis=1
+        )
+
     def comparables_table(self) -> dict[str, Any]:
-        found, samples, transform = self.comparables, self.sales.samples, self.valuer.transform
+        found, samples, transform = self.chosen or self.comparables, self.sales.samples, self.valuer.transform
         dates = samples.attributes.dates
         table = {
             "target": self.targets.ids[found.target],
             "sale": self.sales.ids[found.sale],
             "rank": np.arange(len(found.target)) - np.searchsorted(found.target, found.target) + 1,
-            "distance": np.linalg.norm(
-                samples.coordinates[found.sale] - self.targets.coordinates[found.target], axis=1
-            ),
+            "distance": self.distances(found),
             "date": calendar_days(np.full(len(found.sale), np.nan) if dates is None else dates[found.sale]),
             "price": samples.values[found.sale],
         }
@@ -75,7 +104,10 @@ class ValuedTargets:
             while name in table:
                 name += "_"
             table[name] = effect
-        table.update(adjusted=transform.back(found.adjusted), weight=found.weight)
+        net, gross = net_and_gross(found, self.valuer.adjusted_for, transform)
+        table.update(
+            adjusted=transform.back(found.adjusted), weight=found.weight, net_pct=100 * net, gross_pct=100 * gross
+        )
         for name, column in {**samples.attributes.numbers, **samples.attributes.classes}.items():
             free = f"sale_{name}" if name.lower() in (*table, "fid") or name.startswith("adj_") else name
             table[unused_name(free, list(table)) if free in table else free] = column[found.sale]
@@ -119,13 +151,19 @@ def appraise(
     progress: Progress = unwatched,
 ) -> ValuedTargets:
     own = own_sales(sales, targets)
-    limits = ComparableLimits(controls.max_distance, struck_out(sales, controls.excluded), own_sale=own)
+    limits = ComparableLimits(controls.max_distance, _struck_out(sales, controls.excluded), own_sale=own)
+    if sales.samples.attributes.dates is not None:
+        max_age = None if controls.max_age is None else controls.max_age / 12
+        limits = replace(limits, max_age=max_age, only_earlier=controls.only_earlier)
     if controls.matched:
         of_sales = _kinds([sales.records.texts[name][sales.record] for name in controls.matched])
         of_targets = _kinds([targets.texts[name] for name in controls.matched])
         kinds = np.unique(np.concatenate([of_sales, of_targets]), return_inverse=True)[1]
         limits = replace(limits, sale_kinds=kinds[: len(of_sales)], target_kinds=kinds[len(of_sales) :])
-    valuation = valuer.value(targets.coordinates, targets.attributes, limits, with_comparables, progress)
+    if directions := directions_of(controls, sales.samples.attributes):
+        valuer = valuer.with_directions(directions)
+    chosen = chosen_sales(sales, controls)
+    valuation = valuer.value(targets.coordinates, targets.attributes, limits, with_comparables, progress, chosen)
     return ValuedTargets(sales, valuer, targets, controls, own, valuation)
 
 
@@ -136,11 +174,71 @@ def completed(attributes: Attributes, of_sales: Attributes, count: int) -> Attri
     return Attributes(numbers, classes, attributes.dates)
 
 
-def struck_out(sales: Sales, excluded: Collection[str]) -> np.ndarray | None:
+def saved_text(sales: Sales, price: str, fields: AttributeFields, valuer: Valuer) -> str:
+    """Return the valuer's model as its file has it."""
+    crs = sales.frame.crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED)
+    model, transform = valuer.valuation_model, valuer.transform
+    subject = price, fields.numbers, fields.classes, fields.date, transform.name, crs
+    fitted = transform if transform.is_fitted else None
+    return format_valuation(SavedValuation(*subject, radius_of(sales.samples, model), model, fitted))
+
+
+def needs_of_saved(saved: SavedValuation, source: Any, transform_context: Any) -> tuple[AttributeFields, Frame | None]:
+    """Return a saved model's fields, which the source must have, and its frame, if it has a CRS."""
+    fields = AttributeFields(saved.numbers, saved.classes, saved.date)
+    if lacking := [name for name in fields.names if source.fields().lookupField(name) < 0]:
+        raise KrigError(f"`MODEL` needs {', '.join(lacking)}, which '{source.sourceName()}' lacks.")
+    return fields, Frame(crs_named(f"WKT:{saved.crs}"), transform_context) if saved.crs else None
+
+
+def without_struck_out(sales: Sales, excluded: Collection[str], saved: SavedValuation | None) -> Sales:
+    """Return the sales that a model may learn from. To strike out a record is to strike out its copies."""
+    struck_out = _struck_out(sales, excluded)
+    # With a model of version 1, such a sale is only barred from the comparables, as it was when the model was saved.
+    if struck_out is None or (saved and not saved.model.needs_support):
+        return sales
+    originals, cleaning = sales.samples.originals(), sales.cleaning
+    rows = np.append(np.isin(originals, originals[struck_out]), False)[cleaning.sale]
+    cleaning = replace(cleaning, reasons=cleaning.reasons | rows * Reason.BY_USER.value).without(Reason.BY_USER)
+    return replace(sales, samples=sales.samples.take(~rows[sales.record]), cleaning=cleaning)
+
+
+def _struck_out(sales: Sales, excluded: Collection[str]) -> np.ndarray | None:
     if not excluded:
         return None
     sale = sales.cleaning.sale[sales.records.names.rows_with(excluded, "EXCLUDE")]
-    return np.isin(np.arange(len(sales.samples)), sale)
+    return np.isin(np.arange(len(sales.samples)), sale) if (sale >= 0).any() else None
+
+
+def chosen_sales(sales: Sales, controls: Controls) -> list[int]:
+    chosen = []
+    for name in dict.fromkeys(controls.chosen):
+        rows = sales.records.names.rows_with([name], "COMPARABLES")
+        found = np.setdiff1d(sales.cleaning.sale[rows], [-1]).tolist()
+        if name in controls.excluded:
+            raise KrigError(f"Sale {name} is among both `COMPARABLES` and `EXCLUDE`: keep it in one.")
+        if not found:
+            reason = sales.wording.main_reasons(sales.cleaning)[rows][0]
+            raise KrigError(
+                f"`COMPARABLES` names {name}, which was set aside ({reason}). To use it, name it in `KEEP`."
+            )
+        if len(found) > 1:
+            raise KrigError(
+                f"`COMPARABLES` names {name}, which {len(found)} sales have: choose an `ID_FIELD` that tells them apart."
+            )
+        chosen += found
+    if len(chosen) > MOST_CHOSEN:
+        raise KrigError(f"`COMPARABLES` names {len(chosen)} sales, and takes at most {MOST_CHOSEN}; 3 to 6 is usual.")
+    return list(dict.fromkeys(chosen))
+
+
+def directions_of(controls: Controls, attributes: Attributes) -> dict[str, int]:
+    for name in (*controls.raising, *controls.lowering):
+        if name not in attributes.numbers:
+            raise KrigError(f"'{name}' can't have a direction, since it is not among `ATTRIBUTES`.")
+        if name in controls.raising and name in controls.lowering:
+            raise KrigError(f"'{name}' is among both `RAISING` and `LOWERING`: keep it in one.")
+    return {**dict.fromkeys(controls.raising, 1), **dict.fromkeys(controls.lowering, -1)}
 
 
 def own_sales(sales: Sales, targets: Targets) -> np.ndarray:
@@ -153,7 +251,7 @@ def own_sales(sales: Sales, targets: Targets) -> np.ndarray:
     else:
         return own
     for target, near in enumerate(
-        cKDTree(sales.samples.coordinates).query_ball_point(targets.coordinates, _SAME_PLACE)
+        cKDTree(sales.samples.coordinates, balanced_tree=False).query_ball_point(targets.coordinates, _SAME_PLACE)
     ):
         same = [sale for sale in sorted(near) if of_sales[sale] == of_targets[target]]
         if same:

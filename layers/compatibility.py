@@ -27,7 +27,7 @@ def new_field(name: str, kind: str) -> QgsField:
     return QgsField(name, getattr(QVariant, old))
 
 
-def point_or_polygon_filter() -> Any:
+def layer_filter(first: str, second: str) -> Any:
     """In newer QGIS the two flags make a plain number, which a layer box takes only by a deprecated method."""
-    either = QgsMapLayerProxyModel.Filter.PointLayer | QgsMapLayerProxyModel.Filter.PolygonLayer
+    either = getattr(QgsMapLayerProxyModel.Filter, first) | getattr(QgsMapLayerProxyModel.Filter, second)
     return Qgis.LayerFilters(either) if hasattr(Qgis, "LayerFilters") else either

@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 import base64
-import configparser
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from html import escape
+from itertools import zip_longest
 from string import Template
 from typing import Any
 
 import numpy as np
-from qgis.core import Qgis
+from qgis.PyQt.QtGui import QImage
 
 from ..core.support.notes import Note
 from ..core.support.progress import Progress, unwatched
 from ..layers.credentials import without_secrets
 from ..layers.readable import readable
-from ..layers.resources import RESOURCES
-from .pdf import as_pdf
+from ..layers.resources import RESOURCES, made_with
 from .plots.export import Plot, as_png
+from .printing import as_odt, as_pdf
 
 MOST_ROWS = 200
+_LOGO_SIZE = (260, 80)
 
 
 class Report:
@@ -30,21 +31,16 @@ class Report:
         self._parts: list[str] = []
         self._opening: list[str] = []
         self._notes_at = 0
-        self._pdf_ends_at: int | None = None
         self._is_new_page = False
 
     @contextmanager
     def opening(self) -> Iterator[None]:
-        """What is added within the block opens the page. In the PDF, which leads with the result, it comes last."""
+        """What is added within the block opens the page."""
         body, self._parts = self._parts, self._opening
         try:
             yield
         finally:
             self._parts = body
-
-    def end_pdf(self) -> None:
-        """What follows is for the analyst, and stays out of the PDF."""
-        self._pdf_ends_at = len(self._parts)
 
     def next_page(self) -> None:
         """In print, the next heading starts one."""
@@ -67,19 +63,58 @@ class Report:
     def items(self, texts: Sequence[str]) -> None:
         self._parts.append("<ul>" + "".join(f"<li>{escape(text)}</li>" for text in texts) + "</ul>")
 
+    def caption(self, text: str) -> None:
+        self._parts.append(f'<p class="caption">{escape(text)}</p>')
+
+    def letterhead(self, title: str, firm: str, logo: str) -> None:
+        """`logo` is a PNG in base 64, or empty."""
+        image, picture = QImage.fromData(base64.b64decode(logo)), ""
+        if not image.isNull():
+            scale = min(_LOGO_SIZE[0] / image.width(), _LOGO_SIZE[1] / image.height())
+            picture = _image(logo, firm, round(scale * image.width()), round(scale * image.height()), "logo")
+        name = f'<div class="firm">{escape(firm)}</div>' if firm else ""
+        heading = f'<div class="title">{escape(title)}</div>{name}'
+        self._parts.append(f'<table><tr><td>{heading}</td><td class="number">{picture}</td></tr></table>')
+
+    def signature(self, left: str, right: str, name: str) -> None:
+        # A cell has several paragraphs and no line breaks, which Qt writes to OpenDocument with a tab before them.
+        room = "<div>&nbsp;</div>" * 3 + f"<div>{'_' * 36}</div>"
+        cells = (f'<td width="50%">{room}<div>{escape(label)}</div><div>{escape(who)}</div></td>' for label, who in ((left, ""), (right, name)))
+        self._parts.append(f"<table><tr>{''.join(cells)}</tr></table>")
+
+    def facts(self, facts: Sequence[tuple[str, str]]) -> None:
+        """Names and values, in two columns. Those without a value are left out."""
+        cells = [
+            f'<td width="20%" class="fact">{escape(name)}</td><td width="30%">{escape(value)}</td>'
+            for name, value in facts
+            if value
+        ]
+        half = (len(cells) + 1) // 2
+        rows = zip_longest(cells[:half], cells[half:], fillvalue="<td></td><td></td>")
+        self._parts.append("<table>" + "".join(f"<tr>{left}{right}</tr>" for left, right in rows) + "</table>")
+
     def grid(self, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
         """A table of texts whose first column names the rows, and whose last row is their total."""
+        self.listing(header, rows, range(1, len(header)), has_total=True)
+
+    def listing(
+        self, header: Sequence[str], rows: Sequence[Sequence[str]], numbers: Sequence[int], has_total: bool = False
+    ) -> None:
+        """A table of texts, of which the columns `numbers` are figures. Above a line break stands a fact, in grey."""
 
         def line(tag: str, cells: Sequence[str], style: str = "") -> str:
-            figures = "".join(f'<{tag} class="number">{escape(cell)}</{tag}>' for cell in cells[1:]).replace(
-                "\n", "<br>"
-            )
-            return f'<tr{style}><{tag} align="left">{escape(cells[0])}</{tag}>{figures}</tr>'
+            texts = []
+            for column, cell in enumerate(cells):
+                fact, _, text = cell.rpartition("\n") if column in numbers else ("", "", cell)
+                above = f'<div class="fact" align="right">{escape(fact)}</div>' if fact else ""
+                side = 'class="number"' if column in numbers else 'align="left"'
+                below = f'<div align="right">{escape(text)}</div>' if fact else escape(text)
+                texts.append(f"<{tag} {side}>{above}{below}</{tag}>")
+            return f"<tr{style}>{''.join(texts)}</tr>"
 
-        body = [*(line("td", row) for row in rows[:-1]), line("td", rows[-1], ' class="total"')]
-        self._parts.append(
-            f"<table><thead>{line('th', header)}</thead><tbody>\n" + "\n".join(body) + "</tbody></table>"
-        )
+        styles = [' class="shaded"' * (number % 2) for number in range(len(rows) - has_total)] + [' class="total"']
+        body = "\n".join(line("td", row, style) for row, style in zip(rows, styles))
+        self._parts.append(f"<table><thead>{line('th', header)}</thead><tbody>\n{body}</tbody></table>")
 
     def paragraph(self, text: str) -> None:
         self._parts.append(f"<p>{escape(text)}</p>")
@@ -90,9 +125,15 @@ class Report:
     def plot(self, plot: Plot, description: str, whole_width: bool = False, height: int = 340) -> None:
         # Drawing takes a while, and Cancel must be heard meanwhile.
         self._progress(0.0)
-        size, width = ("whole", 900) if whole_width else ("half", 445)
-        source = "data:image/png;base64," + base64.b64encode(as_png(plot, width, height)).decode("ascii")
-        self._parts.append(f'<img class="{size}" width="{width}" alt="{escape(description)}" src="{source}">')
+        width = 900 if whole_width else 445
+        self.picture(base64.b64encode(as_png(plot, width, height)).decode("ascii"), description, width, height)
+
+    def picture(self, png: str, description: str, width: int, height: int) -> None:
+        """`png` is in base 64."""
+        self._parts.append(_image(png, description, width, height, "whole" if width > 450 else "half"))
+
+    def extend(self, other: Report) -> None:
+        self._parts += other._parts
 
     def table(self, columns: Mapping[str, Any]) -> None:
         arrays = [np.asarray(column) for column in columns.values()]
@@ -105,21 +146,16 @@ class Report:
         if len(arrays[0]) > MOST_ROWS:
             self.paragraph(f"These are the first {MOST_ROWS} of {len(arrays[0]):,} rows; the output table has all.")
 
-    def pdf(self, title: str, subject: str, notes: Sequence[Note], footer: str) -> bytes:
-        """Of the notes, it has only the warnings."""
-        warnings = "".join(f"<li>{_public(note.text)}</li>" for note in notes if note.warning)
-        parts = [
-            f'<h1>{escape(title)}</h1><p class="subject">{_public(subject)}. {escape(footer)}</p>',
-            *self._parts[: self._pdf_ends_at],
-        ]
-        if self._opening:
-            parts += ["<h3>The sales</h3>", *self._opening]
-        if warnings:
-            parts.append(f"<h3>Warnings about the data</h3><ul>{warnings}</ul>")
-        blocks = [f"<p>{part}</p>" if part.startswith("<img") else part for part in parts]
-        return as_pdf("\n".join(blocks), title)
+    def pdf(self, title: str) -> bytes:
+        return as_pdf(self._body(), title)
 
-    def page(self, title: str, subject: str, notes: Sequence[Note], footer: str) -> str:
+    def odt(self) -> bytes:
+        return as_odt(self._body())
+
+    def _body(self) -> str:
+        return "\n".join(f"<p>{part}</p>" if part.startswith("<img") else part for part in self._parts)
+
+    def page(self, title: str, subject: str, notes: Sequence[Note]) -> str:
         lists = []
         for warning, style in ((True, ' class="warnings"'), (False, "")):
             items = "".join(f"<li>{_public(note.text)}</li>\n" for note in notes if note.warning == warning)
@@ -127,13 +163,14 @@ class Report:
         before, after = self._parts[: self._notes_at], self._parts[self._notes_at :]
         body = "\n".join([*self._opening, *before, "<h2>Data and method</h2>", *lists, *after])
         template = Template((RESOURCES / "report.html").read_text(encoding="utf-8"))
-        return template.substitute(title=escape(title), subject=_public(subject), body=body, footer=escape(footer))
+        return template.substitute(
+            title=escape(title), subject=_public(subject), body=body, footer=f"Made with {escape(made_with())}."
+        )
 
 
-def made_with() -> str:
-    metadata = configparser.ConfigParser()
-    metadata.read(RESOURCES.parent / "metadata.txt", encoding="utf-8")
-    return f"Made with Krig {metadata['general']['version']} in QGIS {Qgis.QGIS_VERSION.split('-')[0]}."
+def _image(png: str, description: str, width: int, height: int, kind: str) -> str:
+    size = f'width="{width}" height="{height}"'
+    return f'<img class="{kind}" alt="{escape(description)}" {size} src="data:image/png;base64,{escape(png)}">'
 
 
 def _public(text: str) -> str:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,48 +10,11 @@ from ..core.data.samples import Attributes
 from ..core.market.valuation.valuer import Valuer
 from ..core.regression.design import reference_text
 from ..core.regression.terms import DATE, NumberTerm
-from ..core.support.notes import counted
-from ..layers.readable import readable
-from ..layers.reading.names import RowNames
 from .plots.chart import Chart
 from .plots.marks import Curve, Ribbon
-from .report import MOST_ROWS, Report
+from .report import Report
 
 _CURVE_POINTS = 100
-
-
-def add_values(report: Report, names: RowNames, values: Mapping[str, Any], confidence: float) -> None:
-    """The summary of many targets, whose `values` are the output's columns."""
-    predicted, flags = values["predicted"], values["flag"]
-    valued = np.isfinite(predicted)
-    report.heading("All the properties")
-    text = f"{int(valued.sum()):,} of {counted(len(predicted), 'property', 'properties')} got a value."
-    if valued.any():
-        low, middle, high = (readable(float(f"{each:.3g}")) for each in np.quantile(predicted[valued], [0.1, 0.5, 0.9]))
-        half_widths = (values["upper"] - values["lower"])[valued] / 2 / np.abs(predicted[valued])
-        text += (
-            f" The median is {middle}, and eight in ten lie between {low} and {high}. The range that holds a sale with a "
-            f"probability of {confidence:g}% is typically ±{np.median(half_widths):.0%}."
-        )
-    report.paragraph(text)
-    if doubts := Counter(flags[flags != ""].tolist()).most_common():
-        report.table({"Doubt": [flag for flag, _ in doubts], "Properties": [count for _, count in doubts]})
-    # The doubtful ones are those that the reader must look at.
-    rows = np.argsort(flags == "", kind="stable")
-    table: dict[str, Any] = {
-        "Property": [names.title(row) for row in rows[: MOST_ROWS + 1]] + [""] * max(len(rows) - MOST_ROWS - 1, 0)
-    }
-    shown = {
-        "Value": "predicted",
-        "Lower": "lower",
-        "Upper": "upper",
-        "Nearest comparable (m)": "comp_distance",
-        "Doubt": "flag",
-    }
-    table.update({label: values[name][rows] for label, name in shown.items()})
-    for label in ("Value", "Lower", "Upper", "Nearest comparable (m)"):
-        table[label] = [float(f"{number:.3g}") for number in table[label]]
-    report.table(table)
 
 
 def _effect_chart(term: NumberTerm, valuer: Valuer, quoted: Callable[[np.ndarray], np.ndarray], label: str) -> Chart:
@@ -86,8 +47,9 @@ def add_effects(report: Report, valuer: Valuer) -> None:
         return
     report.heading("What the attributes are worth")
     report.paragraph(
-        "Against the reference property, all else being equal, with a band of two standard errors. With many sales, a "
-        "property's own adjustments also allow for its place and its other attributes."
+        "Against the reference property, all else being equal, with a band of two standard errors. An attribute whose "
+        "effect the sales leave open has none. With many sales, a property's own adjustments also allow for its place "
+        "and its other attributes."
     )
     label = "Factor" if transform.is_logarithmic else "Difference"
     if transform.is_fitted:

@@ -4,16 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsCoordinateReferenceSystem
-
-from ...core.market.saved import SavedValuation, format_valuation, radius_of, read_valuation
-from ...core.market.valuation.valuer import Valuer
+from ...core.market.saved import SavedValuation, read_valuation
 from ...core.support.errors import KrigError
-from ...layers.appraising import Controls
+from ...layers.appraising import Controls, needs_of_saved
 from ...layers.crs import crs_named
 from ...layers.reading.columns import AttributeFields
 from ...layers.reading.frame import Frame
-from ...layers.reading.sales import Sales
 from ..running.run import Run
 from . import declare
 from .attributes import read_attribute_fields
@@ -29,15 +25,49 @@ def control_parameters() -> list[Any]:
         declare.field(
             "MATCH_FIELDS", "Fields that must match", "A comparable must have the target's value in each.", several=True
         ),
+        declare.number(
+            "MAX_AGE", "Greatest age of a comparable", "In months from the valuation date. Empty: no limit.", minValue=0
+        ),
+        declare.added(
+            declare.flag(
+                "ONLY_EARLIER", "Only comparables sold by the valuation date", "For a valuation of a past date."
+            )
+        ),
         declare.text(
-            "EXCLUDE", "Sales to strike out", "Their ids, split at semicolons or commas. They serve as no comparable."
+            "EXCLUDE",
+            "Sales to strike out",
+            "Their ids, split at semicolons or commas. They inform nothing, not even the adjustments.",
+        ),
+        declare.text(
+            "COMPARABLES",
+            "Comparables of your own choice",
+            "Their ids, usually 3 to 6. The value is then the weighted mean of exactly their adjusted prices.",
+        ),
+        declare.field(
+            "RAISING",
+            "Attributes that only raise a price",
+            "No adjustment takes money off for having more of one.",
+            several=True,
+        ),
+        declare.field(
+            "LOWERING",
+            "Attributes that only lower a price",
+            "No adjustment adds money for having more of one.",
+            several=True,
         ),
     ]
 
 
 def read_controls(run: Run) -> Controls:
     return Controls(
-        run.number("MAX_DISTANCE"), tuple(dict.fromkeys(run.texts("MATCH_FIELDS"))), read_ids(run, "EXCLUDE")
+        run.number("MAX_DISTANCE"),
+        tuple(dict.fromkeys(run.texts("MATCH_FIELDS"))),
+        read_ids(run, "EXCLUDE"),
+        run.number("MAX_AGE"),
+        run.flag("ONLY_EARLIER"),
+        read_ids(run, "COMPARABLES"),
+        run.texts("RAISING"),
+        run.texts("LOWERING"),
     )
 
 
@@ -68,18 +98,4 @@ def read_saved_model(run: Run) -> tuple[SavedValuation, AttributeFields, Frame |
             raise KrigError(
                 f"`MODEL` was fitted with another `{name}` ({expected or 'none'}): use that, or fit a new model."
             )
-    fields, source = AttributeFields(saved.numbers, saved.classes, saved.date), run.source("INPUT")
-    if lacking := [name for name in fields.names if source.fields().lookupField(name) < 0]:
-        raise KrigError(f"`MODEL` needs {', '.join(lacking)}, which '{source.sourceName()}' lacks.")
-    return saved, fields, None if crs is None else Frame(crs, run.context.transformContext())
-
-
-def write_saved_model(run: Run, sales: Sales, fields: AttributeFields, valuer: Valuer) -> None:
-    if run.outputs.wants("OUTPUT_MODEL"):
-        crs = sales.frame.crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED)
-        subject = run.text("FIELD"), fields.numbers, fields.classes, fields.date, valuer.transform.name, crs
-        fitted = valuer.transform if valuer.transform.is_fitted else None
-        saved = SavedValuation(
-            *subject, radius_of(sales.samples, valuer.valuation_model), valuer.valuation_model, fitted
-        )
-        run.outputs.write_text("OUTPUT_MODEL", format_valuation(saved))
+    return (saved, *needs_of_saved(saved, run.source("INPUT"), run.context.transformContext()))

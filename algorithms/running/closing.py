@@ -10,7 +10,6 @@ from qgis.core import (
 )
 
 from ...layers.credentials import HIDDEN, without_secrets
-from ...reports.report import made_with
 from .command_line import CommandLine
 from .run import Run
 
@@ -28,9 +27,7 @@ def write_report(run: Run) -> None:
     if any(HIDDEN in argument for argument in arguments):
         run.report.paragraph(f"Passwords and keys are left out. Type them in place of {HIDDEN}.")
     title, subject = run.algorithm.displayName(), f"{run.text('FIELD')} in {run.source('INPUT').sourceName()}"
-    run.outputs.write_text("OUTPUT_REPORT", run.report.page(title, subject, run.notes, made_with()))
-    if run.outputs.wants("OUTPUT_PDF"):
-        run.outputs.write_bytes("OUTPUT_PDF", run.report.pdf(title, subject, run.notes, made_with()))
+    run.outputs.write_text("OUTPUT_REPORT", run.report.page(title, subject, run.notes))
 
 
 def _arguments(run: Run, definition: Any) -> list[str]:

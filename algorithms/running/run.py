@@ -44,9 +44,7 @@ class Run:
         if complaint := unreadable_number(self.algorithm, self.parameters, self.context):
             raise KrigError(complaint)
         self.outputs.reserve()
-        self.report = (
-            Report(self.progress(0, 0)) if any(map(self.outputs.wants, ("OUTPUT_REPORT", "OUTPUT_PDF"))) else None
-        )
+        self.report = Report(self.progress(0, 0)) if self.outputs.wants("OUTPUT_REPORT") else None
 
     def has(self, name: str) -> bool:
         definition = self.algorithm.parameterDefinition(name)

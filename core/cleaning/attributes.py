@@ -43,6 +43,13 @@ class PlausibleRange:
         return ~((values < self.low) | (values > self.high)) | ((values == 0) & self.zero_is_real)
 
 
+_YEARS = PlausibleRange(1000.0, 2200.0, False)
+
+
+def is_year_built(name: str, plausible: PlausibleRange) -> bool:
+    return plausible == _YEARS and not _NO_YEAR_BUILT.search(name)
+
+
 def plausible_ranges(logs: Samples) -> dict[str, PlausibleRange]:
     """Return a range for each attribute that is a size or a year."""
     local = logs.values - logs.sites.median_nearby(logs.values)
@@ -50,7 +57,7 @@ def plausible_ranges(logs: Samples) -> dict[str, PlausibleRange]:
     for name, values in logs.attributes.numbers.items():
         real = _without_placeholders(values)
         if _are_years(values):
-            ranges[name] = PlausibleRange(1000.0, 2200.0, False)
+            ranges[name] = _YEARS
         elif _correlation(values[real], local[real]) >= _LEAST_CORRELATION:
             low, fifth, middle, high = np.quantile(values[real], [0.02, 0.2, 0.5, 0.98])
             # Values that run down to near 0, or below it, measure something that can be 0.

@@ -39,16 +39,16 @@ def read_model(path: str | os.PathLike[str]) -> Model:
     return read_file(path, parse_model)
 
 
-def read_file(path: str | os.PathLike[str], parse: Callable[[bytes], _Parsed]) -> _Parsed:
+def read_file(path: str | os.PathLike[str], parse: Callable[[bytes], _Parsed], kind: str = "model file") -> _Parsed:
     try:
         with open(path, "rb") as stream:
             content = stream.read(_MOST_FITTED_BYTES)
     except OSError as error:
-        raise KrigError(f"Can't read the model file {path}: {error.strerror}.") from error
+        raise KrigError(f"Can't read the {kind} {path}: {error.strerror}.") from error
     try:
         return parse(content)
     except KrigError as error:
-        raise KrigError(f"The model file {os.path.basename(path)} can't be used. {error.message}") from error
+        raise KrigError(f"The {kind} {os.path.basename(path)} can't be used. {error.message}") from error
 
 
 def write_model(model: Model, path: str | os.PathLike[str]) -> None:

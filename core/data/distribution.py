@@ -28,6 +28,7 @@ class Flag(enum.IntFlag):
     ROUGH_VARIANCE = 64
     IMPOSSIBLE_ATTRIBUTE = 128
     NO_COMPARABLES = 256
+    STALE_DATE = 512
 
 
 # The fields that not every prediction has, and what stands for having none.

@@ -69,6 +69,10 @@ class Outliers:
         """
         return np.where(self.suspect, self.expected + np.sign(self.z) * self.deviation, values)
 
+    def drawn_in(self, values: np.ndarray) -> np.ndarray:
+        """Return the same without its jump: each error shrinks as its weight falls."""
+        return values - (1 - np.sqrt(self.weights)) * (values - self.expected)
+
     def applied(self, samples: Samples) -> WeightedSamples:
         values, excess = self.with_stand_ins(samples.values), self.excess
         # Among smooth values even a stand-in's error would pass for noise.

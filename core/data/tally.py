@@ -18,6 +18,7 @@ _NOTE_CODES = {
     Flag.UNSEEN_CLASS: "unseen_class",
     Flag.IMPOSSIBLE_ATTRIBUTE: "impossible_attribute",
     Flag.BEYOND_RANGE: "beyond_range",
+    Flag.STALE_DATE: "stale_date",
 }
 # A prediction that is beyond the observed values by this share of their range is warned of.
 _OVERSHOOT = 0.5

@@ -23,7 +23,7 @@ from ..data.observations import Observations, merge_by_site, without_repeats
 from ..data.samples import Samples
 from ..regression.design import independent_columns
 from ..regression.polynomial import Polynomial, estimable_degree
-from ..support.ordering import shuffled_order
+from ..support.ordering import own_keys, shuffled_order, some_keys
 from ..support.progress import Progress
 from .deviance import Conditioning, minimize
 from .parameter_vector import ParameterVector
@@ -76,17 +76,19 @@ class Likelihood:
         seed: int,
         regressors: np.ndarray | None = None,
         like: Likelihood | None = None,
+        by_own_keys: bool = False,
     ) -> None:
         """`regressors`, with a row for each sale of the one variable, take the place of the polynomial.
 
-        A likelihood that it is `like` has the same sales with other values, and lends its sets of neighbours.
+        A likelihood that it is `like` has the same sales with other values, and lends its sets of neighbours. In the
+        order of the sites' own keys, a few more or fewer sales hardly change the sets.
         """
         distinct = [_distinct_records(samples) for samples in variables]
         variables = [samples.take(rows) for samples, rows in zip(variables, distinct)]
         observations = merge_by_site(variables)
         deviations = np.array([samples.values.std() for samples in variables])
         self._conditioning: Conditioning = (
-            like._conditioning if like else Conditioning(*_conditioning_sets(observations, seed))
+            like._conditioning if like else Conditioning(*_conditioning_sets(observations, seed, by_own_keys))
         )
         rows = self._conditioning.index[-1]
         self.terms = len(rows)
@@ -250,7 +252,7 @@ def _distinct_records(samples: Samples) -> np.ndarray:
     return order[np.append(True, (np.diff(rows[order], axis=0) != 0).any(axis=1))]
 
 
-def _conditioning_sets(observations: Observations, seed: int) -> tuple[np.ndarray, np.ndarray]:
+def _conditioning_sets(observations: Observations, seed: int, by_own_keys: bool) -> tuple[np.ndarray, np.ndarray]:
     """The variables come last to first, so the primary is conditioned on all secondary values, as in cokriging."""
     size, coordinates = observations.variable_count, observations.coordinates
     companions = observations.companions()[:, 1:] if size > 1 else np.empty((0, 0))
@@ -259,11 +261,14 @@ def _conditioning_sets(observations: Observations, seed: int) -> tuple[np.ndarra
     all_rows, all_neighbours = [], []
     for variable in range(size):
         part = observations.rows(variable)
-        order = part.start + shuffled_order(coordinates[part], seed)
+        keys = own_keys(coordinates[part], seed) if by_own_keys else None
+        order = part.start + (shuffled_order(coordinates[part], seed) if keys is None else np.argsort(keys))
         most = _MOST_TERMS if size == 1 else _MOST_TERMS // (2 if variable == 0 else 2 * (size - 1))
         positions = np.arange(len(order))
-        if len(order) > most:
-            # The first in the order are far apart, and tell of the long ranges.
+        # The first in the order are far apart, and tell of the long ranges.
+        if len(order) > most and keys is not None:
+            positions = np.union1d(positions[: most // 8], some_keys(np.sort(keys), most - most // 8))
+        elif len(order) > most:
             positions = np.append(positions[: most // 8], np.linspace(most // 8, len(order) - 1, most - most // 8))
             positions = positions.astype(np.intp)
         own = earlier_neighbours(coordinates[order], positions, count * (variable + 1) if variable else count)

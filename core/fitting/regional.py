@@ -89,12 +89,12 @@ def _regional_like(model: Model, longest: float) -> Structure:
     return replace(main, sill=(model.total_sill - model.nugget) / 2, regional=True)
 
 
-def quick_fit(samples: Samples, start: Model, seed: int, progress: Progress) -> Model:
+def quick_fit(samples: Samples, start: Model, seed: int, progress: Progress, by_own_keys: bool = False) -> Model:
     """Return the likeliest model of the same form as `start`, with a regional structure if the values jump at boundaries."""
     form = tuple(structure.family for structure in start.spatial)
     deviations = np.array([samples.values.std()])
     parameters = ParameterVector(form, deviations, *distance_scales(samples.sites.points), False, {}, SMALLEST_SILL)
-    likelihood = Likelihood([samples], 0, seed)
+    likelihood = Likelihood([samples], 0, seed, by_own_keys=by_own_keys)
     model, deviance = likelihood.fit(parameters, start, progress)
     if samples.regions is None:
         return model

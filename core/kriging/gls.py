@@ -22,7 +22,7 @@ from ..data.samples import NO_ATTRIBUTES, Samples
 from ..regression.least_squares import Estimate, least_squares
 from ..support.dense import cross_products
 from ..support.notes import Note
-from ..support.ordering import map_in_batches, shuffled_order
+from ..support.ordering import map_in_batches, own_keys, shuffled_order
 from ..support.progress import Progress
 from ..support.threads import at_most_blas_threads, slices
 from .all_sites.conjugate_gradients import NoConvergence
@@ -137,7 +137,8 @@ class Whitening:
             sites = merge_by_site([own]).weighted_for(model.nugget)
             self._points, self._site = sites.coordinates, sites.site_of_sale
             self._means = sites.site_means(sparse.identity(len(samples), format="csr"))
-            self._factor = _vecchia_factor(sites, model, seed, progress, _NEIGHBOURS_OF_MANY_COLUMNS)
+            order = np.argsort(own_keys(sites.coordinates, seed))
+            self._factor = observations_factor(sites, model, _NEIGHBOURS_OF_MANY_COLUMNS, progress, order)
         else:
             # Where the place says nothing, each sale is a site of its own.
             self._points, self._site = samples.coordinates, np.arange(len(samples))
@@ -164,10 +165,10 @@ class Whitening:
             return np.asarray(sum(products for _, products in batches))
 
 
-def _vecchia_factor(
-    observations: Observations, model: Model, seed: int, progress: Progress, count: int = _EARLIER_NEIGHBOURS
-) -> sparse.csr_matrix:
-    return observations_factor(observations, model, count, progress, shuffled_order(observations.coordinates, seed))
+def _vecchia_factor(observations: Observations, model: Model, seed: int, progress: Progress) -> sparse.csr_matrix:
+    return observations_factor(
+        observations, model, _EARLIER_NEIGHBOURS, progress, shuffled_order(observations.coordinates, seed)
+    )
 
 
 def _sampled_covariance(engine: Kriging, columns: np.ndarray, seed: int, progress: Progress) -> np.ndarray:

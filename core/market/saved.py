@@ -24,7 +24,6 @@ from ..data.dates import format_year
 from ..data.regions import Regions
 from ..data.samples import Samples
 from ..data.transforms import BoxCox, NormalScore, Transform
-from ..regression.boosting import Forest
 from ..regression.design import Design
 from ..regression.least_squares import Estimate
 from ..regression.terms import ClassTerm, Column, ColumnKind, NumberTerm
@@ -35,7 +34,9 @@ from .movement.patterns import Classes, Places, Town
 from .movement.time_modes import TimeModes
 from .valuation.comparison import Kernel
 from .valuation.features import FeatureEncoder, Standardizer
-from .valuation.model import Interactions, ValuationModel
+from .valuation.forests import Forest, Forests
+from .valuation.interactions import Interactions
+from .valuation.model import ValuationModel
 
 FORMAT = "krig-valuation"
 VERSION = 2
@@ -101,7 +102,7 @@ def radius_of(samples: Samples, model: ValuationModel) -> float:
 # code. An attribute in capitals is a record that holds more of the same object.
 _RECORDS: dict[str, tuple[Any, str]] = {
     "SavedValuation": (SavedValuation, "field numbers classes date transform crs radius fit:model fitted_transform"),
-    "SavedFit": (ValuationModel, "parameters:Parameters calibration:Calibration seed movement"),
+    "SavedFit": (ValuationModel, "parameters:Parameters calibration:Calibration seed movement needs_support"),
     "Parameters": (
         dict,
         "describer:encoder centre kernel kernel_sales kernel_size estimate effect_variances interactions trust",
@@ -115,7 +116,7 @@ _RECORDS: dict[str, tuple[Any, str]] = {
     "Credible": (PlausibleRange, "low high zero_is_real"),
     "Standardizer": (Standardizer, "centre spread"),
     "Kernel": (Kernel, "rates slopes"),
-    "Interactions": (Interactions, "terms term_count edges forests"),
+    "Interactions": (Forests, "terms term_count edges forests"),
     "Forest": (Forest, "input limit value"),
     "Estimate": (Estimate, "coefficients covariance"),
     "Design": (Design, "terms kept term_of columns notes"),
@@ -126,6 +127,7 @@ _RECORDS: dict[str, tuple[Any, str]] = {
     "BoxCox": (BoxCox, "lambda_ lowest highest has_constant"),
     "NormalScore": (NormalScore, "values scores spans"),
     # Since version 2.
+    "RampPairs": (Interactions, "terms term_count input start end owner weights"),
     "SavedMarket": (SavedMarket, "movement crs"),
     "Movement": (Movement, "time_modes parts coefficients root pace freedom"),
     "TimeModes": (TimeModes, "first last walks bends centre"),
@@ -139,17 +141,12 @@ _COLUMN_KINDS = {"LINE": ColumnKind.LINE, "BEND": ColumnKind.BEND, "INDICATOR": 
 
 
 def format_valuation(saved: SavedValuation) -> str:
-    """Return the file in the oldest version that can hold the model."""
-    model, version = _encoded(saved), 2
-    if saved.model.movement is None:
-        version = 1
-        del model["fit"]["movement"]
-    document = {"format": FORMAT, "version": version, **_sealed(model)}
+    document = {"format": FORMAT, "version": VERSION, **sealed(_encoded(saved))}
     return json.dumps(document, separators=(",", ":"), allow_nan=False) + "\n"
 
 
 def format_market(model: Model, saved: SavedMarket) -> str:
-    return format_model(model, _sealed(_encoded(saved)))
+    return format_model(model, sealed(_encoded(saved)))
 
 
 def read_market(path: str | os.PathLike[str]) -> SavedMarket | None:
@@ -157,7 +154,7 @@ def read_market(path: str | os.PathLike[str]) -> SavedMarket | None:
 
     def parsed(content: bytes) -> SavedMarket | None:
         market = parse_document(content).get("market")
-        return None if market is None else _unsealed(market, SavedMarket)
+        return None if market is None else _opened(market, SavedMarket)
 
     return read_file(path, parsed)
 
@@ -181,16 +178,23 @@ def _parsed(content: bytes) -> SavedValuation:
         raise KrigError(f"It is version {version:g}, and this Krig reads up to version {VERSION}: update the plugin.")
     if version not in (1, 2):
         raise KrigError(_DAMAGED)
-    return _unsealed(document, SavedValuation)
+    return _opened(document, SavedValuation)
 
 
-def _sealed(model: Any) -> dict[str, Any]:
-    return {"checksum": _checksum(json.loads(json.dumps(model), parse_int=float)), "model": model}
+def sealed(content: Any, key: str = "model") -> dict[str, Any]:
+    return {"checksum": _checksum(json.loads(json.dumps(content), parse_int=float)), key: content}
 
 
-def _unsealed(entry: Any, kind: type) -> Any:
+def unsealed(entry: Any, key: str = "model") -> Any:
+    """Return the content, whose numbers must have been read as floats. Raises `ValueError` if it has changed."""
+    if entry["checksum"] != _checksum(entry[key]):
+        raise ValueError("The checksum doesn't match.")
+    return entry[key]
+
+
+def _opened(entry: Any, kind: type) -> Any:
     with suppress(ValueError, TypeError, KeyError, AttributeError, RecursionError):
-        if entry["checksum"] == _checksum(entry["model"]) and isinstance(saved := _decoded(entry["model"]), kind):
+        if isinstance(saved := _decoded(unsealed(entry)), kind):
             return saved
     raise KrigError(_DAMAGED)
 

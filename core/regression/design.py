@@ -162,7 +162,7 @@ class Design:
         rows: list[tuple[str, str, int, str]] = [("intercept", "", 0, "")]
         for number, term in enumerate(self.terms):
             if isinstance(term, ClassTerm):
-                rows.append((term.name, term.reference, -1, term.reference))
+                rows.append((term.name, reference_text(term), -1, reference_text(term)))
             for column in np.flatnonzero(self.term_of == number):
                 label = self.labels[column]
                 if isinstance(term, NumberTerm) and not label:
@@ -177,7 +177,7 @@ class Design:
 
 def reference_text(term: Term) -> str:
     if isinstance(term, ClassTerm):
-        return term.reference
+        return term.reference or MISSING
     return format_year(term.reference) if term.name == DATE else f"{term.reference:.10g}"
 
 

@@ -128,7 +128,7 @@ class ClassTerm:
     def of(cls, name: str, values: np.ndarray, reference: str | None = None) -> ClassTerm:
         classes, counts = np.unique(values, return_counts=True)
         if reference is None:
-            reference = str(classes[np.argmax(counts * (classes != ""))])
+            reference = str(classes[np.argmax(counts)])
         elif reference not in classes:
             raise KrigError(f"No sale has '{reference}' as its '{name}'. The classes are: {', '.join(classes[:20])}.")
         return cls(name, reference, tuple(str(other) for other in classes if other != reference))
@@ -144,7 +144,10 @@ class ClassTerm:
         values = self.values(attributes, count)
         columns = values[:, None] == np.array(self.others, str)
         unknown = ~columns.any(axis=1) & ~np.isin(values, [self.reference, *self.rare])
-        flags = np.where(values == "", Flag.MISSING_ATTRIBUTE.value, unknown * Flag.UNSEEN_CLASS.value)
+        # Where most sales have no class, having none is nothing unusual.
+        flags = np.where(
+            values == "", Flag.MISSING_ATTRIBUTE.value * bool(self.reference), unknown * Flag.UNSEEN_CLASS.value
+        )
         return Encoded(columns.astype(float), flags.astype(np.uint8), unknown)
 
 

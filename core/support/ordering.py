@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from .progress import Progress
 from .threads import Result, map_in_order, slices
@@ -65,6 +66,33 @@ def shuffled_order(points: np.ndarray, seed: int, ties: np.ndarray | None = None
     canonical = np.lexsort(keys if ties is None else (ties, *keys))
     # RandomState's stream is frozen; Generator's may change between numpy versions.
     return canonical[np.random.RandomState(seed).permutation(len(points))]
+
+
+def own_keys(points: np.ndarray, seed: int) -> np.ndarray:
+    """Return for each of some distinct points a number from 0 to 1 that is as good as random.
+
+    It comes from the ratios of the distances to the nearest others. So a point keeps it when all are shifted, turned or
+    scaled, and also when distant points come or go.
+    """
+    drawn = np.argsort(shuffled_order(points, seed)) / len(points)
+    if len(points) < 4:
+        return drawn
+    distances = cKDTree(points, balanced_tree=False).query(points, [2, 3, 4])[0]
+    factors = np.random.RandomState(seed).uniform(500, 1000, 2)
+    keys = distances[:, :2] @ factors / distances[:, 2] % 1
+    # On a lattice many points have the same surroundings.
+    order = np.argsort(keys)
+    is_close = np.diff(keys[order]) < 1e-7 / len(points) ** 0.5
+    is_tied = np.empty(len(points), bool)
+    is_tied[order] = np.append(is_close, False) | np.append(False, is_close)
+    return np.where(is_tied, drawn, keys) if is_tied.mean() > 0.2 else keys
+
+
+def some_keys(keys: np.ndarray, count: int) -> np.ndarray:
+    """Return the positions of about `count` of the keys, spread over all of them. Each key decides by itself."""
+    # The share moves in steps, so that one key more or less seldom changes it.
+    share = 2 ** (round(2 * math.log2(count / len(keys))) / 2)
+    return np.flatnonzero(keys * 1009.7 % 1 < share)
 
 
 def expand(starts: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

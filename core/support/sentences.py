@@ -171,6 +171,7 @@ WARNINGS = {
         "{count:,} sales repeat another's place and price, which flatters the errors: set `WHOLE_SITES`, or screen them."
     ),
     # Valuation, ratio studies and spatial regression
+    "stale_date": "Valued over half a year from the dates of the sales, and so with a wider interval: {count:#{noun}}.",
     "few_sales": "With only {count} sales the values are rough; take few attributes, or a wider area.",
     "few_ratios": "With only {count:#sale} there is no interval and no verdict.",
     "small_groups": "No statistics for {count:#group} of under {fewest:,} sales; those count in the overall row.",

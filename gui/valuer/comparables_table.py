@@ -1,48 +1,69 @@
-"""The comparables as a table, in which each can be struck out."""
+"""The sales that could serve as comparables, in a table that can be sorted. A tick puts one in the grid."""
 
 from __future__ import annotations
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 from qgis.PyQt.QtCore import QItemSelectionModel, Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import QAbstractItemView, QTableWidget, QTableWidgetItem
 
-from ...core.regression.terms import DATE
+from ...core.data.dates import calendar_days
+from ...core.market.valuation.valuer import Comparables
 from ...layers.appraising import ValuedTargets
+from ...layers.cases.case import ATTRIBUTE, Case
+from ...layers.cases.grid import net_and_gross
 from ...layers.readable import readable_amount, readable_distance
-from ...reports.property import attribute_text
+from ...layers.reading.columns import as_text
+
+_SALE = Qt.ItemDataRole.UserRole
+
+
+class _Cell(QTableWidgetItem):
+    def __init__(self, text: str, key: Any) -> None:
+        super().__init__(text)
+        self.key = key
+
+    def __lt__(self, other: Any) -> bool:
+        return bool(self.key < other.key)
 
 
 class ComparablesTable(QTableWidget):
-    """`sales` has each row's number among the sales. Those that are struck out come first, so that they can return."""
+    """A sale is given by its number among the sales. At first those in the grid lead, and the model's weightiest follow."""
 
-    struck = pyqtSignal(int, bool)
+    ticked = pyqtSignal(int)
 
     def __init__(self) -> None:
         super().__init__()
-        self.sales: list[int] = []
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
         self.setTabKeyNavigation(False)
         self.setWordWrap(False)
+        self.verticalHeader().hide()
         self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
-        self.itemChanged.connect(
-            lambda item: self.struck.emit(self.sales[item.row()], item.checkState() != Qt.CheckState.Checked)
-        )
+        self.itemChanged.connect(lambda item: self.ticked.emit(item.data(_SALE)))
 
-    def show_comparables(self, valued: ValuedTargets | None, struck_out: list[int]) -> None:
+    @property
+    def sales(self) -> list[int]:
+        return [self.item(row, 0).data(_SALE) for row in range(self.rowCount())]
+
+    def show_comparables(self, valued: ValuedTargets | None, case: Case | None) -> None:
         selected = self.selected_sales()
+        header = self.horizontalHeader()
+        sorting = (header.sortIndicatorSection(), header.sortIndicatorOrder()) if self.columnCount() else None
         self.blockSignals(True)
+        self.setSortingEnabled(False)
         self.setRowCount(0)
-        self.sales = []
-        if valued is not None:
-            self._fill(valued, struck_out)
+        if valued is not None and case is not None:
+            self._fill(valued, case)
+        header.setSortIndicator(*(sorting or (0, Qt.SortOrder.AscendingOrder)))
+        self.setSortingEnabled(True)
         self.blockSignals(False)
         self.select_sales(selected, scroll=False)
 
     def selected_sales(self) -> list[int]:
-        return [self.sales[index.row()] for index in self.selectionModel().selectedRows()]
+        return [self.item(index.row(), 0).data(_SALE) for index in self.selectionModel().selectedRows()]
 
     def select_sales(self, sales: Collection[int], scroll: bool = True) -> None:
         self.clearSelection()
@@ -53,44 +74,49 @@ class ComparablesTable(QTableWidget):
                 if scroll:
                     self.scrollToItem(self.item(row, 0))
 
-    def _fill(self, valued: ValuedTargets, struck_out: list[int]) -> None:
-        found, samples = valued.comparables, valued.sales.samples
-        attributes, blanks = samples.attributes, [""] * len(struck_out)
-        self.sales = [*struck_out, *found.sale.tolist()]
-        distances = np.linalg.norm(samples.coordinates[self.sales] - valued.targets.coordinates[0], axis=1)
-        step = min(1.0, 10.0 ** np.floor(np.log10(np.median(samples.values)) - 3))
-        columns = [
-            (self.tr("Sale"), [str(name) for name in valued.sales.ids[self.sales]]),
-            (self.tr("Weight"), blanks + [f"{weight:.1%}" for weight in found.weight]),
-            (self.tr("Distance"), list(map(readable_distance, distances))),
-            (self.tr("Price"), [readable_amount(price, step) for price in samples.values[self.sales]]),
-            (
-                self.tr("Adjusted"),
-                blanks + [readable_amount(price, step) for price in valued.valuer.transform.back(found.adjusted)],
-            ),
+    def _fill(self, valued: ValuedTargets, case: Case) -> None:
+        found, valuer, samples = _candidates(valued), valued.valuer, valued.sales.samples
+        ids = [str(name) for name in valued.sales.ids[found.sale]]
+        in_grid = {sale.id: number for number, sale in enumerate(case.comparables, 1)}
+        net, gross = net_and_gross(found, valuer.adjusted_for, valuer.transform)
+
+        def money(amount: float) -> str:
+            return readable_amount(amount, case.unit)
+
+        columns: list[tuple[str, np.ndarray, Any]] = [
+            (self.tr("Sale"), valued.sales.ids[found.sale], str),
+            (self.tr("Distance"), valued.distances(found), readable_distance),
+            (self.tr("Price"), samples.values[found.sale], money),
+            (self.tr("Adjusted"), valuer.transform.back(found.adjusted), money),
+            (self.tr("Gross"), gross, "{:.0%}".format),
+            (self.tr("Net"), net, lambda share: f"{round(share, 2) + 0.0:+.0%}"),
         ]
-        names = [*([] if attributes.dates is None else [DATE]), *attributes.numbers, *attributes.classes]
-        for name in names:
-            columns.append(
-                (
-                    self.tr("Date") if name == DATE else name,
-                    [attribute_text(attributes, name, sale) for sale in self.sales],
-                )
-            )
-        self.setColumnCount(len(columns))
-        self.setRowCount(len(self.sales))
-        self.setHorizontalHeaderLabels([title for title, _ in columns])
-        self.setVerticalHeaderLabels(blanks + [str(rank + 1) for rank in range(len(found.sale))])
-        for column, (_, texts) in enumerate(columns):
-            for row, text in enumerate(texts):
-                item, is_struck = QTableWidgetItem(text), row < len(struck_out)
-                font = item.font()
-                font.setStrikeOut(is_struck)
-                item.setFont(font)
-                if column:
-                    item.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-                else:
-                    item.setCheckState(Qt.CheckState.Unchecked if is_struck else Qt.CheckState.Checked)
-                    item.setToolTip(self.tr("Untick to strike this sale out"))
-                self.setItem(row, column, item)
+        if samples.attributes.dates is not None:
+            days = calendar_days(samples.attributes.dates[found.sale]).astype(str)
+            columns.insert(2, (self.tr("Date"), np.where(days == "NaT", "", days), str))
+        for name, column in {**samples.attributes.numbers, **samples.attributes.classes}.items():
+            columns.append((case.labels[ATTRIBUTE + name], column[found.sale], as_text))
+        columns.append((self.tr("Model's weight"), found.weight, "{:.1%}".format))
+        self.setColumnCount(len(columns) + 1)
+        self.setRowCount(len(ids))
+        self.setHorizontalHeaderLabels([self.tr("Grid"), *(title for title, _, _ in columns)])
+        for row, (sale, name) in enumerate(zip(found.sale.tolist(), ids)):
+            tick = _Cell(str(in_grid.get(name, "")), in_grid.get(name, len(in_grid) + 1 + row))
+            tick.setData(_SALE, sale)
+            tick.setCheckState(Qt.CheckState.Checked if name in in_grid else Qt.CheckState.Unchecked)
+            self.setItem(row, 0, tick)
+        for number, (_, values, shown) in enumerate(columns, 1):
+            for row, value in enumerate(values.tolist()):
+                cell = _Cell(shown(value), value if value == value else -np.inf)
+                cell.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+                self.setItem(row, number, cell)
         self.resizeColumnsToContents()
+
+
+def _candidates(valued: ValuedTargets) -> Comparables:
+    """Return the model's comparables, and then the valuer's that aren't among them."""
+    found, further = valued.comparables, valued.valuation.further
+    if further is None:
+        return found
+    new = ~np.isin(further.sale, found.sale)
+    return Comparables(**{name: np.concatenate([own, vars(further)[name][new]]) for name, own in vars(found).items()})

@@ -8,29 +8,34 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsPointXY
 from qgis.gui import QgsMapCanvasItem
-from qgis.PyQt.QtCore import QPointF, QRectF, Qt
+from qgis.PyQt.QtCore import QPointF, QRectF
 from qgis.PyQt.QtGui import QColor, QPainter, QPen
 
 from ...layers.appraising import ValuedTargets
+from ...layers.cases.case import Case
+from ...layers.reading.frame import Frame
+from ...reports.client.case_map import COMPARABLE, SUBJECT, frame_of, paint_dot, places_of, spread
 
-# The weightiest get a line and their rank.
-_NUMBERED = 8
 # In pixels.
-_REACH = 7
-# None of them is in the ramp of prices, which the sales may have.
-_COMPARABLE, _SUBJECT, _SELECTED = "#d6006e", "#000000", "#ffb000"
+_RADIUS = 9
+_SELECTED = "#ffb000"
 
 
 class Overlay(QgsMapCanvasItem):
+    """The grid's comparables carry their numbers. The model's other ones are small dots."""
+
     def __init__(self, canvas: Any) -> None:
         super().__init__(canvas)
         self._canvas = canvas
-        self._appraised: ValuedTargets | None = None
+        self._case: Case | None = None
+        self._valued: ValuedTargets | None = None
+        self._frame: Frame | None = None
         self.selected: Collection[int] = ()
         self.setZValue(100)
 
-    def show_valuation(self, valued: ValuedTargets | None) -> None:
-        self._appraised = valued
+    def show_case(self, case: Case | None, valued: ValuedTargets | None) -> None:
+        self._case, self._valued = case, valued
+        self._frame = case and frame_of(case, self._canvas.mapSettings().transformContext())
         self.update()
 
     def highlight(self, sales: Collection[int]) -> None:
@@ -38,19 +43,13 @@ class Overlay(QgsMapCanvasItem):
         self.update()
 
     def places(self) -> np.ndarray:
-        """In the map's CRS: the property, then its comparables."""
-        valued = self._appraised
-        if valued is None:
+        """In the map's CRS: the property, then the grid's comparables."""
+        frame = self._frame
+        if self._case is None or frame is None:
             return np.empty((0, 2))
-        points = np.vstack([valued.targets.coordinates, valued.sales.samples.coordinates[valued.comparables.sale]])
-        return valued.sales.frame.from_metres(points, self._canvas.mapSettings().destinationCrs())
-
-    def sale_at(self, point: QgsPointXY) -> int | None:
-        """The comparable whose dot is at this place on the map."""
-        distances = np.nan_to_num(np.linalg.norm(self.places()[1:] - [point.x(), point.y()], axis=1), nan=np.inf)
-        if self._appraised is None or distances.min(initial=np.inf) > _REACH * self._canvas.mapUnitsPerPixel():
-            return None
-        return int(self._appraised.comparables.sale[np.argmin(distances)])
+        return frame.from_metres(
+            places_of(self._case) * frame.metres_per_unit, self._canvas.mapSettings().destinationCrs()
+        )
 
     def boundingRect(self) -> QRectF:
         return QRectF(self._canvas.viewport().rect())
@@ -60,33 +59,27 @@ class Overlay(QgsMapCanvasItem):
         self.update()
 
     def paint(self, painter: QPainter, *_: Any) -> None:
-        places = self.places()
-        if self._appraised is None or not np.isfinite(places).all():
-            return
-        found = self._appraised.comparables
-        subject, *sales = (self.toCanvasCoordinates(QgsPointXY(x, y)) for x, y in places.tolist())
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        painter.setPen(QPen(QColor(_COMPARABLE), 1.2))
-        for point in sales[:_NUMBERED]:
-            painter.drawLine(subject, point)
         font = painter.font()
         font.setPixelSize(11)
         font.setBold(True)
         painter.setFont(font)
-        for rank in sorted(range(len(sales)), key=lambda rank: (found.sale[rank] in self.selected, -rank)):
-            is_selected, radius = found.sale[rank] in self.selected, 9 if rank < _NUMBERED else 4.5
-            _dot(painter, sales[rank], radius + 2 * is_selected, _SELECTED if is_selected else _COMPARABLE)
-            if rank < _NUMBERED:
-                painter.setPen(QColor("black" if is_selected else "white"))
-                painter.drawText(
-                    QRectF(sales[rank] - QPointF(9, 9), sales[rank] + QPointF(9, 9)),
-                    Qt.AlignmentFlag.AlignCenter,
-                    str(rank + 1),
-                )
-        _dot(painter, subject, 7, _SUBJECT)
+        if self._valued is not None:
+            sales, crs = self._valued.sales, self._canvas.mapSettings().destinationCrs()
+            for rows, radius, colour in (
+                (self._valued.comparables.sale, 4, COMPARABLE),
+                (list(self.selected), 14, _SELECTED),
+            ):
+                for x, y in self._pixels(sales.frame.from_metres(sales.samples.coordinates[rows], crs)).tolist():
+                    paint_dot(painter, QPointF(x, y), radius, colour)
+        pixels = self._pixels(self.places())
+        dots = [QPointF(x, y) for x, y in spread(pixels, _RADIUS).tolist()]
+        painter.setPen(QPen(QColor(COMPARABLE), 1.2))
+        for dot in dots:
+            painter.drawLine(dots[0], dot)
+        for number, dot in enumerate(dots):
+            paint_dot(painter, dot, _RADIUS, COMPARABLE if number else SUBJECT, str(number or ""))
 
-
-def _dot(painter: QPainter, centre: QPointF, radius: float, colour: str) -> None:
-    painter.setPen(QPen(QColor("white"), 1.5))
-    painter.setBrush(QColor(colour))
-    painter.drawEllipse(centre, radius, radius)
+    def _pixels(self, places: np.ndarray) -> np.ndarray:
+        points = [self.toCanvasCoordinates(QgsPointXY(x, y)) for x, y in places.tolist() if np.isfinite(x + y)]
+        return np.array([[point.x(), point.y()] for point in points]).reshape(-1, 2)

@@ -8,7 +8,6 @@ import numpy as np
 from qgis.core import QgsFeatureRequest, QgsGeometry, QgsPointXY, QgsRectangle, QgsVectorLayer
 
 from ...core.data.samples import NO_ATTRIBUTES
-from ...core.data.sites import far_from
 from ...core.support.errors import KrigError
 from ...core.support.progress import unwatched
 from ...layers.reading.columns import ColumnReader
@@ -23,13 +22,23 @@ _REACH = 6
 
 def target_at(market: Market, canvas: Any, point: QgsPointXY) -> Targets:
     """A place, of which nothing else is known."""
-    sales = market.sales
-    place = sales.frame.to_metres(np.array([[point.x(), point.y()]]), canvas.mapSettings().destinationCrs())
+    return target_in(market, np.array([[point.x(), point.y()]]), canvas.mapSettings().destinationCrs())
+
+
+def target_in(market: Market, point: np.ndarray, crs: Any, title: str = "") -> Targets:
+    place = market.sales.frame.to_metres(point, crs)
     if not np.isfinite(place).all():
         raise KrigError("That place can't be projected to the sales' CRS.")
-    return Targets(
-        place, NO_ATTRIBUTES, RowNames(np.array([""]), "place"), far_from(sales.samples.coordinates, place), {}
-    )
+    return Targets(place, NO_ATTRIBUTES, RowNames(np.array([title]), "place"), np.zeros(1, bool), {})
+
+
+def sales_at(market: Market, canvas: Any, point: QgsPointXY) -> list[int]:
+    """Return the sales whose dots are under the pointer, the nearest first."""
+    pointer = np.array([[0, 0], [_REACH * canvas.mapUnitsPerPixel(), 0]]) + np.array([point.x(), point.y()])
+    place, edge = market.sales.frame.to_metres(pointer, canvas.mapSettings().destinationCrs())
+    distances = np.linalg.norm(market.sales.samples.coordinates - place, axis=1)
+    near = np.flatnonzero(distances <= np.linalg.norm(edge - place))
+    return near[np.argsort(distances[near], kind="stable")].tolist()
 
 
 def feature_at(market: Market, canvas: Any, point: QgsPointXY, layer: Any) -> Targets:
@@ -47,10 +56,8 @@ def feature_at(market: Market, canvas: Any, point: QgsPointXY, layer: Any) -> Ta
         raise KrigError(
             f"'{layer.name()}' has no feature there. To pick from another layer, click it in the Layers panel."
         )
-    choice = market.choice
-    wanted = TargetRequest(
-        choice.fields, choice.id if layer.fields().lookupField(choice.id) >= 0 else "", price=choice.price
-    )
+    name = market.choice.id if layer.fields().lookupField(market.choice.id) >= 0 else ""
+    wanted = TargetRequest(market.fields, name, price=market.price)
     target = read_targets(Snapshot(layer, frozenset([feature.id()])), wanted, ColumnReader(), market.sales, unwatched)
     if not len(target.placed):
         raise KrigError("That feature can't be projected to the sales' CRS.")

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from qgis.core import QgsProject
-from qgis.gui import QgsCheckableComboBox, QgsExpressionLineEdit, QgsMapLayerComboBox
+from qgis.gui import QgsCheckableComboBox, QgsExpressionLineEdit, QgsFileWidget, QgsMapLayerComboBox
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QPushButton, QWidget
 
-from ...layers.compatibility import point_or_polygon_filter
+from ...layers.compatibility import layer_filter
 from ...layers.likely_fields import likely_date, likely_price, value_fields
 from ...layers.reading.names import likely_naming_field
 from .market import SalesChoice
@@ -21,7 +21,7 @@ class SalesForm(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.layer = QgsMapLayerComboBox()
-        self.layer.setFilters(point_or_polygon_filter())
+        self.layer.setFilters(layer_filter("PointLayer", "PolygonLayer"))
         self.price, self.id, self.date = QComboBox(), QComboBox(), QComboBox()
         self.numbers, self.classes = QgsCheckableComboBox(), QgsCheckableComboBox()
         self.numbers.setDefaultText(self.tr("such as area and age"))
@@ -30,6 +30,13 @@ class SalesForm(QWidget):
         self.keep, self.set_aside = QgsExpressionLineEdit(), QgsExpressionLineEdit()
         self.keep.setToolTip(self.tr("An expression. These rows are used as they stand, whatever the cleaning finds."))
         self.set_aside.setToolTip(self.tr("An expression. These rows take no part."))
+        self.boundaries, self.model = QgsMapLayerComboBox(), QgsFileWidget()
+        self.boundaries.setFilters(layer_filter("PolygonLayer", "LineLayer"))
+        self.boundaries.setAllowEmptyLayer(True)
+        self.boundaries.setLayer(None)
+        self.boundaries.setToolTip(self.tr("Polygons or lines across which prices may jump."))
+        self.model.setFilter(self.tr("Krig valuation models (*.json)"))
+        self.model.setToolTip(self.tr("It is used with no new fit, and brings its own price field and attributes."))
         self.confirm = QPushButton(self.tr("Use these sales"))
         form = QFormLayout(self)
         form.setContentsMargins(0, 0, 0, 0)
@@ -42,6 +49,8 @@ class SalesForm(QWidget):
         form.addRow(self.tr("Deed number"), self.deed)
         form.addRow(self.tr("Keep where"), self.keep)
         form.addRow(self.tr("Set aside where"), self.set_aside)
+        form.addRow(self.tr("Boundaries"), self.boundaries)
+        form.addRow(self.tr("Saved model"), self.model)
         form.addRow(self.confirm)
         self.layer.layerChanged.connect(self._list_fields)
         self.confirm.clicked.connect(self.confirmed)
@@ -62,6 +71,8 @@ class SalesForm(QWidget):
             self.deed.currentData(),
             self.keep.expression().strip(),
             self.set_aside.expression().strip(),
+            self.boundaries.currentLayer().id() if self.boundaries.currentLayer() else "",
+            self.model.filePath(),
         )
 
     def offer(self, layer: Any) -> None:
@@ -78,6 +89,8 @@ class SalesForm(QWidget):
         self.deed.setCurrentIndex(max(self.deed.findData(choice.deed), 0))
         self.keep.setExpression(choice.keep)
         self.set_aside.setExpression(choice.set_aside)
+        self.boundaries.setLayer(QgsProject.instance().mapLayer(choice.boundaries))
+        self.model.setFilePath(choice.model)
         self.numbers.setCheckedItems(list(choice.numbers))
         self.classes.setCheckedItems(list(choice.classes))
 

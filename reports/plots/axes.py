@@ -51,7 +51,7 @@ def date_ticks(span: Span, most: float) -> list[tuple[float, str]]:
     return [(month / 12, f"{month // 12}" if step >= 12 else f"{month // 12}-{month % 12 + 1:02}") for month in starts]
 
 
-def ticks(span: Span, most: float) -> list[tuple[float, str]]:
+def ticks(span: Span, most: float, locale: QLocale | None = None) -> list[tuple[float, str]]:
     """Round values within the span, with their labels."""
     step = round_up((span[1] - span[0]) / max(most, 2))
     numbers = range(math.ceil(span[0] / step - 1e-9), math.floor(span[1] / step + 1e-9) + 1)
@@ -67,7 +67,7 @@ def ticks(span: Span, most: float) -> list[tuple[float, str]]:
             labelled.append((number * step, label))
         return labelled
     decimals = next(places for places in range(20) if abs(round(step, places) - step) < 1e-6 * step)
-    locale = QLocale()
+    locale = QLocale(locale or QLocale())
     if largest < 10_000:
         # Years would look odd with a group separator, and other numbers this short don't need one.
         locale.setNumberOptions(QLocale.NumberOption.OmitGroupSeparator)

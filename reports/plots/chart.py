@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from qgis.PyQt.QtCore import QPointF, QRectF, Qt
+from qgis.PyQt.QtCore import QLocale, QPointF, QRectF, Qt
 from qgis.PyQt.QtGui import QColor, QPainter, QPen
 
 from ...core.data.grid import round_up
@@ -38,6 +38,8 @@ class Chart:
     x_is_dates: bool = False
     # Left, bottom, right and top of a map that has no cells.
     map_bounds: tuple[float, ...] | None = None
+    # For the numbers on the vertical axis, in place of the user's.
+    locale: QLocale | None = None
 
     @property
     def _bounds(self) -> tuple[float, ...] | None:
@@ -101,7 +103,7 @@ class Chart:
             painter.drawLine(QPointF(x, area.top()), QPointF(x, area.bottom()))
             painter.setPen(QColor(theme.text))
             painter.drawText(QRectF(x - 100, area.bottom() + 3, 200, line), _CENTRED, label)
-        labels = ticks(axes.y, min(area.height() / (2.2 * line), 10))
+        labels = ticks(axes.y, min(area.height() / (2.2 * line), 10), self.locale)
         for value, label in labels:
             y = axes.point(0, value).y()
             painter.setPen(QColor(theme.grid))

@@ -18,6 +18,10 @@ def as_png(plot: Plot, width: int, height: int, density: float = 2.0) -> bytes:
     """`density` pixels for each of the layout's, so that it prints sharply."""
     image = QImage(round(width * density), round(height * density), QImage.Format.Format_RGB32)
     _paint(plot, image, width, height, density)
+    return png_of(image)
+
+
+def png_of(image: QImage) -> bytes:
     buffer = QBuffer()
     buffer.open(QIODevice.OpenModeFlag.WriteOnly)
     # Qt's quality is the reverse of the effort at compression. This is twice as quick as its default, and little larger.

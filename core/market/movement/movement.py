@@ -31,7 +31,8 @@ _CYCLE = 10.0
 _SAMPLED_STOCK = 400
 _SAMPLED_SALES = 10_000
 _BATCH = 2048
-A_MONTH = 1 / 12
+# In years, with a few days to spare.
+A_MONTH = 0.1
 
 
 @dataclass(frozen=True, eq=False)

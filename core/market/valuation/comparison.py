@@ -1,7 +1,7 @@
 """Choosing the sales that a property is compared with, and weighing them by ordinary kriging.
 
-The comparables are the sales that covary most with the property, as in a nearest-neighbour Gaussian process (Datta
-and others, 2016).
+The comparables are the sales that are nearest to the property under each structure, as in a nearest-neighbour Gaussian
+process (Datta and others, 2016).
 
 The kernel is the covariance of two properties' departures from the regression:
 
@@ -14,7 +14,8 @@ relevance determination (Rasmussen and Williams, 2006). Its variance aₛ², and
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -29,6 +30,9 @@ from ...support.threads import map_in_order, slices
 from .features import Features
 
 STRUCTURES = 3
+_TIE_BREAK = 1e-4
+# The share of the comparables that don't fade, and the least noise of those that do, as a share of their variance.
+_WHOLLY_PRESENT, _FADING_NOISE = 0.6, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,41 +61,57 @@ class Kernel:
         return np.einsum("s...,s...->...", terms, second)
 
 
-class ComparableSearch:
-    """Neighbour lists are padded with the number of sales."""
+class Neighbours(NamedTuple):
+    """A row of `sales` for each target, padded with the number of sales. `presence` falls from 1 to 0 towards the last."""
 
-    def __init__(self, sales: Features, kernel: Kernel, excess: np.ndarray | float = 0.0) -> None:
-        """`excess` is the further noise of outliers."""
-        self.sales, self.kernel, self.count = sales, kernel, len(sales.inputs)
+    sales: np.ndarray
+    presence: np.ndarray
+
+
+class ComparableSearch:
+    def __init__(
+        self, sales: Features, kernel: Kernel, keys: np.ndarray, excess: np.ndarray | float = 0.0, fades: bool = True
+    ) -> None:
+        """`keys` ascend from 0 to 1, and `excess` is the further noise of outliers.
+
+        A saved valuation of version 1 took the comparables that covary most, and none `fades`.
+        """
+        self.sales, self.kernel, self.count, self._fades = sales, kernel, len(sales.inputs), fades
         variances = kernel.variances(sales)
         variances[-1] += excess
         self.noise = variances[-1]
         self._inputs = np.ascontiguousarray(sales.inputs.T)
         self._amplitudes = np.sqrt(variances[:-1])
-        self._deviations = np.sqrt(variances.sum(axis=0))
-        self._spaces = kernel.spaces(sales)
-        self._trees = [cKDTree(space, balanced_tree=False) for space in self._spaces]
-
-    def neighbours(self, targets: Features, count: int, unusable: np.ndarray | None = None) -> np.ndarray:
-        """Return, for each target, the sales that covary most with it. `unusable` has a row of sales for each target."""
-        spare = 0 if unusable is None else unusable.shape[1]
-        found = [
-            tree.query(space, range(1, count + spare + 1))[1]
-            for tree, space in zip(self._trees, self.kernel.spaces(targets))
+        # Sales may be alike in all that the kernel sees. Their keys then decide among them, and not rounding.
+        self._deviations = np.sqrt(variances.sum(axis=0)) * (1 + _TIE_BREAK**2 * keys)
+        self._spaces = [
+            np.column_stack([space, _TIE_BREAK * keys]) if fades else space for space in kernel.spaces(sales)
         ]
-        candidates = np.stack(found, axis=1)
-        if unusable is not None:
-            candidates[(candidates[..., None] == unusable[:, None, None]).any(axis=3)] = self.count
-        return self._best(targets, candidates, count)
 
-    def best_among(self, target: Features, allowed: np.ndarray, count: int) -> np.ndarray:
+    def neighbours(self, targets: Features, count: int, unusable: np.ndarray | None = None) -> Neighbours:
+        """Return, for each target, the sales that say most about it. `unusable` has a row of sales for each target."""
+        ranks = range(1, count + self._fades + (0 if unusable is None else unusable.shape[1]) + 1)
+        found = [tree.query(space, ranks) for tree, space in zip(self._trees, self._spaces_of(targets))]
+        distances, candidates = (np.stack(each, axis=1) for each in zip(*found))
+        if unusable is not None:
+            is_unusable = (candidates[..., None] == unusable[:, None, None]).any(axis=3)
+            candidates[is_unusable], distances[is_unusable] = self.count, np.inf
+        return self._chosen(targets, candidates, distances, count)
+
+    def best_among(self, target: Features, allowed: np.ndarray, count: int) -> Neighbours:
         """Return the same for one target and only these sales, which no tree can search."""
-        candidates = np.full((1, len(self._spaces), count), self.count)
-        for found, space, own in zip(candidates[0], self._spaces, self.kernel.spaces(target)):
-            distances = np.square(space[allowed] - own).sum(axis=1)
-            nearest = np.argpartition(distances, count)[:count] if len(allowed) > count else np.arange(len(allowed))
-            found[: len(nearest)] = allowed[nearest[np.argsort(distances[nearest], kind="stable")]]
-        return self._best(target, candidates, count)[0]
+        most = count + self._fades
+        candidates = np.full((1, len(self._spaces), most), self.count)
+        distances = np.full(candidates.shape, np.inf)
+        for number, (space, own) in enumerate(zip(self._spaces, self._spaces_of(target))):
+            apart = np.linalg.norm(space[allowed] - own, axis=1)
+            nearest = np.argpartition(apart, most)[:most] if len(allowed) > most else np.arange(len(allowed))
+            nearest = nearest[np.argsort(apart[nearest], kind="stable")]
+            candidates[0, number, : len(nearest)], distances[0, number, : len(nearest)] = (
+                allowed[nearest],
+                apart[nearest],
+            )
+        return self._chosen(target, candidates, distances, count)
 
     def earlier(self, rows: np.ndarray, count: int, progress: Progress) -> np.ndarray:
         """Return, for each of the sales `rows`, those before it that covary most with it."""
@@ -99,7 +119,7 @@ class ComparableSearch:
         candidates[candidates < 0] = self.count
 
         def choose(part: slice) -> np.ndarray:
-            return self._best(self.sales.take(rows[part]), candidates[part], count)
+            return self._most_covariant(self.sales.take(rows[part]), candidates[part], count)
 
         return np.vstack(list(map_in_order(choose, slices(len(rows), 1024), progress)))
 
@@ -114,27 +134,67 @@ class ComparableSearch:
             matrices[j, j:size] *= present[j:] & present[j]
         matrices[np.arange(size), np.arange(size)] += np.where(present, self.noise.take(sets, mode="clip"), 1.0)
 
-    def krige(self, targets: Features, neighbours: np.ndarray, values: np.ndarray) -> Solution:
+    def krige(self, targets: Features, neighbours: Neighbours, values: np.ndarray) -> Solution:
         """Return the ordinary kriging of the sales' `values` at new sales.
 
         Its `details` are the weights, shaped like `neighbours`.
         """
-        sets = np.ascontiguousarray(neighbours.T)
+        sets = np.ascontiguousarray(neighbours.sales.T)
         (size, count), present = sets.shape, sets < self.count
         matrices = np.empty((size, size + 2, count))
         self.fill_covariances(matrices, sets)
+        # A fading comparable gets ever more noise, so it has no weight left when another takes its place.
+        noise = (self.noise + _FADING_NOISE * self._deviations**2).take(sets, mode="clip")
+        matrices[np.arange(size), np.arange(size)] += noise * (1 / np.maximum(neighbours.presence.T, 1e-6) - 1)
         matrices[:, size], matrices[:, size + 1] = values.take(sets, mode="clip") * present, present
         cross = self._cross(targets, sets) * present
         variance = self.kernel.variances(targets).sum(axis=0)
         constant = np.zeros(1, int)
         return solve_batch(Batch(matrices, constant, cross, variance, np.ones((1, count))), with_weights=True)
 
+    def mismatch(self, targets: Features, sales: np.ndarray) -> np.ndarray:
+        """Return, for each target's row of `sales`, the variance of its price less each one's adjusted price."""
+        own = self.kernel.variances(targets).sum(axis=0)
+        return (own + self._deviations.take(sales.T, mode="clip") ** 2 - 2 * self._cross(targets, sales.T)).T
+
+    @cached_property
+    def _trees(self) -> list[cKDTree]:
+        return [cKDTree(space, balanced_tree=False) for space in self._spaces]
+
+    def _spaces_of(self, targets: Features) -> list[np.ndarray]:
+        return [np.pad(space, ((0, 0), (0, int(self._fades)))) for space in self.kernel.spaces(targets)]
+
+    def _chosen(self, targets: Features, candidates: np.ndarray, distances: np.ndarray, count: int) -> Neighbours:
+        """`candidates` and their `distances` are targets × structures × sales.
+
+        Each structure has an equal say. Its distances are scaled to run from 0 at one of its nearest sales to 1 at the
+        first that is left out, and a sale goes by the least of its three.
+        """
+        if not self._fades:
+            return Neighbours(self._most_covariant(targets, candidates, count), np.ones((len(candidates), count)))
+        ordered = np.sort(distances, axis=2)
+        furthest = np.where(np.isfinite(ordered), ordered, 0.0).max(axis=2, keepdims=True)
+        near, far = (np.minimum(ordered[:, :, [rank]], furthest) for rank in (count // 6, count))
+        scores = ((distances - near) / np.maximum(far - near, 1e-300)).reshape(len(candidates), -1)
+        candidates = candidates.reshape(scores.shape)
+        by_sale = np.lexsort((scores, candidates), axis=1)
+        candidates, scores = (np.take_along_axis(each, by_sale, axis=1) for each in (candidates, scores))
+        scores[:, 1:][candidates[:, 1:] == candidates[:, :-1]] = np.inf
+        best = np.argsort(scores, axis=1, kind="stable")[:, : count + 1]
+        candidates, scores = (np.take_along_axis(each, best, axis=1) for each in (candidates, scores))
+        sales, presence = np.where(np.isfinite(scores), candidates, self.count)[:, :count], np.ones((len(best), count))
+        # Where every sale that is allowed is taken, none needs to fade.
+        scores = scores[has_more := np.isfinite(scores[:, count])]
+        margins = scores[:, count:] - scores[:, :count]
+        presence[has_more] = np.minimum((margins + 1e-300) / (margins[:, [int(_WHOLLY_PRESENT * count)]] + 1e-300), 1.0)
+        return Neighbours(sales, presence)
+
     def _cross(self, targets: Features, index: np.ndarray) -> np.ndarray:
         squares = np.square(self._inputs.take(index, axis=1, mode="clip") - targets.inputs.T[:, None])
         amplitudes = np.sqrt(self.kernel.variances(targets)[:-1, None])
         return self.kernel.between(squares, self._amplitudes.take(index, axis=1, mode="clip"), amplitudes)
 
-    def _best(self, targets: Features, candidates: np.ndarray, count: int) -> np.ndarray:
+    def _most_covariant(self, targets: Features, candidates: np.ndarray, count: int) -> np.ndarray:
         """`candidates` are targets × structures × sales, nearest first.
 
         Each structure's very nearest are always taken: a small one would otherwise never be heard.
@@ -152,7 +212,8 @@ class ComparableSearch:
 class ComparableLimits:
     """`struck_out` has a flag for each sale. A sale must have the same kind as the target, if kinds are given.
 
-    `own_sale` gives each target the sale that it is, or -1. That sale says nothing about it.
+    `max_age` is in years, either side of the target's date. `own_sale` gives each target the sale that it is, or -1. That
+    sale says nothing about it.
     """
 
     max_distance: float | None = None
@@ -160,14 +221,19 @@ class ComparableLimits:
     sale_kinds: np.ndarray | None = None
     target_kinds: np.ndarray = field(default_factory=lambda: np.zeros(0))
     own_sale: np.ndarray | None = None
+    max_age: float | None = None
+    only_earlier: bool = False
 
     def __post_init__(self) -> None:
         if self.max_distance is not None and not self.max_distance > 0:
             raise KrigError("`MAX_DISTANCE` must be above 0; leave it empty for no limit.")
+        if self.max_age is not None and not self.max_age > 0:
+            raise KrigError("`MAX_AGE` must be above 0; leave it empty for no limit.")
 
     @property
     def binds(self) -> bool:
-        return any(each is not None for each in (self.max_distance, self.struck_out, self.sale_kinds))
+        limits = self.max_distance, self.struck_out, self.sale_kinds, self.max_age
+        return self.only_earlier or any(each is not None for each in limits)
 
     def for_targets(self, rows: Any) -> ComparableLimits:
         kinds = self.target_kinds if self.sale_kinds is None else self.target_kinds[rows]
@@ -182,9 +248,13 @@ class ComparableLimits:
             own_sale=None if self.own_sale is None else np.where(self.own_sale < 0, -1, position[self.own_sale]),
         )
 
-    def allow(self, target: Any, sales: np.ndarray, distances: np.ndarray) -> np.ndarray:
+    def allow(self, target: Any, sales: np.ndarray, distances: np.ndarray, ages: np.ndarray) -> np.ndarray:
         """Return whether each of these sales may serve; the arguments broadcast."""
         allowed = distances <= (self.max_distance or np.inf)
+        if self.max_age is not None:
+            allowed &= np.abs(ages) <= self.max_age
+        if self.only_earlier:
+            allowed &= ages >= 0
         if self.struck_out is not None:
             allowed &= ~self.struck_out[sales]
         if self.sale_kinds is not None:

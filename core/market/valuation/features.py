@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial import cKDTree
 
-from ...cleaning.attributes import PlausibleRange, without_implausible
+from ...cleaning.attributes import PlausibleRange, is_year_built, without_implausible
 from ...data.distribution import Flag
 from ...data.regions import Regions
 from ...data.samples import Attributes, Samples
@@ -40,6 +40,8 @@ _SALES_PER_CLASS = 15
 _ROUGH_SHRINKAGE = 5.0
 # As if this many further sales showed no relation.
 _SHRINKAGE = 10.0
+# In years.
+_NEW_FOR = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +62,8 @@ class Features:
     numbers: np.ndarray
     # How dear the place is, as a column.
     level: np.ndarray
+    # The years from building to sale, up to a few, as a column. It is -1 for a sale before the building, and NaN if unknown.
+    newness: np.ndarray
     where: Where
     dates: np.ndarray
 
@@ -86,18 +90,27 @@ class Standardizer:
 
 
 class PriceLevels:
-    """How dear each place is."""
+    """How dear each place is: the mean of the nearest sales.
 
-    def __init__(self, samples: Samples) -> None:
-        self._tree, self._values = cKDTree(samples.coordinates, balanced_tree=False), samples.values
+    Where only some sales of a site are among those, they count as that site's mean. Version 1 of the saved valuation let
+    the search pick some, and so is not `by_site`.
+    """
+
+    def __init__(self, samples: Samples, by_site: bool = True) -> None:
+        self._values = samples.values
+        self._site = samples.sites.of_sale if by_site else np.arange(len(samples))
+        self._tree = samples.sites.tree if by_site else cKDTree(samples.coordinates, balanced_tree=False)
+        self._counts, self._sums = np.bincount(self._site), np.bincount(self._site, samples.values)
 
     def at(self, coordinates: np.ndarray, own: np.ndarray | None = None) -> np.ndarray:
         """Return the levels as a column. A sale's `own` price must not describe it; -1 is for a target that is no sale."""
+        own = np.full(len(coordinates), -1) if own is None else own
         wanted = min(_LEVEL_SALES, len(self._values) - 1)
-        nearest = nearest_points(self._tree, coordinates, wanted + 1)
-        used = np.ones(nearest.shape, bool) if own is None else nearest != own[:, None]
-        used[used.all(axis=1), -1] = False
-        return (self._values[nearest] * used).sum(axis=1, keepdims=True) / wanted
+        nearest = nearest_points(self._tree, coordinates, min(wanted + 1, len(self._counts)))
+        is_own = (nearest == self._site[own, None]) & (own[:, None] >= 0)
+        counts, sums = self._counts[nearest] - is_own, self._sums[nearest] - is_own * self._values[own, None]
+        used = np.clip(wanted - (np.cumsum(counts, axis=1) - counts), 0, counts)
+        return (sums * used / np.maximum(counts, 1)).sum(axis=1, keepdims=True) / wanted
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +138,7 @@ class FeatureEncoder:
         count = len(samples)
         attributes = without_implausible(samples.attributes, plausible)[0]
         attributes = _with_region(attributes, samples.coordinates, samples.regions)
-        design = Design.of(limited_terms(attributes, count), attributes, count).without_effect_of(DATE)
+        design = Design.of(limited_terms(attributes, count), attributes, count, has_priors=True).without_effect_of(DATE)
         # What the design says of gaps would count the impossible numbers too, and go stale with other sales.
         design = replace(design, notes=tuple(note for note in design.notes if note.warning))
         imputation = fit_imputation(design, attributes, count)
@@ -160,6 +173,13 @@ class FeatureEncoder:
     def describe(self, coordinates: np.ndarray, attributes: Attributes, level: np.ndarray) -> Features:
         count, terms = len(coordinates), self.design.terms
         attributes, impossible = without_implausible(attributes, self.plausible)
+        dates = np.full(count, np.nan)
+        for number, term in enumerate(terms):
+            if isinstance(term, NumberTerm) and term.name == DATE:
+                dates = term.values(attributes, count)
+                # Where the movement stands in for the date's own curve, it also says which dates are too far out.
+                if "" not in np.array(self.design.labels)[self.design.term_of == number]:
+                    attributes = replace(attributes, dates=dates.clip(term.low, term.high))
         attributes = _with_region(attributes, coordinates, self.regions)
         attributes, encoded = imputed(self.design, self.imputation, attributes, count)
         for number in self._region_terms:
@@ -179,6 +199,9 @@ class FeatureEncoder:
         variance_terms = self.variance_scale(_variance_terms(scaled, self.level_scale(level)))
         numbers = np.where(encoded.guessed, np.nan, numbers)
         inputs = np.column_stack([coordinates - self.origin, scaled])
+        built, year = np.full(count, np.nan), self.year_term
+        if year < len(terms):
+            built = np.where(encoded.guessed[:, year], np.nan, terms[year].values(attributes, count))
         return Features(
             encoded.columns,
             inputs,
@@ -187,11 +210,12 @@ class FeatureEncoder:
             uncertainty,
             numbers,
             level,
+            (np.floor(dates) - built).clip(-1, _NEW_FOR)[:, None],
             Where(
                 coordinates,
                 {term.name: term.values(attributes, count) for term in terms if isinstance(term, ClassTerm)},
             ),
-            next((term.values(attributes, count) for term in terms if term.name == DATE), np.full(count, np.nan)),
+            dates,
         )
 
     def prior_groups(self) -> np.ndarray:
@@ -205,6 +229,17 @@ class FeatureEncoder:
         is_minor = (design.term_of >= 0) & ~np.isin(design.term_of, self.in_kernel)
         conditions = np.isin(design.term_of, self.fine_classes), kinds == ColumnKind.INDICATOR, kinds == ColumnKind.BEND
         return np.select([np.isin(design.term_of, self._region_terms), *conditions, is_minor], [5, 4, 3, 2, 1], 0)
+
+    @property
+    def year_term(self) -> int:
+        """The number of the term for the year of building; or else the number of terms."""
+        names = self.design.names
+        years = (name for name in names if name in self.plausible and is_year_built(name, self.plausible[name]))
+        return next(map(names.index, years), len(names))
+
+    @property
+    def place_terms(self) -> list[int]:
+        return [*self.fine_classes.tolist(), *self._region_terms]
 
     @property
     def _region_terms(self) -> list[int]:

@@ -16,6 +16,8 @@ from .model import ValuationModel
 # The market's pace since the fit is shrunk as if one further sale, a year after it, showed no change.
 _PACE_PRIOR = 1.0
 _EARLIER_NEIGHBOURS = 8
+# In years. Registers lag by a few months, so a date that soon after the last sale is the usual case.
+_STALE = 0.5
 
 
 class Timing:
@@ -30,6 +32,7 @@ class Timing:
         self._pace = _pace(sales.coordinates, sales.dates - self._known_until, residuals) if later.any() else 0.0
         # A pace has the trend of the newer sales already.
         self._carry_trend = carry_trend and model.movement is not None and not later.any()
+        self.of_sales = self.at(sales)
 
     def at(self, properties: Features) -> np.ndarray:
         """Return what the date adds to each property's value."""
@@ -41,6 +44,10 @@ class Timing:
         if self._movement:
             moved += self._movement.at(properties.where, properties.dates, self._carry_trend)
         return moved
+
+    def are_stale(self, dates: np.ndarray) -> np.ndarray:
+        first = self._movement.time_modes.first if self._movement else -np.inf
+        return ((dates < first - _STALE) | (dates > self._last + _STALE)) & (self._movement is not None)
 
     def gaps(self, targets: Features, sales: Features, which: np.ndarray) -> dict[str | None, np.ndarray]:
         """Return, at each target's date, its movement less that of the sales `which`: by class attribute, and None for place."""

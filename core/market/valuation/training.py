@@ -1,6 +1,6 @@
 """Fitting the kernel and the coefficients by restricted likelihood, in Vecchia's approximation (Vecchia, 1988).
 
-What is minimized is the deviance of `fitting.deviance`, plus ((θ − θ₀) / σ)² for a weak normal prior on each parameter
+What is minimized is the deviance of `fitting.deviance`, plus ((θ − θ₀) / σ)² for a normal prior on each parameter
 θ. The coefficients have normal priors too, as in ridge regression, whose variances are fitted.
 """
 
@@ -10,16 +10,17 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from ...covariance.vecchia import vecchia_factor
 from ...fitting.deviance import Conditioning, minimize
 from ...regression.least_squares import Estimate, least_squares
+from ...support.ordering import some_keys
 from ...support.progress import Progress, stage, unwatched
 from ...support.threads import map_in_order, slices
 from .comparison import STRUCTURES, ComparableSearch, Kernel
 from .features import Features
 
-_MOST_TERMS = 5_000
+_FIRST_TERMS, _MOST_TERMS = 1_500, 5_000
 _NEIGHBOURS = 24
 _SHRUNK_GROUPS = 5
 
@@ -33,60 +34,70 @@ class _ByKind(NamedTuple):
     shrinkage: float
 
 
-# Weak normal priors, as standard deviations, keep small samples from fitting their noise.
-_PRIORS = _ByKind(rate=1.5, variance=2.0, slope=0.25, shrinkage=3.0)
+# Normal priors, as standard deviations. Under wider ones the values were no better in five towns, and one sale more or
+# less could lead to another peak of the likelihood.
+_PRIORS = _ByKind(rate=0.55, variance=0.75, slope=0.09, shrinkage=2.0)
 # The optimizer takes longer strides along the parameters that the data pin down less.
-_STEPS = _ByKind(rate=4.0, variance=2.0, slope=1.0, shrinkage=8.0)
+_STEPS = _ByKind(rate=2.4, variance=1.2, slope=0.5, shrinkage=8.0)
 # The prior variance of a straight line's slope, in variances of the values: so wide that it shrinks nothing.
 _LINE_PRIOR = 100
+_FIRST_LOOSENESS = 0.4
+# The search must end at the peak itself, or the values would depend on the way that it took.
+_MOST_STEPS, _LEAST_GAIN = 100, 5e-4
 
 
 @dataclass(frozen=True, eq=False)
 class Trained:
-    """`shrinkage` holds the prior variance of each coefficient."""
+    """`shrinkage` holds the prior variance of each coefficient. Each sale is conditioned on its `neighbours`."""
 
     kernel: Kernel
     shrinkage: np.ndarray
+    neighbours: np.ndarray
     terms: int
     parameters: int
 
 
 def train(
     sales: Features,
+    keys: np.ndarray,
     groups: np.ndarray,
     values: np.ndarray,
     error_variances: np.ndarray,
     scales: tuple[float, float],
     progress: Progress,
 ) -> Trained:
-    """The sales are in random order. `scales` are the usual distance between sites, and the size of the area.
+    """The sales are in the order of their `keys`. `scales` are the usual distance between sites, and the size of the area.
 
     `groups` says which coefficients share a prior variance. `error_variances` add to the noise of each sale.
     """
-    objective = _Objective(sales, groups, values, error_variances, scales)
-    vector = objective.start
-    # Neighbours are chosen by covariance, so a rough fit comes first.
-    for most, steps, part in (
-        (_MOST_TERMS // 4, 25, stage(progress, 0, 0.2)),
-        (_MOST_TERMS, 40, stage(progress, 0.2, 1)),
+    objective, count = _Objective(sales, groups, values, error_variances, scales), len(values)
+    vector, bounds = objective.start, (objective.start - 9, objective.start + 6)
+    # The likelihood may have several peaks. Tight priors leave one, which is followed as they are loosened. The neighbours
+    # go by the covariance, and so are chosen again after the first round.
+    for most, looseness, part in (
+        (_FIRST_TERMS, _FIRST_LOOSENESS, stage(progress, 0, 0.2)),
+        (_MOST_TERMS, 1.0, stage(progress, 0.2, 1)),
     ):
-        rows = np.unique(np.linspace(0, len(values) - 1, min(most, len(values))).astype(np.intp))
-        neighbours = ComparableSearch(sales, objective.kernel(vector)).earlier(rows, _NEIGHBOURS, stage(part, 0, 0.1))
-        objective.condition(Conditioning(rows, np.where(neighbours < len(values), neighbours, -1)))
-        bounds = objective.start - 9, objective.start + 6
-        vector, _ = minimize(objective, vector, bounds, len(rows), stage(part, 0.1, 1), steps, objective.steps)
-    return Trained(objective.kernel(vector), objective.group_variances(vector)[objective.kinds], len(rows), len(vector))
+        rows = some_keys(keys, most)
+        searched = np.arange(count) if most == _MOST_TERMS else rows
+        search = ComparableSearch(sales, objective.kernel(vector), keys)
+        neighbours = search.earlier(searched, _NEIGHBOURS, stage(part, 0, 0.25))
+        own = neighbours[np.searchsorted(searched, rows)]
+        objective.condition(Conditioning(rows, np.where(own < count, own, -1)), looseness)
+        strides = objective.steps * looseness**0.5
+        vector, _ = minimize(
+            objective, vector, bounds, len(rows), stage(part, 0.25, 1), _MOST_STEPS, strides, _LEAST_GAIN
+        )
+    shrinkage = objective.group_variances(vector)[objective.kinds]
+    return Trained(objective.kernel(vector), shrinkage, neighbours, len(rows), len(vector))
 
 
 def estimate_coefficients(
-    comparison: ComparableSearch, values: np.ndarray, shrinkage: np.ndarray, progress: Progress
+    columns: np.ndarray, values: np.ndarray, whitening: sparse.csr_matrix, shrinkage: np.ndarray
 ) -> Estimate:
-    """Return the estimate by generalized least squares on all sales, each conditioned on earlier ones."""
-    sales = comparison.sales
-    neighbours = comparison.earlier(np.arange(len(values)), _NEIGHBOURS, stage(progress, 0, 0.5))
-    factor = vecchia_factor(neighbours, sales.inputs[:, :2], comparison.fill_covariances, stage(progress, 0.5, 1))
+    """Return the estimate by generalized least squares."""
     priors = np.column_stack([np.diag(shrinkage**-0.5), np.zeros(len(shrinkage))])
-    whitened = np.vstack([factor @ np.column_stack([sales.columns, values]), priors])
+    whitened = np.vstack([whitening @ np.column_stack([columns, values]), priors])
     return least_squares(whitened[:, :-1], whitened[:, -1])
 
 
@@ -118,8 +129,11 @@ class _Objective:
         self._sales, self._columns = sales, np.column_stack([sales.columns, values])
         # Prices that are all alike, as a fold of a few may be, still need a variance to take the logarithm of.
         self._spread = max(values.var(), 1e-12)
-        residuals = values - sales.columns @ least_squares(sales.columns, values).coefficients
-        unexplained = max(residuals.var(), 1e-4 * self._spread)
+        # A few sales can't tell how much of that the attributes explain.
+        rough = estimate_coefficients(sales.columns, values, sparse.identity(len(values)), np.ones(len(groups)))
+        unexplained = max(
+            (values - sales.columns @ rough.coefficients).var(), self._spread / len(values), 1e-4 * self._spread
+        )
         # The prior of a coefficient is one more row of the regression, which says that it is 0.
         self.kinds = groups
         prior_rows = np.eye(len(self.kinds), len(self.kinds) + 1)
@@ -152,8 +166,8 @@ class _Objective:
     def group_variances(self, vector: np.ndarray) -> np.ndarray:
         return np.append(_LINE_PRIOR * self._spread, np.exp(vector[-_SHRUNK_GROUPS:]))
 
-    def condition(self, conditioning: Conditioning) -> None:
-        self._conditioning = conditioning
+    def condition(self, conditioning: Conditioning, looseness: float) -> None:
+        self._conditioning, self._spreads = conditioning, looseness * self._priors
         self._parts = slices(len(conditioning.first), 65_536)
         inputs = np.ascontiguousarray(self._sales.inputs.T)
         self._squares = []
@@ -204,5 +218,5 @@ class _Objective:
         gradient = np.concatenate(
             [by_rate.ravel(), np.einsum("sn,nd->sd", by_sale, self._sales.variance_terms).ravel(), by_group]
         )
-        departures = (vector - self.start) / self._priors
-        return deviance.value + departures @ departures, gradient + 2 * departures / self._priors
+        departures = (vector - self.start) / self._spreads
+        return deviance.value + departures @ departures, gradient + 2 * departures / self._spreads

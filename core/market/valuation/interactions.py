@@ -1,0 +1,204 @@
+"""How attributes act together, and differently from place to place: what a sum of separate effects can't express.
+
+Each input is cut at its quantiles into ramps, which run between 0 on the side of its median and 1 towards its tail. With
+r holding a 1 and all the ramps, the effect is a sum over every pair of them:
+
+    f = rᵀ W r    (Lou and others, 2013).
+
+W is fitted by the lasso (Tibshirani, 1996), in a fixed number of accelerated gradient steps (Beck and Teboulle, 2009). So
+a small change of the sales gives a small change of W. Boosted trees are about as accurate, but the least change of the
+data sends them another way.
+
+The sales are dealt into folds, and each fold has a W that never saw it. A prediction is their mean.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse, special
+
+from ...support.dense import cross_products, multiplied, times
+from ...support.progress import Progress, stage, step
+from ...support.threads import map_in_order, slices
+from .features import Features
+
+FOLDS = 4
+# All from validation within the training sales of five towns. The quantiles are evenly spaced in their log odds.
+_RAMPS, _TAIL = 12, 0.01
+_BEARINGS = np.radians([0, 60, 120])
+# A pair has no effect while the errors on it are within this many of their standard errors.
+_THRESHOLD = 0.6
+# The steps for 1,000 sales. They grow with the fourth root of that number.
+_STEPS = 32
+# A pair's steps are shortened as if it had this many further sales.
+_DAMPING = 10.0
+# Errors are clipped at the size that this share of them stay below, which is Huber's loss.
+_CLIPPED_BEYOND = 0.995
+_MOST_SALES = 40_000
+_ROWS_AT_ONCE = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class Interactions:
+    """Ramp i rises from 0 at `start[i]` to 1 at `end[i]` of its `input`. One with no width marks a missing value.
+
+    `terms` numbers the attributes among the inputs. `owner` gives the term that each ramp is credited to, or
+    `term_count` for the location. `weights` is folds × ramps × ramps, with the constant first.
+    """
+
+    terms: np.ndarray
+    term_count: int
+    input: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+    owner: np.ndarray
+    weights: np.ndarray
+
+    def differences(self, targets: Features, sales: Features, which: np.ndarray) -> np.ndarray:
+        """Return f of each target less f of its sales `which`: targets × sales × folds × (attributes, then the location).
+
+        The difference is (r₁ − r₂)ᵀ W (r₁ + r₂), and each attribute gets the terms of its own ramps: its Shapley value.
+        """
+        own, theirs = self.ramps(targets), self.ramps(sales)
+        gaps = own[:, None] - theirs[which]
+        owners = (np.append(-1, self.owner)[:, None] == np.arange(self.term_count + 1)).astype(np.float32)
+        by_fold = []
+        for weights in self.weights:
+            sums = times(theirs, weights)[which]
+            sums += times(own, weights)[:, None]
+            sums *= gaps
+            by_fold.append(times(sums, owners))
+        return np.stack(by_fold, axis=2)
+
+    @staticmethod
+    def share(trust: float, largeness: np.ndarray) -> np.ndarray:
+        """A small change of a value is largely their own noise. One of several standard deviations is something found."""
+        return trust + (min(2 * trust, 1.0) - trust) * largeness
+
+    def ramps(self, features: Features) -> np.ndarray:
+        values, width = _inputs(features, self.terms).take(self.input, axis=1), self.end - self.start
+        ramps = np.ones((len(values), len(width) + 1), np.float32)
+        ramps[:, 1:] = np.fmin(np.fmax((values - self.start) / np.where(width == 0, 1.0, width), 0.0), 1.0)
+        ramps[:, 1:][:, width == 0] = np.isnan(values[:, width == 0])
+        return ramps
+
+
+def _inputs(features: Features, terms: np.ndarray) -> np.ndarray:
+    along = features.inputs[:, :1] * np.sin(_BEARINGS) + features.inputs[:, 1:2] * np.cos(_BEARINGS)
+    return np.column_stack([features.numbers[:, terms], features.newness, along, features.level])
+
+
+def fit_interactions(
+    sales: Features,
+    terms: np.ndarray,
+    year_term: int,
+    support: np.ndarray,
+    residuals: np.ndarray,
+    whitening: sparse.csr_matrix,
+    fold: np.ndarray,
+    progress: Progress,
+) -> tuple[Interactions, float]:
+    """Return the interactions, and the share of them that best predicts sales which they never saw.
+
+    The `whitening` takes from the errors what kriging will find anyway. `support` is that of each attribute's own effect.
+    """
+    term_count = len(support)
+    owners = np.array([*terms, year_term, *[term_count] * (len(_BEARINGS) + 1)])
+    cuts = [(number, *ramp) for number, column in enumerate(_inputs(sales, terms).T) for ramp in _cuts(column)]
+    of_input, start, end = (np.array(each) for each in zip(*cuts))
+    layout = terms, term_count, of_input, start, end, owners[of_input]
+    ramps = Interactions(*layout, np.empty(0)).ramps(sales)
+    rates = np.append(1.0, np.append(support, 1.0)[owners[of_input]]).astype(np.float32)
+    lassos = list(
+        map_in_order(
+            lambda number: _Lasso(ramps, rates, residuals, whitening, fold != number),
+            range(FOLDS),
+            stage(progress, 0, 0.1),
+        )
+    )
+    steps = round(_STEPS * (min(len(ramps), _MOST_SALES) / 1000) ** 0.25)
+    for number in range(steps):
+        list(map_in_order(_Lasso.advance, lassos, step(stage(progress, 0.1, 1), number, steps)))
+    effects = np.column_stack([_effects(ramps, lasso.weights) for lasso in lassos])
+    unseen, errors = (whitening @ effects)[np.arange(len(fold)), fold], whitening @ residuals
+    best = float(unseen @ errors / (unseen @ unseen or 1.0))
+    return Interactions(*layout, np.array([lasso.weights for lasso in lassos])), best
+
+
+def _cuts(column: np.ndarray) -> list[tuple[float, float]]:
+    """Return the start and the end of each of an input's ramps."""
+    known = column[~np.isnan(column)]
+    if not len(known):
+        return []
+    knots = np.unique(known)
+    if len(knots) > _RAMPS + 1:
+        knots = np.unique(np.quantile(known, special.expit(np.linspace(-1, 1, _RAMPS + 1) * special.logit(_TAIL))))
+    # A ramp is 0 for most sales, so that a pair of them picks out a corner.
+    cuts = [
+        (high, low) if np.mean(known <= low) + np.mean(known < high) < 0.999 else (low, high)
+        for low, high in zip(knots, knots[1:])
+    ]
+    return cuts + [(0.0, 0.0)] * (len(known) < len(column))
+
+
+def _effects(ramps: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return rᵀWr for each row. W is symmetric, so its triangle does for half the work."""
+    triangle = np.asfortranarray(np.tril(weights) + np.tril(weights, -1))
+    parts = (ramps[rows] for rows in slices(len(ramps), _ROWS_AT_ONCE))
+    return np.concatenate([np.einsum("an,na->n", multiplied(triangle, part.T), part) for part in parts])
+
+
+def _pair_sums(ramps: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return Σ weight · r rᵀ over the rows, as cross products of those with either sign."""
+    total, roots = np.zeros((ramps.shape[1],) * 2, np.float32), np.sqrt(np.abs(weights)).astype(np.float32)
+    for sign in (1, -1):
+        rows = np.flatnonzero(sign * weights > 0)
+        for part in slices(len(rows), _ROWS_AT_ONCE):
+            scaled = ramps.take(rows[part], axis=0)
+            scaled *= roots[rows[part], None]
+            total += sign * cross_products(scaled)
+    return total
+
+
+class _Lasso:
+    """The fit to the sales that are `seen`. `rates` slow down the ramps of attributes that have little support."""
+
+    def __init__(
+        self,
+        ramps: np.ndarray,
+        rates: np.ndarray,
+        residuals: np.ndarray,
+        whitening: sparse.csr_matrix,
+        seen: np.ndarray,
+    ) -> None:
+        # The first sales in their random order are conditioned on each other alone.
+        seen = np.flatnonzero(seen[:_MOST_SALES])
+        self._ramps, self._whitening = ramps[seen], whitening[seen][:, seen]
+        self._values = self._whitening @ residuals[seen]
+        self._bound = np.quantile(np.abs(self._values), _CLIPPED_BEYOND)
+        precisions = np.bincount(self._whitening.indices, self._whitening.data**2, len(seen))
+        sizes = _pair_sums(self._ramps**2, precisions) + np.float32(_DAMPING * precisions.mean())
+        strides = np.outer(rates, rates) / sizes
+        # No step may overshoot along the direction in which the pairs overlap most, which power iteration finds.
+        direction, overlap = strides * np.sqrt(sizes), 1.0
+        for _ in range(3):
+            moved = strides * self._slopes(self._whitening @ _effects(self._ramps, direction))
+            overlap = float(np.sqrt(np.sum(moved**2 * sizes) / np.sum(direction**2 * sizes)))
+            direction = moved / overlap
+        self._strides = strides / overlap
+        deviation = float(np.sqrt(np.mean(self._values.clip(-self._bound, self._bound) ** 2)))
+        self._thresholds = _THRESHOLD * deviation * np.sqrt(sizes) * self._strides
+        self.weights = self._before = np.zeros(sizes.shape, np.float32)
+        self._steps = 0
+
+    def advance(self) -> None:
+        ahead = self.weights + self._steps / (self._steps + 3) * (self.weights - self._before)
+        errors = self._values - self._whitening @ _effects(self._ramps, ahead)
+        ahead += self._strides * self._slopes(errors.clip(-self._bound, self._bound))
+        self._before, self.weights = self.weights, ahead - ahead.clip(-self._thresholds, self._thresholds)
+        self._steps += 1
+
+    def _slopes(self, errors: np.ndarray) -> np.ndarray:
+        return _pair_sums(self._ramps, self._whitening.T @ errors)

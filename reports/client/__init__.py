@@ -1,0 +1,1 @@
+"""The pages that go to a client, in the client's language."""
