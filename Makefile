@@ -10,7 +10,7 @@ export PYTHONDONTWRITEBYTECODE = 1
 WITH_PLUGIN = rm -rf build/plugin && $(PYTHON) -m zipfile -e "$$($(PYTHON) scripts/package.py build/plugin)" build/plugin && \
 	PYTHONPATH=build/plugin $(PYTHON)
 
-.PHONY: demo test test-quick test-conda test-other-debian test-libraries lint package bench models reference
+.PHONY: demo test test-quick test-conda test-other-debian test-libraries lint package bench models reference translations
 
 demo:
 	scripts/setup.sh run
@@ -62,6 +62,10 @@ bench:
 models:
 	scripts/setup.sh test
 	$(WITH_PLUGIN) -m scripts.make_models
+
+# NEW is the code of a language to begin.
+translations:
+	python3 scripts/make_translations.py $(NEW)
 
 reference:
 	scripts/setup.sh test

@@ -7,6 +7,7 @@ from .fit_model import FitModel
 from .hybrid_kriging import HybridKriging
 from .import_sales import ImportSales
 from .indicator_kriging import IndicatorKriging
+from .map_sheet import MapSheet
 from .ordinary_kriging import OrdinaryKriging
 from .predict_features import PredictFeatures
 from .price_change import PriceChange
@@ -20,10 +21,13 @@ from .simulate import Simulate
 from .spatial_regression import SpatialRegression
 from .universal_kriging import UniversalKriging
 from .value_properties import ValueProperties
+from .value_zones import ValueZones
 
 ALGORITHMS = (
     PriceMap,
     PriceChange,
+    MapSheet,
+    ValueZones,
     Semivariogram,
     FitModel,
     OrdinaryKriging,

@@ -34,7 +34,7 @@ from .parameters.attributes import (
 )
 from .parameters.boundaries import boundaries_parameter
 from .parameters.cleaning import overruling_parameters
-from .parameters.data import area_parameter, data_parameters, seed_parameter
+from .parameters.data import area_parameter, data_parameters, seed_parameter, unit_parameter
 from .parameters.grid import canvas_of_output, grid_parameters, read_canvas
 from .parameters.method import confidence_parameter, read_confidence, read_method, standard_error_output
 from .parameters.safeguards import error_parameter
@@ -95,6 +95,7 @@ class PriceChange(KrigAlgorithm):
             error_parameter(),
             boundaries_parameter(),
             confidence_parameter("the true change"),
+            unit_parameter(),
             market_parameter(),
             seed_parameter(),
             declare.raster_output("OUTPUT", "Change", "In per cent, from the base date to the valuation date.", True),
@@ -123,7 +124,9 @@ class PriceChange(KrigAlgorithm):
         write_fitted(run, market, data.sales)
         show_cleaning(run, data.sales, market, data.covariates)
         run.note(f"The change is from {format_year(start)} to {format_year(end)}.")
+        run.record(base_date=format_year(start), date=format_year(end))
         if reference := reference_in_words(run, market.plain.design):
+            run.record(reference=reference)
             run.note(f"The maps are for a reference property with {reference}.")
 
         def change(centres: np.ndarray, covariates: Attributes, progress: Progress) -> Prediction:

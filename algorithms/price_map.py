@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from ..core.data.dates import format_year
 from ..core.kriging.predictor import Predictor
+from ..core.market.factors import factor_table
 from ..core.market.market import Market
 from ..core.regression.terms import DATE
 from ..reports.price_map import add_price_maps, add_quality, add_uncertainty_maps, add_worst_suspects
@@ -21,10 +24,12 @@ from .parameters.attributes import (
 from .parameters.cleaning import overruling_parameters
 from .parameters.data import area_parameter
 from .parameters.method import read_confidence
+from .parameters.training_data import TrainingData
 from .running.base import FIRST_STEP
 from .running.fit_report import left_out_errors, report_fit
 from .running.map_algorithm import MapAlgorithm, MapResult
 from .running.run import Run
+from .running.sinks import write_table
 from .running.suspects import suspects_of
 
 
@@ -55,9 +60,22 @@ class PriceMap(MapAlgorithm):
             *overruling_parameters(),
         ]
 
+    def own_outputs(self) -> list[Any]:
+        help_text = (
+            "attribute, value and factor. A property is worth the map's value, times its factors, times any area."
+        )
+        return [declare.vector_output("OUTPUT_FACTORS", "Factors for the attributes", help_text)]
+
     def describe(self, run: Run, predictor: Predictor) -> None:
         if reference := _reference(run, predictor):
             run.note(f"The map is for a reference property with {reference}.")
+        if isinstance(predictor, Market):
+            run.record(date=format_year(predictor.date))
+
+    def after_maps(self, run: Run, data: TrainingData, predictor: Any) -> None:
+        if run.outputs.wants("OUTPUT_FACTORS"):
+            names, median = [*run.texts("ATTRIBUTES"), *run.texts("CATEGORIES")], float(np.median(data.samples.values))
+            write_table(run, "OUTPUT_FACTORS", factor_table(predictor, names, median))
 
     def add_to_report(self, run: Run, report: Report, result: MapResult) -> None:
         data, confidence = result.data, read_confidence(run)

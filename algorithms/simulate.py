@@ -17,7 +17,7 @@ from ..core.support.notes import counted
 from ..layers.ramps import PRICES, UNCERTAINTY
 from ..layers.reading.zone_cells import ZoneCells
 from ..layers.reading.zones import zone_labels
-from ..layers.styles import Quantiles, Style
+from ..layers.styles import Prices, Quantiles, Style
 from ..layers.writing.maps import Band, Canvas
 from ..layers.writing.raster_formats import raster_driver
 from ..layers.writing.realizations import write_realizations
@@ -61,7 +61,7 @@ class Simulate(KrigAlgorithm):
     section = MAPS
     manual_page = "simulation"
     styles = {
-        **dict.fromkeys(("OUTPUT", "OUTPUT_MEAN"), Style(PRICES)),
+        **dict.fromkeys(("OUTPUT", "OUTPUT_MEAN"), Prices()),
         "OUTPUT_QUANTILES": Quantiles(PRICES),
         **dict.fromkeys(("OUTPUT_STDDEV", "OUTPUT_STDERR"), Style(UNCERTAINTY)),
         "OUTPUT_ZONES": Style(PRICES, "mean"),

@@ -222,6 +222,7 @@ def _note_outcome(run: Run, valued: ValuedTargets) -> None:
         run.note(f"{text}, as valued_at shows. For one date, set `VALUATION_DATE`.", warning=True)
     elif dates is not None and len(dates):
         run.note(f"The values are for {format_year(dates[0])}.")
+        run.record(date=format_year(dates[0]))
     if valued.chosen:
         _note_chosen(run, valued, valued.chosen)
     tally = Tally(valued.sales.samples, "target", read_median(run))

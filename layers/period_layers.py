@@ -19,7 +19,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
 from . import tree
-from .styles import Style
+from .styles import Prices
 
 # Bands have had times of their own since QGIS 3.38.
 _HAS_BAND_TIMES = Qgis.QGIS_VERSION_INT >= 33800
@@ -27,14 +27,14 @@ _PERIOD_OF = "krig/period_of"
 
 
 @dataclass(frozen=True)
-class Periodic(Style):
+class Periodic(Prices):
     """One legend for all the bands, of which the last is shown until the controller picks another."""
 
     def bands_of(self, layer: Any) -> range:
         return range(1, layer.bandCount() + 1)
 
-    def apply(self, layer: Any) -> None:
-        super().apply(layer)
+    def apply(self, layer: Any, unit: str = "") -> None:
+        super().apply(layer, unit)
         if _HAS_BAND_TIMES:
             times = layer.temporalProperties()
             times.setMode(Qgis.RasterTemporalMode.FixedRangePerBand)

@@ -4,21 +4,24 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 from qgis.core import (
+    Qgis,
     QgsBasicNumericFormat,
     QgsCategorizedSymbolRenderer,
     QgsColorRampLegendNodeSettings,
     QgsColorRampShader,
     QgsExpression,
     QgsFeatureRequest,
-    QgsGradientColorRamp,
-    QgsGradientStop,
+    QgsFillSymbol,
     QgsGraduatedSymbolRenderer,
+    QgsLabeling,
+    QgsLineSymbol,
     QgsPalLayerSettings,
     QgsRasterLayer,
     QgsRasterShader,
@@ -34,7 +37,8 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
-from .ramps import ERRORS, Ramp, change_stops, robust_limits
+from .legend_classes import LegendClasses, gradient
+from .ramps import ERRORS, PRICES, Ramp, change_stops, robust_limits
 from .readable import readable_amount
 
 # A raster's percentiles are taken from a copy of at most this many cells a side.
@@ -42,6 +46,8 @@ _SAMPLED_CELLS = 500
 # Up to this many features are labelled with their values, and drawn large. The sizes are in millimetres.
 _MOST_LABELLED = 20
 _POINT_SIZE, _LONE_POINT_SIZE = 2.4, 4.5
+# The opacity at which streets and names can be read through a map.
+SEE_THROUGH = 0.7
 
 
 @dataclass(frozen=True)
@@ -56,11 +62,13 @@ class Style:
     limits: tuple[float, float] | None = None
     unit: str = "{subject}"
 
-    def apply(self, layer: Any) -> None:
+    def apply(self, layer: Any, unit: str = "") -> None:
         if isinstance(layer, QgsRasterLayer):
-            self._apply_to_raster(layer)
+            bands = self.bands_of(layer)
+            side = round(_SAMPLED_CELLS / math.sqrt(len(bands)))
+            self._apply_to_raster(layer, [sampled_cells(layer, band, side) for band in bands], unit)
         elif layer.isSpatial() and layer.fields().lookupField(self.field) >= 0:
-            self._apply_to_features(layer)
+            self._apply_to_features(layer, unit)
         layer.triggerRepaint()
 
     def bands_of(self, layer: Any) -> range:
@@ -81,13 +89,9 @@ class Style:
         places = f"coalesce(2 - floor(log10(abs({value}))), 0)"
         return f"format_number(round({value}, {places}), max({places}, 0))"
 
-    def _apply_to_raster(self, layer: Any) -> None:
-        provider, bands = layer.dataProvider(), self.bands_of(layer)
-        side = round(_SAMPLED_CELLS / math.sqrt(len(bands)))
-        stops = self._stops([_sampled_cells(layer, band, side) for band in bands], len(self.ramp))
-        colours = [QColor(colour) for colour in self.ramp]
-        inner = [QgsGradientStop(number / (len(colours) - 1), colour) for number, colour in enumerate(colours)][1:-1]
-        function = QgsColorRampShader(stops[0], stops[-1], QgsGradientColorRamp(colours[0], colours[-1], False, inner))
+    def _apply_to_raster(self, layer: Any, bands: list[np.ndarray], unit: str) -> None:
+        stops, colours = self._stops(bands, len(self.ramp)), [QColor(colour) for colour in self.ramp]
+        function = QgsColorRampShader(stops[0], stops[-1], gradient(self.ramp))
         labels = _readable_stops(stops)
         if self.limits is None:
             labels[0], labels[-1] = f"≤ {labels[0]}", f"≥ {labels[-1]}"
@@ -95,15 +99,18 @@ class Style:
         function.setLegendSettings(_legend(stops[0], stops[-1]))
         shader = QgsRasterShader(stops[0], stops[-1])
         shader.setRasterShaderFunction(function)
-        renderer = QgsSingleBandPseudoColorRenderer(provider, bands[-1], shader)
+        renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), self.bands_of(layer)[-1], shader)
         renderer.setClassificationMin(stops[0])
         renderer.setClassificationMax(stops[-1])
         layer.setRenderer(renderer)
 
-    def _apply_to_features(self, layer: Any) -> None:
+    def _values(self, layer: Any) -> np.ndarray:
         request = QgsFeatureRequest().setSubsetOfAttributes([self.field], layer.fields())
         cells = (feature[self.field] for feature in layer.getFeatures(request))
-        values = np.array([cell for cell in cells if isinstance(cell, (int, float))], float)
+        return np.array([cell for cell in cells if isinstance(cell, (int, float))], float)
+
+    def _apply_to_features(self, layer: Any, unit: str) -> None:
+        values = self._values(layer)
         # The sign of a change or an error is worth a colour, however few the features.
         if len(np.unique(values)) < (1 if self.ramp is ERRORS else len(self.ramp)):
             layer.setRenderer(QgsSingleSymbolRenderer(_symbol(layer, self.ramp[-2], _LONE_POINT_SIZE)))
@@ -126,7 +133,63 @@ class Style:
 
 
 @dataclass(frozen=True)
-class Quantiles(Style):
+class Prices(Style):
+    """A raster in classes with round breaks, through which the base map shows."""
+
+    ramp: Ramp = PRICES
+
+    def _apply_to_raster(self, layer: Any, bands: list[np.ndarray], unit: str) -> None:
+        lows, highs = zip(*map(robust_limits, bands))
+        classes = LegendClasses.between(min(lows), max(highs), self.ramp)
+        classes.draw_raster(
+            layer, self.bands_of(layer)[-1], classes.labels(readable_amount, self._short(unit)), self.ramp, SEE_THROUGH
+        )
+
+    def _short(self, unit: str) -> str:
+        return unit
+
+
+@dataclass(frozen=True)
+class Zones(Style):
+    """Polygons in the same classes, each with its value written on it."""
+
+    ramp: Ramp = PRICES
+    field: str = "value"
+
+    def _apply_to_features(self, layer: Any, unit: str) -> None:
+        self.draw(layer, unit, readable_amount, "")
+        layer.setOpacity(SEE_THROUGH)
+
+    def draw(self, layer: Any, unit: str, amount: Callable[[float, float], str], locale: str) -> None:
+        values = self._values(layer)
+        classes = LegendClasses.between(*robust_limits(values), self.ramp)
+        breaks = list(classes.breaks)
+        stops = [float(values.min(initial=breaks[0])), *breaks, float(values.max(initial=breaks[-1]))]
+        outline = {"outline_color": "white", "outline_width": "0.3"}
+        symbols = [QgsFillSymbol.createSimple({"color": colour.name(), **outline}) for colour in classes.colours]
+        ranges = list(map(QgsRendererRange, stops, stops[1:], symbols, classes.labels(amount, unit)))
+        layer.setRenderer(QgsGraduatedSymbolRenderer(self.field, ranges))
+        layer.setLabeling(
+            _labels(_whole_number(self.field, values, locale), 8, QgsPalLayerSettings.Placement.Horizontal)
+        )
+        layer.setLabelsEnabled(True)
+
+
+@dataclass(frozen=True)
+class Contours(Style):
+    ramp: Ramp = PRICES
+    field: str = "value"
+
+    def _apply_to_features(self, layer: Any, unit: str) -> None:
+        layer.setRenderer(QgsSingleSymbolRenderer(QgsLineSymbol.createSimple({"color": "#333333", "width": "0.25"})))
+        layer.setLabeling(
+            _labels(_whole_number(self.field, self._values(layer), ""), 8, QgsPalLayerSettings.Placement.Curved)
+        )
+        layer.setLabelsEnabled(True)
+
+
+@dataclass(frozen=True)
+class Quantiles(Prices):
     """The middle band. Without a unit, the legend names it."""
 
     unit: str = ""
@@ -137,11 +200,14 @@ class Quantiles(Style):
 
 
 @dataclass(frozen=True)
-class Change(Style):
+class Change(Prices):
     """Changes in per cent: blue for a fall and red for a rise."""
 
     ramp: Ramp = ERRORS
     unit: str = "change in %"
+
+    def _short(self, unit: str) -> str:
+        return "%"
 
     def _stops(self, bands: list[np.ndarray], count: int) -> list[float]:
         return change_stops(np.concatenate(bands), count).tolist()
@@ -152,10 +218,24 @@ class Change(Style):
 
 
 @dataclass(frozen=True)
+class Ratios(Style):
+    """Blue below the median ratio, and red above it."""
+
+    ramp: Ramp = ERRORS
+    field: str = "ratio"
+    unit: str = "estimate / price"
+
+    def _stops(self, bands: list[np.ndarray], count: int) -> list[float]:
+        middle = float(np.median(bands[0]))
+        reach = float(np.ptp(robust_limits(bands[0]))) / 2
+        return np.linspace(middle - reach, middle + reach, count).tolist()
+
+
+@dataclass(frozen=True)
 class Highlight(Style):
     """An outline in a colour for each value of `field`, wide enough to show around the sale that is drawn over it."""
 
-    def apply(self, layer: Any) -> None:
+    def apply(self, layer: Any, unit: str = "") -> None:
         if not layer.isSpatial() or layer.fields().lookupField(self.field) < 0:
             return
         request = QgsFeatureRequest().setSubsetOfAttributes([self.field], layer.fields())
@@ -170,9 +250,10 @@ class Highlight(Style):
         layer.triggerRepaint()
 
 
-def _sampled_cells(layer: Any, band: int, side: int) -> np.ndarray:
+def sampled_cells(layer: Any, band: int, side: int) -> np.ndarray:
     block = layer.dataProvider().block(band, layer.extent(), min(layer.width(), side), min(layer.height(), side))
-    values = np.frombuffer(bytes(block.data()), np.float32 if block.dataTypeSize() == 4 else float).astype(float)
+    block.convert(Qgis.DataType.Float64)
+    values = np.frombuffer(bytes(block.data()))
     return values[(values != block.noDataValue()) & (values > -1e38)]
 
 
@@ -186,18 +267,30 @@ def _symbol(layer: Any, colour: str, point_size: float) -> Any:
     return symbol
 
 
-def _labels(expression: str) -> Any:
+def _whole_number(field: str, values: np.ndarray, locale: str) -> str:
+    """Return the expression for values that are rounded already. An empty `locale` is the user's."""
+    places = next((each for each in range(6) if np.allclose(values, values.round(each), rtol=1e-9, atol=0)), 3)
+    language = f", {QgsExpression.quotedString(locale)}" if locale else ""
+    places *= np.abs(values).min(initial=np.inf) <= 100
+    return f"format_number({QgsExpression.quotedColumnRef(field)}, {places}{language})"
+
+
+def _labels(expression: str, size: float = 12, placement: Any = None) -> Any:
     """Return black labels on a white halo."""
     halo, text, settings = QgsTextBufferSettings(), QgsTextFormat(), QgsPalLayerSettings()
     halo.setEnabled(True)
-    halo.setSize(1.2)
+    halo.setSize(size / 10)
     text.setBuffer(halo)
-    text.setSize(12)
+    text.setSize(size)
     text.setColor(QColor("black"))
     settings.setFormat(text)
     settings.fieldName = expression
     settings.isExpression = True
-    settings.dist = 2.5
+    if placement is None:
+        settings.dist = 2.5
+    else:
+        settings.placement = placement
+        settings.lineSettings().setPlacementFlags(QgsLabeling.LinePlacementFlag.OnLine)
     return QgsVectorLayerSimpleLabeling(settings)
 
 

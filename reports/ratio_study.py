@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.market.ratio_study import RatioLimits, value_proxy
+from ..core.market.ratio_study import RatioLimits, strata_table, value_proxy
 from .plots.chart import Chart
 from .plots.marks import Bars, Curve, Dots, Mark
 from .report import Report
@@ -17,6 +17,12 @@ LABELS = {
     "cod": ("COD", 1, "Uniformity: the mean deviation from the median ratio, in per cent of it."),
     "prd": ("PRD", 3, "Above 1, dear properties are valued lower, for their price, than cheap ones."),
     "prb": ("PRB", 3, "The relative change in the ratio when the value doubles."),
+    "vei": ("VEI", 1, "The dearest stratum's median ratio less the cheapest's, in per cent of the median ratio."),
+    "weighted_mean": (
+        "Weighted mean",
+        3,
+        "All the estimates over all the prices, in which dear properties count for more.",
+    ),
     "mdape": ("Median absolute error (%)", 1, "Half of the estimates are nearer to the price than this."),
     "within_10": ("Share within 10%", 3, "Of the price, from 0 to 1."),
     "within_20": ("Share within 20%", 3, "Of the price, from 0 to 1."),
@@ -32,6 +38,10 @@ def add_ratio_study(
     confidence: float,
 ) -> None:
     report.heading("All sales")
+    if table["trimmed"][0]:
+        report.paragraph(
+            f"Outlying ratios that were trimmed: {table['trimmed'][0]:,}. Sales that remain: {table['sales'][0]:,}."
+        )
     report.paragraph(
         "A ratio is the estimate over the price. A verdict compares a statistic with the limits set for this run, and "
         "certifies nothing; 'possibly' means that the interval doesn't rule out a value within them."
@@ -56,15 +66,55 @@ def add_ratio_study(
     )
     report.plot(_histogram(ratios, median, span), "Histogram of the ratios")
     report.plot(_against_value(value_proxy(prices, estimates, median), ratios, median, span), "Ratio against value")
+    _add_strata(report, strata_table(prices, estimates, confidence))
     if len(table["group"]) > 1:
         _add_groups(report, table, limits)
+
+
+def _add_strata(report: Report, table: dict[str, np.ndarray]) -> None:
+    rows = range(len(table["stratum"]))
+    if len(rows) > 1:
+        ends = {
+            label: [float(f"{each:.3g}") for each in table[name]]
+            for label, name in (("Value from", "from_value"), ("To", "to_value"))
+        }
+        figures = {
+            LABELS[name][0]: [_cell(table, name, row) for row in rows]
+            for name in ("median_ratio", "weighted_mean", "cod")
+        }
+        report.heading("By value")
+        report.table({**ends, "Sales": table["sales"], **figures})
+
+
+def add_clusters(report: Report, finding: str, points: np.ndarray, side: np.ndarray) -> None:
+    report.heading("By place")
+    report.paragraph(finding)
+    marks = [
+        Dots(*points[side == number].T, series, name, 1.5 if len(points) > 3000 else 2.5, 0.8 if number else 0.3)
+        for number, series, name in (
+            (0, None, "No cluster"),
+            (-1, 0, "Cluster of low ratios"),
+            (1, 1, "Cluster of high ratios"),
+        )
+        if (side == number).any()
+    ]
+    low, high = np.quantile(points, [0.002, 0.998], axis=0)
+    chart = Chart(marks=marks, map_bounds=(*(low - 1), *(high + 1)))
+    report.plot(chart, "Clusters of ratios", whole_width=True, height=520)
 
 
 def _add_groups(report: Report, table: dict[str, np.ndarray], limits: RatioLimits) -> None:
     rows = range(len(table["group"]))
     report.heading("By group")
     names = {"Group": table["group"], "Sales": table["sales"]}
-    for statistics in (("median_ratio", "cod"), ("prd", "prb"), ("mdape", "within_10", "within_20")):
+    if table["trimmed"].any():
+        names["Trimmed"] = table["trimmed"]
+    for statistics in (
+        ("median_ratio", "cod"),
+        ("prd", "prb"),
+        ("vei", "weighted_mean"),
+        ("mdape", "within_10", "within_20"),
+    ):
         columns: dict[str, object] = dict(names)
         for name in statistics:
             columns[LABELS[name][0]] = [_cell(table, name, row) for row in rows]

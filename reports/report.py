@@ -72,15 +72,13 @@ class Report:
         if not image.isNull():
             scale = min(_LOGO_SIZE[0] / image.width(), _LOGO_SIZE[1] / image.height())
             picture = _image(logo, firm, round(scale * image.width()), round(scale * image.height()), "logo")
-        name = f'<div class="firm">{escape(firm)}</div>' if firm else ""
-        heading = f'<div class="title">{escape(title)}</div>{name}'
-        self._parts.append(f'<table><tr><td>{heading}</td><td class="number">{picture}</td></tr></table>')
+        rows = [f'<td class="title">{escape(title)}</td><td class="number">{picture}</td>']
+        rows += [f'<td class="firm">{escape(firm)}</td><td></td>'] * bool(firm)
+        self._parts.append(_table(rows))
 
     def signature(self, left: str, right: str, name: str) -> None:
-        # A cell has several paragraphs and no line breaks, which Qt writes to OpenDocument with a tab before them.
-        room = "<div>&nbsp;</div>" * 3 + f"<div>{'_' * 36}</div>"
-        cells = (f'<td width="50%">{room}<div>{escape(label)}</div><div>{escape(who)}</div></td>' for label, who in ((left, ""), (right, name)))
-        self._parts.append(f"<table><tr>{''.join(cells)}</tr></table>")
+        pairs = [("\N{NO-BREAK SPACE}",) * 2] * 2 + [("_" * 36,) * 2, (left, right)] + [("", name)] * bool(name)
+        self._parts.append(_table(["".join(f'<td width="50%">{escape(cell)}</td>' for cell in pair) for pair in pairs]))
 
     def facts(self, facts: Sequence[tuple[str, str]]) -> None:
         """Names and values, in two columns. Those without a value are left out."""
@@ -91,7 +89,7 @@ class Report:
         ]
         half = (len(cells) + 1) // 2
         rows = zip_longest(cells[:half], cells[half:], fillvalue="<td></td><td></td>")
-        self._parts.append("<table>" + "".join(f"<tr>{left}{right}</tr>" for left, right in rows) + "</table>")
+        self._parts.append(_table([left + right for left, right in rows]))
 
     def grid(self, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
         """A table of texts whose first column names the rows, and whose last row is their total."""
@@ -100,21 +98,26 @@ class Report:
     def listing(
         self, header: Sequence[str], rows: Sequence[Sequence[str]], numbers: Sequence[int], has_total: bool = False
     ) -> None:
-        """A table of texts, of which the columns `numbers` are figures. Above a line break stands a fact, in grey."""
+        """A table of texts, of which the columns `numbers` are figures. Above a line break in one stands a fact, in grey."""
 
-        def line(tag: str, cells: Sequence[str], style: str = "") -> str:
-            texts = []
-            for column, cell in enumerate(cells):
-                fact, _, text = cell.rpartition("\n") if column in numbers else ("", "", cell)
-                above = f'<div class="fact" align="right">{escape(fact)}</div>' if fact else ""
-                side = 'class="number"' if column in numbers else 'align="left"'
-                below = f'<div align="right">{escape(text)}</div>' if fact else escape(text)
-                texts.append(f"<{tag} {side}>{above}{below}</{tag}>")
-            return f"<tr{style}>{''.join(texts)}</tr>"
+        def line(tag: str, cells: Sequence[str], style: str = "", kind: str = "number") -> str:
+            sides = [f'class="{kind}"' if column in numbers else 'align="left"' for column in range(len(cells))]
+            return (
+                f"<tr{style}>"
+                + "".join(f"<{tag} {side}>{escape(cell)}</{tag}>" for side, cell in zip(sides, cells))
+                + "</tr>"
+            )
 
-        styles = [' class="shaded"' * (number % 2) for number in range(len(rows) - has_total)] + [' class="total"']
-        body = "\n".join(line("td", row, style) for row, style in zip(rows, styles))
-        self._parts.append(f"<table><thead>{line('th', header)}</thead><tbody>\n{body}</tbody></table>")
+        body = []
+        for number, row in enumerate(rows):
+            style = ' class="total"' if has_total and number == len(rows) - 1 else ' class="shaded"' * (number % 2)
+            if any("\n" in row[column] for column in numbers):
+                above, _, row = zip(*(cell.rpartition("\n") if "\n" in cell else (cell, "", "") for cell in row))
+                body.append(line("td", above, style, "number fact"))
+            body.append(line("td", row, style))
+        self._parts.append(
+            f"<table><thead>{line('th', header)}</thead><tbody>\n" + "\n".join(body) + "</tbody></table>"
+        )
 
     def paragraph(self, text: str) -> None:
         self._parts.append(f"<p>{escape(text)}</p>")
@@ -166,6 +169,11 @@ class Report:
         return template.substitute(
             title=escape(title), subject=_public(subject), body=body, footer=f"Made with {escape(made_with())}."
         )
+
+
+def _table(rows: Sequence[str]) -> str:
+    """Each cell has one line of text: Qt would write a second to OpenDocument as a further cell."""
+    return '<table class="plain">' + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
 
 
 def _image(png: str, description: str, width: int, height: int, kind: str) -> str:

@@ -16,6 +16,7 @@ from ...layers.reading.frame import Frame, FrameChoice
 from ...layers.reading.sales import Sales, SalesRequest, read_sales
 from ...layers.text.dates import DATE_ORDERS
 from ...layers.text.numbers import DECIMAL_MARKS
+from ..running.provenance import record_sales
 from ..running.run import Run
 from . import declare
 from .boundaries import with_boundaries
@@ -68,6 +69,10 @@ def row_parameters() -> list[Any]:
 
 def area_parameter() -> Any:
     return declare.field("AREA_FIELD", "Area", "If set, the price per unit of this area is predicted.")
+
+
+def unit_parameter() -> Any:
+    return declare.text("UNIT", "Unit", "For the legend and the metadata, such as EUR/m². Empty: the field's name.")
 
 
 def decimal_mark_parameter() -> Any:
@@ -125,6 +130,7 @@ def read_input(
     choice = frame or FrameChoice(run.crs("CRS"), run.context.transformContext())
     sales = read_sales(run.source("INPUT"), request, column_reader(run), choice, run.progress(0, done_at), may_be_empty)
     run.pass_on(sales.notes)
+    record_sales(run, sales)
     return with_boundaries(run, sales)
 
 

@@ -20,11 +20,13 @@ from qgis.core import (
     QgsProcessingParameterField,
     QgsProcessingParameterFile,
     QgsProcessingParameterFileDestination,
+    QgsProcessingParameterMapLayer,
     QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterRasterLayer,
     QgsProcessingParameterString,
+    QgsProcessingParameterVectorLayer,
     QgsUnitTypes,
 )
 
@@ -88,6 +90,15 @@ def source(name: str, label: str, help_text: str, types: Sequence[Any] = (POINTS
 
 def raster(name: str, label: str, help_text: str) -> Any:
     return _finished(QgsProcessingParameterRasterLayer(name, label), help_text)
+
+
+def vector(name: str, label: str, help_text: str) -> Any:
+    return _finished(QgsProcessingParameterVectorLayer(name, label, [POINTS, POLYGONS]), help_text)
+
+
+def map_layer(name: str, label: str, help_text: str) -> Any:
+    kinds = [QgsProcessing.SourceType.TypeRaster, POLYGONS]
+    return _finished(QgsProcessingParameterMapLayer(name, label, types=kinds), help_text)
 
 
 def rasters(name: str, label: str, help_text: str) -> Any:

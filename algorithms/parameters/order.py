@@ -10,7 +10,7 @@ _BY_NEED = (
     # What is predicted, and from what.
     "MODEL MODELS AREA_FIELD REFERENCE RASTERS CLASS_RASTERS SECONDARY SECONDARY_FIELDS TREND_DEGREE BOUNDARIES",
     # What is drawn, and what the outputs mean.
-    "EXTENT TEMPLATE BACK_TRANSFORM CONFIDENCE THRESHOLD THRESHOLDS QUANTILES CARRY_TREND",
+    "UNIT EXTENT TEMPLATE BACK_TRANSFORM CONFIDENCE THRESHOLD THRESHOLDS QUANTILES CARRY_TREND",
     # The algorithm's own settings keep their order here.
     "*",
     # Overruling the cleaning and the safeguards.

@@ -29,6 +29,7 @@ from ..parameters.order import by_need
 from ..parameters.unused import warn_of_unused
 from .closing import write_report
 from .loading import load_on_completion
+from .provenance import store_provenance
 from .run import Run, out_of_range, unreadable_number
 
 # The toolbox sorts its groups by name, so the one to start with needs a name that comes first.
@@ -38,6 +39,7 @@ MAPS = "Price maps"
 PREDICTION = "Prediction and validation"
 PREPARATION = "Preparing sales"
 VALUATION = "Valuation"
+RESULTS = "For the client"
 
 
 class KrigAlgorithm(QgsProcessingAlgorithm):
@@ -126,6 +128,7 @@ class KrigAlgorithm(QgsProcessingAlgorithm):
             with thread_limit(threads), listening(run.progress()):
                 self.execute(run)
             write_report(run)
+            store_provenance(run)
             run.progress()(1.0)
             run.outputs.publish()
             load_on_completion(run)

@@ -24,7 +24,14 @@ from .sinks import write_table
 
 
 def left_out_errors(run: Run, predictor: Predictor, samples: Samples, progress: Progress) -> Errors:
-    return Errors.of(predictor.leave_one_out(progress=progress), samples.values, read_median(run), read_confidence(run))
+    errors = Errors.of(
+        predictor.leave_one_out(progress=progress), samples.values, read_median(run), read_confidence(run)
+    )
+    # A record and its copy predict each other, which says nothing of a new sale.
+    tested = np.isfinite(errors.predicted) & ~samples.have_copies()
+    if tested.any() and (errors.observed > 0).all():
+        run.record(error=f"{100 * np.median(np.abs(errors.predicted / errors.observed - 1)[tested]):.1f}")
+    return errors
 
 
 def report_fit(

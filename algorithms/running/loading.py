@@ -16,7 +16,9 @@ from qgis.core import (
 from qgis.PyQt import sip
 
 from ...layers import tree
+from ...layers.provenance import Provenance
 from ...layers.styles import Style
+from .provenance import provenance_of
 from .run import Run
 
 _RASTER = "rasterDestination"
@@ -40,10 +42,12 @@ class _Group:
 
 
 class _Arrival(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, group: _Group, project: Any, definition: Any, number: int, style: Any, unit: str) -> None:
+    def __init__(
+        self, group: _Group, project: Any, definition: Any, number: int, style: Any, about: Provenance
+    ) -> None:
         super().__init__()
         self.group, self.number = group, number
-        self._project, self._style, self._unit = project, style, unit
+        self._project, self._style, self._about, self._unit = project, style, about, about.unit
         # From the top: features, the rasters that would hide them, and tables.
         is_raster = definition.type() == _RASTER
         self.is_table = not is_raster and definition.dataType() == QgsProcessing.SourceType.TypeVector
@@ -52,7 +56,8 @@ class _Arrival(QgsProcessingLayerPostProcessorInterface):
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
         root = self._project.layerTreeRoot()
         if self._style is not None:
-            self._style.apply(layer)
+            self._style.apply(layer, self._unit)
+        self._about.put_on(layer)
         # The steps of a model load together, and its last step has the result that counts.
         processors = [details.postProcessor() for details in context.layersToLoadOnCompletion().values()]
         together = [each for each in processors if isinstance(each, _Arrival)] or [self]
@@ -74,7 +79,7 @@ _arrivals: list[_Arrival] = []
 def load_on_completion(run: Run) -> None:
     """Tell QGIS to load the outputs that the user wants opened."""
     algorithm, outputs = run.algorithm, run.outputs
-    subject = " per ".join(filter(None, [run.text("FIELD"), run.text("AREA_FIELD")]))
+    subject = run.provenance.subject
     name = ": ".join(filter(None, [algorithm.displayName().split(" (")[0], subject]))
     group = _Group(name, time.time(), outputs.sales_id, algorithm.redraws_sales, tuple(outputs.reopened))
     _arrivals[:] = [each for each in _arrivals if not sip.isdeleted(each)]
@@ -85,7 +90,8 @@ def load_on_completion(run: Run) -> None:
         if project is None or output not in outputs.results or definition.type() == "fileDestination":
             continue
         style: Style | None = algorithm.styles.get(output)
-        unit = style.unit.format(subject=subject, threshold=run.text("THRESHOLD")) if style else ""
+        about = provenance_of(run, definition)
+        unit = about.unit
         if definition.type() == _RASTER:
             title = f"{definition.description()} of {subject}"
         else:
@@ -93,5 +99,5 @@ def load_on_completion(run: Run) -> None:
             title = f"{definition.description()} ({unit})" if unit else definition.description()
         details = QgsProcessingContext.LayerDetails(value.destinationName or title, project, output)
         run.context.addLayerToLoadOnCompletion(outputs.results[output], details)
-        _arrivals.append(_Arrival(group, project, definition, number, style, unit))
+        _arrivals.append(_Arrival(group, project, definition, number, style, about))
         run.context.layerToLoadOnCompletionDetails(outputs.results[output]).setPostProcessor(_arrivals[-1])

@@ -15,14 +15,15 @@ from ...core.kriging.predictor import Predictor
 from ...core.methods.method import fit_predictor
 from ...core.methods.table import METHODS
 from ...core.support.errors import KrigError
-from ...layers.ramps import ERRORS, PRICES, UNCERTAINTY
-from ...layers.styles import Style
+from ...layers.ramps import ERRORS, UNCERTAINTY
+from ...layers.styles import Prices, Style
 from ...layers.writing.maps import Band, Picture
 from ...reports.report import Report
 from ...reports.sections import add_maps
 from ..parameters import declare
+from ..parameters.attributes import reference_in_words
 from ..parameters.boundaries import boundaries_parameter
-from ..parameters.data import data_parameters
+from ..parameters.data import data_parameters, unit_parameter
 from ..parameters.grid import grid_parameters, read_canvas
 from ..parameters.method import (
     back_transform_parameter,
@@ -40,7 +41,7 @@ from ..parameters.saved_market import with_saved_market, write_fitted
 from ..parameters.training_data import TrainingData, read_training_data
 from .advice import advise, warn_if_flat
 from .base import MAPS, KrigAlgorithm
-from .fit_report import report_fit
+from .fit_report import left_out_errors, report_fit
 from .rasters import at_cells, write_rasters
 from .run import Run
 from .suspects import SUSPECTS_STYLE, show_cleaning, suspects_output
@@ -74,7 +75,7 @@ class MapResult:
 class MapAlgorithm(KrigAlgorithm):
     section = MAPS
     styles = {
-        **dict.fromkeys(("OUTPUT", "OUTPUT_LOWER", "OUTPUT_UPPER", "OUTPUT_TREND"), Style(PRICES)),
+        **dict.fromkeys(("OUTPUT", "OUTPUT_LOWER", "OUTPUT_UPPER", "OUTPUT_TREND"), Prices()),
         "OUTPUT_UNCERTAINTY": Style(UNCERTAINTY, unit="± % of the prediction"),
         "OUTPUT_VARIANCE": Style(UNCERTAINTY, unit="({subject})²"),
         "OUTPUT_STDDEV": Style(UNCERTAINTY),
@@ -127,6 +128,7 @@ class MapAlgorithm(KrigAlgorithm):
             *search_parameters(),
             back_transform_parameter("", int(entry.usually_gives_median)),
             confidence_parameter(),
+            unit_parameter(),
             declare.number("THRESHOLD", "Threshold", "The value for the raster of the probability of exceeding it."),
             declare.raster_output("OUTPUT", "Prediction", "The mean or median price, in the field's unit.", usual=True),
             declare.raster_output("OUTPUT_UNCERTAINTY", "Uncertainty (± %)", spread_help, usual=robust),
@@ -160,6 +162,7 @@ class MapAlgorithm(KrigAlgorithm):
         data = replace(data, sales=show_cleaning(run, data.sales, predictor, data.covariates))
         bands.update(self.own_results(run, data, predictor.plain))
         self.describe(run, predictor)
+        run.record(reference=reference_in_words(run, predictor.plain.design))
 
         predict = at_cells(partial(predictor.predict, with_variance=with_variance), data.covariates)
         pictures = canvas.pictures(_PICTURED) if run.report else []
@@ -168,7 +171,10 @@ class MapAlgorithm(KrigAlgorithm):
         run.pass_on(data.covariates.notes())
         if run.report:
             self.add_to_report(run, run.report, MapResult(data, predictor, read_median(run), pictures))
-        self.after_maps(run, data, predictor.plain)
+        elif predictor.description.has_local_uncertainty:
+            # The sales have been left out already, so the map's validated error costs little more.
+            left_out_errors(run, predictor, data.samples, run.progress(0, 0))
+        self.after_maps(run, data, predictor)
 
 
 def trend_outputs(trend: str) -> list[Any]:

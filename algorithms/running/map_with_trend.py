@@ -30,6 +30,7 @@ class MapWithTrend(MapAlgorithm):
     def after_maps(self, run: Run, data: TrainingData, predictor: Any) -> None:
         if not (run.report or run.outputs.wants("OUTPUT_COEFFICIENTS")):
             return
+        predictor = predictor.plain
         frame, transform = data.sales.frame, predictor.transform
         trend = global_trend(predictor, read_seed(run), run.progress(0, 0))
         run.pass_on(trend.notes)

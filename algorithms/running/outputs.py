@@ -21,10 +21,12 @@ from ...core.data.grid import AffineGrid, Grid
 from ...core.support.errors import KrigError
 from ...core.support.files import DraftFile, publish, writing
 from ...layers.compatibility import is_null
+from ...layers.provenance import path_of
 from ...layers.reopening import with_files_closed
 from ...layers.writing.geopackage import GeoPackageUpdate, TableAddress, require_updatable
 from ...layers.writing.raster_formats import raster_driver
 from ...layers.writing.rasters import RasterWriter
+from ...layers.writing.side_files import Written
 
 # The destination of features that the user has mapped onto an existing layer.
 APPENDED = "append:"
@@ -46,8 +48,9 @@ class Outputs:
         # What was asked for: a path, or a layer in memory or in a database.
         self.destinations: dict[str, str] = {}
         self.results: dict[str, Any] = {}
+        self.written: dict[str, Written] = {}
         # Ids of layers: the one of the sales, and those that showed the files that were replaced.
-        self.sales_id = ""
+        self.sales_id = self.sales_path = ""
         self.reopened: list[str] = []
 
     def reserve(self) -> None:
@@ -88,12 +91,15 @@ class Outputs:
         """Where to write an output that is a file. The writer then enters its destination in `results`."""
         return self._drafts[name].path if name in self._drafts else None
 
+    def draft_package(self, name: str) -> Path | None:
+        """For a table of a GeoPackage, return the draft that it is written to."""
+        address = TableAddress.of(self.destinations[name])
+        return self._packages[_identity(address.path)].path if address and address.is_in_geopackage else None
+
     def draft_table(self, name: str) -> tuple[str, str] | None:
         """For a table of a GeoPackage, return the destination to write to, and its source once it is published."""
-        address = TableAddress.of(self.destinations[name])
-        if address is None or not address.is_in_geopackage:
-            return None
-        return address.destination_in(self._packages[_identity(address.path)].path), address.layer_source
+        address, package = TableAddress.of(self.destinations[name]), self.draft_package(name)
+        return (address.destination_in(package), address.layer_source) if address and package else None
 
     def write_text(self, name: str, text: str) -> None:
         if name in self._drafts:
@@ -166,7 +172,7 @@ class Outputs:
         files = {}
         for definition in self._algorithm.parameterDefinitions():
             value, kind = self._parameters.get(definition.name()), definition.type()
-            if is_null(value) or kind not in ("file", "source", "raster", "multilayer"):
+            if is_null(value) or kind not in ("file", "source", "raster", "multilayer", "layer", "vector"):
                 continue
             if kind == "file":
                 places = [(QgsProcessingParameters.parameterAsFile(definition, value, self._context), "")]
@@ -178,7 +184,7 @@ class Outputs:
                 layers = QgsProcessingParameters.parameterAsLayerList(definition, value, self._context)
                 places = list(map(_place_of, layers))
                 if layers and definition.name() == "INPUT":
-                    self.sales_id = layers[0].id()
+                    self.sales_id, self.sales_path = layers[0].id(), path_of(layers[0])
             for path, table in places:
                 if path:
                     files[_identity(path), table] = f"the input `{definition.name()}`"

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
-from qgis.core import QgsProcessingParameterNumber, QgsProcessingParameters, QgsProperty
+from qgis.core import QgsProcessingParameterNumber, QgsProcessingParameters, QgsProcessingUtils, QgsProperty
 from qgis.PyQt.QtCore import QDate, QDateTime
 
 from ...core.support.errors import Cancelled, KrigError
@@ -16,6 +17,7 @@ from ...core.support.progress import Progress, stage
 from ...layers.compatibility import is_null
 from ...layers.credentials import without_secrets
 from ...layers.crs import empty_crs_cache, lasting
+from ...layers.provenance import Provenance
 from ...reports.report import Report
 from .labels import labels_for
 from .outputs import Outputs
@@ -37,6 +39,7 @@ class Run:
         # Worded for the user already.
         self.notes: list[Note] = []
         self.report: Report | None = None
+        self.provenance = Provenance()
         self._shown = 0.0
 
     def begin(self) -> None:
@@ -44,6 +47,7 @@ class Run:
         if complaint := unreadable_number(self.algorithm, self.parameters, self.context):
             raise KrigError(complaint)
         self.outputs.reserve()
+        self.record(sales_path=self.outputs.sales_path)
         self.report = Report(self.progress(0, 0)) if self.outputs.wants("OUTPUT_REPORT") else None
 
     def has(self, name: str) -> bool:
@@ -108,6 +112,20 @@ class Run:
         if layer is None and self.has(name):
             raise KrigError(self.algorithm.invalidRasterError(self.parameters, name))
         return layer
+
+    def layer(self, name: str) -> Any:
+        layer = self._read("Layer", name)
+        if layer is None and self.has(name):
+            raise KrigError(f"`{name}` is no layer that QGIS can open.")
+        return layer
+
+    def readable(self, layer: Any) -> Any:
+        """Return a layer's features as a source, as a parameter would give them."""
+        return QgsProcessingUtils.variantToSource(layer, self.context)
+
+    def record(self, **facts: str) -> None:
+        """Note what the results are to say of themselves."""
+        self.provenance = replace(self.provenance, **facts)
 
     def layers(self, name: str) -> list[Any]:
         return self._read("LayerList", name) or []

@@ -16,6 +16,7 @@ from ...core.support.progress import Progress, unwatched
 from ...layers.compatibility import new_field
 from ...layers.reading.frame import crs_of
 from ...layers.writing.keys import plan_key
+from ...layers.writing.side_files import Written
 from ...layers.writing.stored_crs import notes_on_vector_crs
 from ...layers.writing.vectors import (
     Columns,
@@ -38,7 +39,7 @@ def write_table(
     """Write arrays of one length as fields. NaN becomes NULL."""
     if run.outputs.wants(name):
         rows = zip(geometries or repeat(None), plain_rows(columns))
-        write_rows(run, name, fields_for(columns), rows, shape or Shape())
+        write_rows(run, name, fields_for(columns), rows, shape or Shape(), columns)
 
 
 def write_features(run: Run, name: str, source: Any, feature: np.ndarray, columns: Columns, progress: Progress) -> None:
@@ -58,16 +59,26 @@ def write_features(run: Run, name: str, source: Any, feature: np.ndarray, column
     # A failure's traceback would keep the reading open, and after a few of those QGIS waits for the file for ever.
     with closing(copied_rows(source, feature, columns, plan.key, progress)) as rows:
         shape = Shape(source.wkbType(), crs_of(source))
-        write_rows(run, name, own + fields_for(columns), rows, shape, keeps_key=plan.key is not None)
+        write_rows(run, name, own + fields_for(columns), rows, shape, columns, keeps_key=plan.key is not None)
 
 
 def write_rows(
-    run: Run, name: str, fields: list[Any], rows: Iterable[Row], shape: Shape, keeps_key: bool = False
+    run: Run,
+    name: str,
+    fields: list[Any],
+    rows: Iterable[Row],
+    shape: Shape,
+    columns: Columns | None = None,
+    keeps_key: bool = False,
 ) -> None:
+    """`columns` are those of the rows that the output's style may go by."""
     outputs = run.outputs
     destination = outputs.destinations[name]
     draft = outputs.draft_path(name)
     writer = RowWriter(destination, draft is not None, fields, shape)
+    style = run.algorithm.styles.get(name)
+    styled = None if style is None or style.field not in (columns or {}) else np.asarray((columns or {})[style.field])
+    outputs.written[name] = Written(writer.fields, Shape(shape.wkb_type, writer.crs), styled)
 
     def write(target: str, rows: Iterable[Row], progress: Progress) -> int:
         # QGIS would log a refused row with the destination's whole address. The writer reports it anyway.

@@ -5,9 +5,10 @@ With the ratios r = estimate / price, and m their median:
     coefficient of dispersion     COD = 100 · mean|r − m| / m
     price-related differential    PRD = mean r / (Σ estimate / Σ price)
     price-related bias            PRB = the slope of (r − m) / m on log₂((price + estimate / m) / 2)
+    vertical equity indicator     VEI = 100 · (the dearest stratum's median r − the cheapest's) / m
 
-Source: International Association of Assessing Officers (2013), Standard on Ratio Studies. Each function names the
-method of its own confidence interval.
+Source: International Association of Assessing Officers (2013), Standard on Ratio Studies; for VEI, Appendix E of its
+exposure draft of May 2026. Each function names the method of its own confidence interval.
 """
 
 from __future__ import annotations
@@ -27,8 +28,14 @@ from ..support.progress import Progress, unwatched
 
 OVERALL = "(all)"
 FEWEST_IN_GROUP = 5
-STATISTICS = ("median_ratio", "cod", "prd", "prb", "mdape", "within_10", "within_20")
-CUSTOMARY_LIMITS = {"median_ratio": (0.90, 1.10), "cod": (5.0, 15.0), "prd": (0.98, 1.03), "prb": (-0.05, 0.05)}
+STATISTICS = ("median_ratio", "cod", "prd", "prb", "mdape", "within_10", "within_20", "weighted_mean", "vei")
+CUSTOMARY_LIMITS = {
+    "median_ratio": (0.90, 1.10),
+    "cod": (5.0, 15.0),
+    "prd": (0.98, 1.03),
+    "prb": (-0.05, 0.05),
+    "vei": (-10.0, 10.0),
+}
 TOO_FEW = "too few sales"
 # Keeps rounding from pushing a value that is exactly on a limit, such as 110 / 100, over it.
 _ROUNDING = 1e-12
@@ -58,11 +65,12 @@ class Statistic(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RatioTable:
-    """`table` has the overall row first; `used` marks the rows that entered it."""
+    """`table` has the overall row first; `used` marks the rows that entered it, and `trimmed` the outliers that didn't."""
 
     table: dict[str, np.ndarray]
     used: np.ndarray
     notes: tuple[Note, ...]
+    trimmed: np.ndarray
 
 
 def ratio_study(
@@ -73,8 +81,12 @@ def ratio_study(
     limits: RatioLimits = CUSTOMARY_LIMITS,
     fewest: int = FEWEST_IN_GROUP,
     progress: Progress = unwatched,
+    trim: float | None = None,
 ) -> RatioTable:
-    """`groups` are texts, empty where unknown. A group of under `fewest` usable sales gets a row with no statistics."""
+    """`groups` are texts, empty where unknown. A group of under `fewest` usable sales gets a row with no statistics.
+
+    A ratio is trimmed if it lies over `trim` interquartile ranges beyond its group's nearer quartile.
+    """
     if not 0 < confidence < 100:
         raise KrigError("`CONFIDENCE` must lie between 0 and 100 per cent.")
     # Below 1e-30 a value is 0 but for rounding, and its ratio's square could overflow.
@@ -85,6 +97,12 @@ def ratio_study(
     members = [(OVERALL, np.arange(len(prices)))]
     if groups is not None:
         members += _members(groups)
+    trimmed = np.zeros(len(prices), bool)
+    for _, rows in (members[1:] or members) if trim else ():
+        rows = rows[used[rows]]
+        if len(rows) >= fewest:
+            trimmed[rows] = _are_outliers(estimates[rows] / prices[rows], trim or 0.0)
+    left_out, used = np.array([np.sum(~used[rows]) for _, rows in members]), used & ~trimmed
     counts = np.array([used[rows].sum() for _, rows in members])
     enough = counts >= fewest
     # By group and statistic: the value, and the lower and upper end of its interval.
@@ -103,7 +121,7 @@ def ratio_study(
     table: dict[str, Any] = {
         "group": np.array([name for name, _ in members], object),
         "sales": counts,
-        "left_out": np.array([len(rows) for _, rows in members]) - counts,
+        "left_out": left_out,
     }
     for number, name in enumerate(STATISTICS):
         intervals = found[:, number]
@@ -111,7 +129,41 @@ def ratio_study(
         if name in limits:
             verdicts = [Statistic(*row).verdict(*limits[name]) for row in intervals]
             table[f"{name}_verdict"] = np.where(enough, verdicts, TOO_FEW)
-    return RatioTable(table, used, tuple(notes))
+    table["trimmed"] = np.array([trimmed[rows].sum() for _, rows in members])
+    return RatioTable(table, used, tuple(notes), trimmed)
+
+
+def _are_outliers(ratios: np.ndarray, ranges: float) -> np.ndarray:
+    """The standard's quartiles have the ranks (n + 1) / 4 and 3 (n + 1) / 4. If they are equal, they show no spread."""
+    count = len(ratios)
+    low, high = np.interp(np.array([0.25, 0.75]) * (count + 1), np.arange(1, count + 1), np.sort(ratios))
+    reach = ranges * (high - low) + _ROUNDING
+    return ((ratios < low - reach) | (ratios > high + reach)) & (high - low > _ROUNDING)
+
+
+def value_strata(prices: np.ndarray, estimates: np.ndarray) -> list[np.ndarray]:
+    """Return the rows of each stratum, the cheapest first: halves from 20 sales, quarters from 51, and tenths from 501."""
+    count = 10 if len(prices) > 500 else 4 if len(prices) > 50 else 2 if len(prices) >= 20 else 1
+    values = value_proxy(prices, estimates, float(np.median(estimates / prices)))
+    stratum = np.searchsorted(np.quantile(values, np.arange(1, count) / count), values)
+    return [np.flatnonzero(stratum == number) for number in np.unique(stratum)]
+
+
+def strata_table(prices: np.ndarray, estimates: np.ndarray, confidence: float) -> dict[str, np.ndarray]:
+    strata, values = (
+        value_strata(prices, estimates),
+        value_proxy(prices, estimates, float(np.median(estimates / prices))),
+    )
+    found = [ratio_statistics(prices[rows], estimates[rows], confidence) for rows in strata]
+    table = {
+        "stratum": np.arange(1, len(strata) + 1),
+        "from_value": np.array([values[rows].min() for rows in strata]),
+        "to_value": np.array([values[rows].max() for rows in strata]),
+        "sales": np.array([len(rows) for rows in strata]),
+    }
+    for name in ("median_ratio", "weighted_mean", "cod"):
+        table[name], table[f"{name}_lower"], table[f"{name}_upper"] = np.array([each[name] for each in found]).T
+    return table
 
 
 def ratio_statistics(prices: np.ndarray, estimates: np.ndarray, confidence: float) -> dict[str, Statistic]:
@@ -134,6 +186,8 @@ def ratio_statistics(prices: np.ndarray, estimates: np.ndarray, confidence: floa
         "mdape": _median(100 * errors, tail),
         "within_10": _share(errors <= 0.1 + _ROUNDING, tail),
         "within_20": _share(errors <= 0.2 + _ROUNDING, tail),
+        "weighted_mean": _weighted_mean(prices, estimates, tail),
+        "vei": _vertical_equity([np.sort(ratios[rows]) for rows in value_strata(prices, estimates)], level.value, tail),
     }
 
 
@@ -193,6 +247,25 @@ def _bias(values: np.ndarray, deviations: np.ndarray, tail: float) -> Statistic:
     residuals = deviations - deviations.mean() - slope * doublings
     margin = -special.stdtrit(count - 2, tail) * np.linalg.norm(doublings * residuals / one_minus_leverage) / squares
     return Statistic(slope, slope - margin, slope + margin)
+
+
+def _weighted_mean(prices: np.ndarray, estimates: np.ndarray, tail: float) -> Statistic:
+    """Return Σ estimate / Σ price, with the interval of a ratio estimator (Cochran, 1977)."""
+    count, value = len(prices), float(estimates.sum() / prices.sum())
+    if count < 2:
+        return Statistic(value)
+    error = np.linalg.norm((estimates - value * prices) / prices.sum()) * math.sqrt(count / (count - 1))
+    margin = -special.stdtrit(count - 1, tail) * error
+    return Statistic(value, value - margin, value + margin)
+
+
+def _vertical_equity(strata: list[np.ndarray], median: float, tail: float) -> Statistic:
+    """Return VEI. Its limits are the least and the greatest gap between the two medians' intervals, as the draft tests it."""
+    if len(strata) < 2:
+        return Statistic()
+    cheap, dear = _median(strata[0], tail), _median(strata[-1], tail)
+    gaps = dear.value - cheap.value, dear.lower - cheap.upper, dear.upper - cheap.lower
+    return Statistic(*(100 * gap / median for gap in gaps))
 
 
 def _share(hits: np.ndarray, tail: float) -> Statistic:

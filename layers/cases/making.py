@@ -15,7 +15,7 @@ from ...core.data.samples import Attributes
 from ...core.market.valuation.model import FEW_SALES
 from ...core.market.valuation.valuer import Comparables
 from ...core.regression.terms import DATE
-from ..appraising import ValuedTargets
+from ..appraising import ValuedTargets, chosen_sales
 from ..credentials import without_secrets
 from ..resources import made_with
 from . import grid
@@ -36,6 +36,10 @@ def case_of(
     attributes, factor = sales.samples.attributes, sales.frame.metres_per_unit
     labels = {ATTRIBUTE + name: aliases.get(name) or name for name in (*attributes.numbers, *attributes.classes)}
     found = valued.chosen or _picked(valued)
+    if valued.chosen:
+        # In the order of the valuer's picks, so that each keeps its number.
+        ranks = {sale: rank for rank, sale in enumerate(chosen_sales(sales, controls))}
+        found = grid.taken(found, np.argsort([ranks[sale] for sale in found.sale.tolist()]))
     step = 10.0 ** (math.floor(math.log10(np.median(np.abs(sales.samples.values[found.sale])) or 1.0)) - 3)
     flags = int(valued.valuation.prediction.flags[0])
     doubts = [str(flag.name).lower() for flag in Flag if flags & flag]

@@ -38,21 +38,34 @@ def _transformed(geometry: Any, transform: Any) -> Any:
     return geometry if geometry.boundingBox().isFinite() else None
 
 
-def cells_inside(polygons: list[Any], grid: Grid | AffineGrid) -> np.ndarray:
-    """For each cell, row by row, whether its centre is in any of the polygons."""
+def vector_store(field: str) -> tuple[Any, Any]:
+    """Return a store in memory, which must be kept, and its one layer, which has this field for a number."""
+    # GDAL 3.11 merged the driver for vectors in memory into that for rasters.
+    driver = gdal.GetDriverByName("Memory" if int(gdal.VersionInfo()) < 3110000 else "MEM")
+    store = driver.Create("", 0, 0, 0, gdal.GDT_Unknown)
+    layer = store.CreateLayer("features")
+    layer.CreateField(ogr.FieldDefn(field, ogr.OFTReal))
+    return store, layer
+
+
+def numbers_of_cells(polygons: list[Any], grid: Grid | AffineGrid) -> np.ndarray:
+    """For each cell, row by row, the number of the last polygon that its centre is in, or -1."""
     with gdal_errors("Can't rasterize the polygons"):
-        # GDAL 3.11 merged the driver for vectors in memory into that for rasters.
-        vectors = gdal.GetDriverByName("Memory" if int(gdal.VersionInfo()) < 3110000 else "MEM")
-        store = vectors.Create("", 0, 0, 0, gdal.GDT_Unknown)
-        layer = store.CreateLayer("polygons")
-        for polygon in polygons:
+        store, layer = vector_store("number")
+        for number, polygon in enumerate(polygons, 1):
             feature = ogr.Feature(layer.GetLayerDefn())
+            feature.SetField(0, number)
             feature.SetGeometryDirectly(ogr.CreateGeometryFromWkb(bytes(polygon.asWkb())))
             layer.CreateFeature(feature)
-        raster = gdal.GetDriverByName("MEM").Create("", grid.columns, grid.rows, 1, gdal.GDT_Byte)
+        raster = gdal.GetDriverByName("MEM").Create("", grid.columns, grid.rows, 1, gdal.GDT_Int32)
         raster.SetGeoTransform(grid.geotransform)
-        gdal.RasterizeLayer(raster, [1], layer, burn_values=[1])
-        return np.frombuffer(raster.ReadRaster(), np.uint8) > 0
+        gdal.RasterizeLayer(raster, [1], layer, options=["ATTRIBUTE=number"])
+        del store
+        return np.frombuffer(raster.ReadRaster(), np.int32) - 1
+
+
+def cells_inside(polygons: list[Any], grid: Grid | AffineGrid) -> np.ndarray:
+    return numbers_of_cells(polygons, grid) >= 0
 
 
 class Mask:

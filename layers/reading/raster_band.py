@@ -40,20 +40,21 @@ def open_raster(layer: Any, what: str) -> tuple[Any, AffineGrid]:
 
 
 class RasterBand:
-    """A layer's first band. Its NoData is the file's, the layer's own, the alpha band's, and any undeclared marker."""
+    """A band of a layer. Its NoData is the file's, the layer's own, the alpha band's, and any undeclared marker."""
 
-    def __init__(self, layer: Any, what: str, has_codes: bool) -> None:
+    def __init__(self, layer: Any, what: str, has_codes: bool, band: int = 1) -> None:
         self._what, self._has_codes = what, has_codes
         self._raster, self._grid = open_raster(layer, what)
         self.crs = known_crs(layer.crs())
-        self._band, *others = (self._raster.GetRasterBand(1 + number) for number in range(self._raster.RasterCount))
+        others = [self._raster.GetRasterBand(1 + number) for number in range(self._raster.RasterCount)]
+        self._band = others.pop(band - 1)
         # GDAL's own mask heeds an alpha band only if that is of bytes or 16-bit integers.
-        self._masks = [band for band in others if band.GetColorInterpretation() == gdal.GCI_AlphaBand]
+        self._masks = [each for each in others if each.GetColorInterpretation() == gdal.GCI_AlphaBand]
         provider = layer.dataProvider()
-        is_overruled = self._band.GetMaskFlags() == gdal.GMF_NODATA and not provider.useSourceNoDataValue(1)
+        is_overruled = self._band.GetMaskFlags() == gdal.GMF_NODATA and not provider.useSourceNoDataValue(band)
         if not is_overruled:
             self._masks.append(self._band.GetMaskBand())
-        self._blank_ranges = [(each.min(), each.max()) for each in provider.userNoDataValues(1)]
+        self._blank_ranges = [(each.min(), each.max()) for each in provider.userNoDataValues(band)]
         # Whether each of the markers that were met so far stands for NoData.
         self._verdicts: dict[float, bool] = {self._band.GetNoDataValue(): False} if is_overruled else {}
 

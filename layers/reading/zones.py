@@ -37,17 +37,22 @@ class Zones:
 
     def of(self, coordinates: np.ndarray) -> np.ndarray:
         """The number of each point's zone, or -1. Where polygons overlap, the first wins."""
-        points = coordinates / self._frame.metres_per_unit
-        found = np.full(len(coordinates), -1)
-        for polygon, zone in zip(self._polygons, self.of_feature):
-            self._progress(0.0)
-            if polygon is None:
-                continue
-            box = polygon.boundingBox()
-            engine = QgsGeometry.createGeometryEngine(polygon.constGet())
-            engine.prepareGeometry()
-            near = (points >= (box.xMinimum(), box.yMinimum())) & (points <= (box.xMaximum(), box.yMaximum()))
-            rows = np.flatnonzero(near.all(axis=1) & (found < 0))
-            inside = np.array([engine.intersects(QgsPoint(x, y)) for x, y in points[rows].tolist()], bool)
-            found[rows[inside]] = zone
-        return found
+        feature = polygon_of_each(coordinates / self._frame.metres_per_unit, self._polygons, self._progress)
+        return np.append(self.of_feature, -1)[feature]
+
+
+def polygon_of_each(points: np.ndarray, polygons: list[Any], progress: Progress) -> np.ndarray:
+    """Return the number of the first polygon that each point is in, or -1. A polygon may be None."""
+    found = np.full(len(points), -1)
+    for number, polygon in enumerate(polygons):
+        progress(0.0)
+        if polygon is None:
+            continue
+        box = polygon.boundingBox()
+        engine = QgsGeometry.createGeometryEngine(polygon.constGet())
+        engine.prepareGeometry()
+        near = (points >= (box.xMinimum(), box.yMinimum())) & (points <= (box.xMaximum(), box.yMaximum()))
+        rows = np.flatnonzero(near.all(axis=1) & (found < 0))
+        inside = np.array([engine.intersects(QgsPoint(x, y)) for x, y in points[rows].tolist()], bool)
+        found[rows[inside]] = number
+    return found

@@ -19,6 +19,12 @@ from qgis.core import QgsDataSourceUri
 from ...core.support.errors import KrigError
 from ..gdal_errors import gdal_errors
 
+# QGIS's own table of styles, and its fields that hold text.
+_STYLES, _STYLE_NAME = "layer_styles", "Krig"
+_STYLE_TEXTS = (
+    "f_table_catalog f_table_schema f_table_name f_geometry_column styleName styleQML styleSLD description owner ui"
+)
+
 
 @dataclass(frozen=True)
 class TableAddress:
@@ -64,8 +70,11 @@ class GeoPackageUpdate(AbstractContextManager):
         """Each replaces any table of its name."""
         with gdal_errors(self._failure):
             source = gdal.OpenEx(str(draft), gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
-            for number in range(source.GetLayerCount()):
-                self._copy(source.GetLayer(number))
+            for layer in map(source.GetLayer, range(source.GetLayerCount())):
+                if layer.GetName() != _STYLES:
+                    self._copy(layer)
+            for style in source.GetLayerByName(_STYLES) or ():
+                store_style(self._file, style["f_table_name"], style["f_geometry_column"], style["styleQML"])
 
     def commit(self) -> None:
         with gdal_errors(self._failure):
@@ -88,6 +97,7 @@ class GeoPackageUpdate(AbstractContextManager):
         if layer.GetGeometryColumn():
             options.append(f"GEOMETRY_NAME={layer.GetGeometryColumn()}")
         copy = self._file.CreateLayer(layer.GetName(), layer.GetSpatialRef(), layer.GetGeomType(), options)
+        copy.SetMetadata(layer.GetMetadata())
         for field in layer.schema:
             self._require_success(copy.CreateField(field))
         for original in layer:
@@ -100,6 +110,30 @@ class GeoPackageUpdate(AbstractContextManager):
     def _require_success(self, status: int) -> None:
         if status != ogr.OGRERR_NONE:
             raise RuntimeError("another program may be writing to it")
+
+
+def store_style(file: Any, table: str, geometry_column: str, qml: str) -> None:
+    """Make this the table's default style. Any that the user saved for it stays, under its own name."""
+    styles = file.GetLayerByName(_STYLES)
+    if styles is None:
+        styles = file.CreateLayer(_STYLES, geom_type=ogr.wkbNone, options=["FID=id"])
+        for name in _STYLE_TEXTS.split():
+            styles.CreateField(ogr.FieldDefn(name, ogr.OFTString))
+        is_default = ogr.FieldDefn("useAsDefault", ogr.OFTInteger)
+        is_default.SetSubType(ogr.OFSTBoolean)
+        styles.CreateField(is_default)
+        styles.CreateField(ogr.FieldDefn("update_time", ogr.OFTDateTime))
+    for older in [each for each in styles if each["f_table_name"] == table]:
+        if older["styleName"] == _STYLE_NAME:
+            styles.DeleteFeature(older.GetFID())
+        else:
+            older["useAsDefault"] = 0
+            styles.SetFeature(older)
+    style = ogr.Feature(styles.GetLayerDefn())
+    texts = {"f_table_catalog": "", "f_table_schema": "", "f_table_name": table, "f_geometry_column": geometry_column}
+    for name, value in {**texts, "styleName": _STYLE_NAME, "styleQML": qml, "useAsDefault": 1}.items():
+        style[name] = value
+    styles.CreateFeature(style)
 
 
 def require_updatable(path: Path) -> None:

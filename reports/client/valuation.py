@@ -92,7 +92,8 @@ def fact_text(each: Property, line: str, say: Language) -> str:
 
 def documents(pages: Report, given: Particulars) -> tuple[bytes, bytes]:
     """Return the pages under the firm's letterhead, as a PDF and as an OpenDocument text."""
-    report, title = Report(), Language(given.language)("Valuation report")
+    say = Language(given.language)
+    report, title = Report(), say("Valuation report")
     report.letterhead(title, given.firm, given.logo)
     report.extend(pages)
     return report.pdf(title), report.odt()
