@@ -16,6 +16,7 @@ demo:
 	scripts/setup.sh run
 	scripts/qgis_process.sh run krig:pricemap -- INPUT=resources/sample/athens_flats.geojson FIELD=price AREA_FIELD=size \
 		OUTPUT=build/demo/price.tif OUTPUT_UNCERTAINTY=build/demo/uncertainty.tif OUTPUT_REPORT=build/demo/report.html
+	scripts/qgis_process.sh run krig:mapsheet -- INPUT=build/demo/price.tif UNIT=€/m² OUTPUT=build/demo/sheet.pdf
 
 # A process for each core. BLAS's idle threads would spin on the others' cores, so it gets one.
 PYTEST = OPENBLAS_NUM_THREADS=1 $(PYTHON) -m pytest -q -n auto --maxprocesses 8 --dist worksteal

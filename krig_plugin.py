@@ -49,6 +49,12 @@ class KrigPlugin:
             QCoreApplication.translate("KrigPlugin", "Price &change map…"),
             lambda: self._open_form("krig:pricechange", {}),
         )
+        self._add_action(
+            QCoreApplication.translate("KrigPlugin", "Value &zones…"), lambda: self._open_form("krig:valuezones", {})
+        )
+        self._add_action(
+            QCoreApplication.translate("KrigPlugin", "Map shee&t…"), lambda: self._open_form("krig:mapsheet", {})
+        )
         variogram = self._add_action(QCoreApplication.translate("KrigPlugin", "&Variogram…"), self.open_dialog)
         variogram.setIcon(QIcon(str(RESOURCES / "krig.svg")))
         variogram.setToolTip(QCoreApplication.translate("KrigPlugin", "Krig: fit a variogram"))
@@ -57,6 +63,10 @@ class KrigPlugin:
         self._add_action(QCoreApplication.translate("KrigPlugin", "Load &sample data"), self.load_sample_data)
         self._add_action(
             QCoreApplication.translate("KrigPlugin", "Load sample &houses with dates"), self.load_sample_houses
+        )
+        self._add_action(
+            QCoreApplication.translate("KrigPlugin", "Import the sample &register…"),
+            lambda: self._open_form("krig:importsales", {"INPUT": str(RESOURCES / "sample" / "toledo_register.csv")}),
         )
         self._add_models()
         self._add_action(QCoreApplication.translate("KrigPlugin", "&Manual"), self.open_manual)

@@ -43,6 +43,7 @@ class ValueZones(KrigAlgorithm):
     section = RESULTS
     manual_page = "zones"
     has_report = False
+    redraws_sales = True
     styles = {"OUTPUT": Zones(), "OUTPUT_CONTOURS": Contours()}
     numbers = (
         ("MEDIAN_LOSS", "Median difference between a zone's value and the surface, in per cent"),
@@ -184,7 +185,14 @@ def _zones(run: Run, pieces: Pieces, values: np.ndarray, hectare: float) -> np.n
     limits = (wanted, math.inf) if tolerance is None else (1, tolerance / 100)
     least_area = usual_least if least is None else least * hectare
     zone = merged_zones(
-        values, pieces.areas, pieces.borders, pieces.bridges, *limits, least_area, run.progress(0.5, 0.8)
+        values,
+        pieces.areas,
+        pieces.centres,
+        pieces.borders,
+        pieces.bridges,
+        *limits,
+        least_area,
+        run.progress(0.5, 0.8),
     )
     if tolerance is None and zone.max() + 1 != wanted:
         cause = "the map has so many separate parts" if zone.max() >= wanted else "no more reach the least area"

@@ -23,8 +23,6 @@ from .ramps import ERRORS, Ramp
 _MOST_CLASSES = 9
 # Ever coarser series of round numbers within a power of ten, for values that differ severalfold.
 _SERIES = ((1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8), (1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,))
-# A longer unit stands on the top class alone.
-_SHORT_UNIT = 10
 
 
 def round_breaks(low: float, high: float, by_ratios: bool = True, most: int = _MOST_CLASSES) -> list[float]:
@@ -90,16 +88,16 @@ class LegendClasses:
         )
 
     def labels(self, amount: Callable[[float, float], str], unit: str) -> list[str]:
-        """`amount` writes a number to a step, which is a power of ten."""
+        """`amount` writes a number to a step, which is a power of ten. Any unit but per cent stands on the top class alone."""
         step = next(
             (10.0**-places for places in range(12) if all(_plain(each * 10**places) % 1 == 0 for each in self.breaks)),
             1e-12,
         )
         texts = [amount(each, step) for each in self.breaks]
         labels = [f"≤ {texts[0]}", *(f"{low} – {high}" for low, high in zip(texts, texts[1:])), f"> {texts[-1]}"]
-        if len(unit) > _SHORT_UNIT:
-            return [*labels[:-1], f"{labels[-1]} ({unit})"]
-        return [f"{label} {unit}".strip() for label in labels]
+        if unit.endswith("%"):
+            return [f"{label}%" for label in labels]
+        return [*labels[:-1], f"{labels[-1]} ({unit})" if unit else labels[-1]]
 
     def draw_raster(self, layer: Any, band: int, labels: Sequence[str], ramp: Ramp, opacity: float) -> None:
         low, high = self.breaks[0], self.breaks[-1]

@@ -120,6 +120,9 @@ def relative(path: str, result: str) -> str:
 def resolved(path: str, layer: Any) -> str:
     """Return the reverse, if that file is still there."""
     own = path_of(layer)
+    if layer.providerType() == "memory":
+        # It has no folder, and so has whole paths.
+        return path if os.path.isabs(path) and os.path.isfile(path.partition("|")[0]) else ""
     # A result from a stranger must not lead QGIS to a server.
     if not (path and own) or Path(path).anchor:
         return ""

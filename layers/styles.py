@@ -142,11 +142,8 @@ class Prices(Style):
         lows, highs = zip(*map(robust_limits, bands))
         classes = LegendClasses.between(min(lows), max(highs), self.ramp)
         classes.draw_raster(
-            layer, self.bands_of(layer)[-1], classes.labels(readable_amount, self._short(unit)), self.ramp, SEE_THROUGH
+            layer, self.bands_of(layer)[-1], classes.labels(readable_amount, unit), self.ramp, SEE_THROUGH
         )
-
-    def _short(self, unit: str) -> str:
-        return unit
 
 
 @dataclass(frozen=True)
@@ -205,9 +202,6 @@ class Change(Prices):
 
     ramp: Ramp = ERRORS
     unit: str = "change in %"
-
-    def _short(self, unit: str) -> str:
-        return "%"
 
     def _stops(self, bands: list[np.ndarray], count: int) -> list[float]:
         return change_stops(np.concatenate(bands), count).tolist()

@@ -6,6 +6,7 @@ Usage: make models
 from __future__ import annotations
 
 import os
+import string
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,8 @@ from qgis.PyQt.QtCore import QPointF
 
 from krig.algorithms.parameters import declare
 from krig.algorithms.parameters.attributes import attribute_parameters
+from krig.algorithms.parameters.client import language_parameter
+from krig.algorithms.parameters.data import unit_parameter
 
 from .benchmark.harness import start_qgis
 
@@ -44,8 +47,11 @@ class Builder:
         self.model.setParameterOrder(list(self.inputs))
 
     def step(self, name: str, shared: str, outputs: dict[str, str], **sources: Any) -> None:
-        """`shared` lists the model's inputs that go to parameters of the same names."""
-        child, number = QgsProcessingModelChildAlgorithm(f"krig:{name}"), len(self.model.childAlgorithms())
+        """`shared` lists the model's inputs that go to parameters of the same names. A digit in `name` tells twins apart."""
+        child, number = (
+            QgsProcessingModelChildAlgorithm(f"krig:{name.rstrip(string.digits)}"),
+            len(self.model.childAlgorithms()),
+        )
         child.setChildId(name)
         child.setDescription(child.algorithm().displayName())
         child.setPosition(QPointF(200 + 420 * number, 200 + 110 * number))
@@ -86,6 +92,29 @@ def transform_input() -> Any:
 
 def cell_input() -> Any:
     return declare.number("PIXEL_SIZE", "Cell size (m)", "Empty: chosen from the data.", minValue=0)
+
+
+def register_to_client() -> None:
+    numbers, classes, date = attribute_parameters(date_help="")[:3]
+    targets = declare.required(
+        declare.source("TARGETS", "Properties to value", "With the same attributes as the sales.")
+    )
+    description = "From a raw register, makes a sheet of prices, a sheet of their change, and a valuation to sign."
+    inputs = numbers, classes, declare.required(date), targets, unit_parameter(), language_parameter()
+    builder = Builder("Register to client", description, *sales_inputs(), *inputs)
+    described = "INPUT FIELD ATTRIBUTES CATEGORIES DATE_FIELD"
+    prices = {"OUTPUT": "Prices", "OUTPUT_UNCERTAINTY": "Uncertainty"}
+    change = {"OUTPUT": "Change", "OUTPUT_PROBABILITY": "Probability of a rise"}
+    for number, (name, outputs, title) in enumerate(
+        (("pricemap", prices, "Sheet of prices"), ("pricechange", change, "Sheet of change")), 1
+    ):
+        builder.step(name, f"{described} UNIT", outputs)
+        shown, inset = (Source.fromChildOutput(name, output) for output in outputs)
+        builder.step(f"mapsheet{number}", "LANGUAGE", {"OUTPUT": title}, INPUT=shown, UNCERTAINTY=inset)
+    builder.step(
+        "valueproperties", f"{described} TARGETS LANGUAGE", {"OUTPUT": "Values", "OUTPUT_DOCUMENT": "Valuation"}
+    )
+    builder.save()
 
 
 def main() -> None:
@@ -129,6 +158,7 @@ def main() -> None:
     builder.step("adjustprices", f"{described} AREA_FIELD", {"OUTPUT_COEFFICIENTS": "Factors"}, INPUT=kept)
     builder.step("ordinarykriging", "PIXEL_SIZE", maps, INPUT=adjusted, FIELD="adjusted", TRANSFORM=1)
     builder.save()
+    register_to_client()
     # QGIS 3.22 may crash while Python takes its objects down.
     os._exit(0)
 

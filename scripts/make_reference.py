@@ -13,6 +13,7 @@ TARGET = Path(__file__).resolve().parent.parent / "docs" / "algorithms.md"
 
 _KINDS = {
     "source": "layer",
+    "vector": "layer",
     "multilayer": "rasters",
     "distance": "metres",
     "datetime": "date",
@@ -23,11 +24,11 @@ _KINDS = {
     "rasterDestination": "raster output",
     "fileDestination": "file output",
 }
-_HEADER = "| Parameter | Kind | Default | Meaning |\n|---|---|---|---|"
+_HEADER = "| Parameter | Meaning |\n|---|---|"
 
 
 def reference(provider: Any) -> str:
-    """A row that three or more algorithms have word for word is listed once."""
+    """A row that several algorithms have word for word is listed once."""
     algorithms = sorted(
         (each for each in provider.algorithms() if hasattr(each, "paragraphs")),
         key=lambda each: (each.group(), each.name()),
@@ -35,17 +36,18 @@ def reference(provider: Any) -> str:
     rows = {each.name(): {one.name(): _row(one) for one in each.parameterDefinitions()} for each in algorithms}
     shared: dict[str, str] = {}
     for (name, row), count in Counter(entry for own in rows.values() for entry in own.items()).most_common():
-        if count >= 3:
+        if count >= 2:
             shared.setdefault(name, row)
     lines = [
         "# Algorithms",
-        "`make reference` writes this page from the algorithms' own help. A choice is given by its number. An "
+        "`make reference` writes this page from the algorithms' own help. After a parameter stand its kind and any default. "
+        "A choice is given by its number. An "
         "algorithm's first output goes to a temporary file if it is left empty; other empty outputs are not written.",
     ]
     for algorithm in algorithms:
         own = rows[algorithm.name()]
         common = [f"`{name}`" for name, row in own.items() if shared.get(name) == row]
-        lines += [f"## {algorithm.displayName()}: `krig:{algorithm.name()}`", *algorithm.paragraphs()]
+        lines += [f"## {algorithm.displayName()}: `krig:{algorithm.name()}`", algorithm.paragraphs()[0]]
         if len(common) < len(own):
             lines.append("\n".join([_HEADER, *(row for name, row in own.items() if shared.get(name) != row)]))
         if common:
@@ -69,7 +71,7 @@ def _row(parameter: Any) -> str:
     meaning = f"{parameter.description()}. {parameter.help().strip()}"
     if parameter.type() == "enum":
         meaning += " " + "; ".join(f"{number}: {option}" for number, option in enumerate(parameter.options())) + "."
-    return f"| `{parameter.name()}` | {kind} | {default} | {meaning.replace('|', '&#124;')} |"
+    return f"| `{parameter.name()}` ({', '.join(filter(None, [kind, default]))}) | {meaning.replace('|', '&#124;')} |"
 
 
 if __name__ == "__main__":

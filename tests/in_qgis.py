@@ -1,6 +1,8 @@
 """Making layers, running algorithms and reading their outputs, in real QGIS."""
 
 import subprocess
+import zipfile
+from xml.etree import ElementTree
 
 import numpy as np
 from osgeo import gdal, osr
@@ -113,3 +115,24 @@ def fields_of(output):
         field.name(): np.array([row[number] for row in rows], float if field.isNumeric() else object)
         for number, field in enumerate(source.fields())
     }
+
+
+class OpenDocument:
+    """The paragraphs of an OpenDocument text, its tables as rows of texts, and its number of pictures."""
+
+    def __init__(self, path):
+        with zipfile.ZipFile(path) as files:
+            root = ElementTree.fromstring(files.read("content.xml"))
+            self.pictures = sum(name.startswith("Pictures/") for name in files.namelist())
+
+        def text(element):
+            return "".join("".join(each.itertext()).strip("\n ") for each in element.iterfind(".//{*}span")).strip()
+
+        self.lines = [text(each) for each in root.iterfind(".//{*}p")]
+        self.tables = [
+            [[text(cell) for cell in row.iterfind("{*}table-cell")] for row in each.iterfind("{*}table-row")]
+            for each in root.iterfind(".//{*}table")
+        ]
+
+    def row(self, label):
+        return next(row for rows in self.tables for row in rows if row[0] == label)

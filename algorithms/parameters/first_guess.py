@@ -5,10 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from qgis import utils
-from qgis.core import QgsProject, QgsVectorLayer, QgsWkbTypes
+from qgis.core import QgsProject, QgsRasterLayer, QgsVectorLayer, QgsWkbTypes
 
 from ...layers.likely_fields import likely_date, likely_estimate, likely_price, names_a_price
 from ...layers.main_thread import is_main_thread
+from ...layers.provenance import PROPERTY, Provenance
 from ...layers.tree import group_holding
 from .declare import TABLE, is_required
 
@@ -18,11 +19,15 @@ _FOR_WHOLE_PRICES = ("AREA_FIELD", "ATTRIBUTES", "ESTIMATE_FIELD")
 
 def start_on_likely_values(algorithm: Any) -> None:
     """Set the values that only forms look at."""
-    if algorithm.parameterDefinition("FIELD") is None or utils.iface is None or not is_main_thread():
+    if utils.iface is None or not is_main_thread():
         return
     root = QgsProject.instance().layerTreeRoot()
     active = utils.iface.activeLayer()
     sales = algorithm.parameterDefinition("INPUT")
+    if algorithm.parameterDefinition("FIELD") is None:
+        if sales.type() in ("raster", "layer"):
+            _start_on_a_map(sales, root, active)
+        return
     nodes = [node for node in root.findLayers() if _can_hold_sales(node.layer(), TABLE in sales.dataTypes())]
     if not nodes:
         return
@@ -48,6 +53,18 @@ def start_on_likely_values(algorithm: Any) -> None:
 
     if is_required(targets := algorithm.parameterDefinition("TARGETS")):
         targets.setGuiDefaultValueOverride(max(nodes, key=as_targets).layerId())
+
+
+def _start_on_a_map(parameter: Any, root: Any, active: Any) -> None:
+    """Take a result of Krig's that is shown: the active one, or else the topmost."""
+    maps = [
+        layer
+        for layer in root.checkedLayers()
+        if layer.customProperty(PROPERTY)
+        and (isinstance(layer, QgsRasterLayer) or (parameter.type() == "layer" and Provenance.of(layer).loss))
+    ]
+    if maps:
+        parameter.setGuiDefaultValueOverride((active if active in maps else maps[0]).id())
 
 
 def likely_fields(algorithm: Any, layer: Any) -> dict[str, str]:

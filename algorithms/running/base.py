@@ -55,7 +55,7 @@ class KrigAlgorithm(QgsProcessingAlgorithm):
     numbers: tuple[tuple[str, str], ...] = ()
     styles: Mapping[str, Style] = {}
     has_report = True
-    # The main output is a copy of the sales, which would be hidden if it loaded under them.
+    # The main output stands for the input, and would be hidden if it loaded under that.
     redraws_sales = False
 
     def declare(self) -> list[Any]:

@@ -1,8 +1,8 @@
 """Zones of like value, by merging neighbours.
 
 To merge two zones of areas a and b, whose means differ by d, adds d² ab / (a + b) to the sum of squares (Ward, 1963).
-The pair for which that is least for the length of its common border merges first, which keeps the zones compact
-(Koepfler, Lopez and Morel, 1994).
+The pair for which that is least for the length of its common border merges first (Koepfler, Lopez and Morel, 1994).
+In choosing it, d also counts the distance between the zones' centres, or they would be ribbons along the contour lines.
 """
 
 from __future__ import annotations
@@ -17,11 +17,14 @@ from ..support.progress import Progress
 
 # Zones that are too small are absorbed once there are this many times as many as are wanted.
 _SPARE = 3
+# To lie as far apart as the map is wide counts as a difference of this many of the values' standard deviations.
+_COMPACTNESS = 1.2
 
 
 def merged_zones(
     values: np.ndarray,
     areas: np.ndarray,
+    centres: np.ndarray,
     borders: np.ndarray,
     bridges: np.ndarray,
     count: int,
@@ -34,7 +37,8 @@ def merged_zones(
     `borders` has a row of two pieces and a length. `bridges` are such rows across gaps, which only a zone under the
     `least_area` may cross. Merging ends at `count` zones, or where a zone's standard deviation would pass the `tolerance`.
     """
-    zones = _Zones(values, areas, borders, progress)
+    places = centres @ [1, 1j] * _COMPACTNESS * (values.std() or 1.0) / math.sqrt(areas.sum())
+    zones = _Zones(values, areas, places, borders, progress)
 
     def is_tolerable(first: int, second: int) -> bool:
         return zones.deviation_if_merged(first, second) <= tolerance
@@ -56,7 +60,11 @@ def merged_zones(
 class _Zones:
     """A merged zone gets a new number, so that what was queued for its parts is known to be stale."""
 
-    def __init__(self, values: np.ndarray, areas: np.ndarray, borders: np.ndarray, progress: Progress) -> None:
+    def __init__(
+        self, values: np.ndarray, areas: np.ndarray, places: np.ndarray, borders: np.ndarray, progress: Progress
+    ) -> None:
+        """`places` are the centres as complex numbers, on the scale of the values."""
+        self._place = places.tolist()
         self._pieces = self._left = len(values)
         self._progress = progress
         self.area, self._mean, self._squares = areas.tolist(), values.tolist(), [0.0] * len(values)
@@ -86,7 +94,7 @@ class _Zones:
         queue = [self._entry(zone, other) for zone, own in enumerate(self._borders) for other in own if other < zone]
         heapq.heapify(queue)
         while queue and self._left > fewest:
-            *_, first, second = heapq.heappop(queue)
+            _, first, second = heapq.heappop(queue)
             if self._parent[first] == first and self._parent[second] == second and is_allowed(first, second):
                 zone = self._join(first, second)
                 for other in self._borders[zone]:
@@ -98,15 +106,16 @@ class _Zones:
         a, b = self.area[first], self.area[second]
         return float((self._mean[first] - self._mean[second]) ** 2 * a * b / (a + b))
 
-    def _entry(self, first: int, second: int) -> tuple[float, float, int, int]:
-        """On a plateau the smallest merge first, or one zone would grow a piece at a time."""
-        cost = self._added_squares(first, second) / self._borders[first][second]
-        return cost, self.area[first] + self.area[second], first, second
+    def _entry(self, first: int, second: int) -> tuple[float, int, int]:
+        a, b = self.area[first], self.area[second]
+        squares = (self._mean[first] - self._mean[second]) ** 2 + abs(self._place[first] - self._place[second]) ** 2
+        return squares * a * b / (a + b) / self._borders[first][second], first, second
 
     def _join(self, first: int, second: int) -> int:
         zone, a, b = len(self.area), self.area[first], self.area[second]
         self._squares.append(self._squares[first] + self._squares[second] + self._added_squares(first, second))
         self._mean.append(self._mean[first] + (self._mean[second] - self._mean[first]) * b / (a + b))
+        self._place.append((a * self._place[first] + b * self._place[second]) / (a + b))
         self.area.append(a + b)
         self._parent.append(zone)
         borders: dict[int, float] = {}

@@ -17,8 +17,8 @@ from ...core.support.progress import Progress
 from ..reading.mask import numbers_of_cells
 from .surface import Surface
 
-# Merging takes about a second for every 10,000.
-_MOST_BLOCKS = 40_000
+# Merging takes about a second for every 25,000.
+_MOST_BLOCKS = 100_000
 # As shares of a piece's width: the gap that a careless digitizer leaves, and the border that a street counts as.
 _HAIRLINE, _ACROSS_A_GAP = 1e-4, 0.3
 # Parcels that lie this many times further apart than is usual have more than a street between them.
@@ -33,6 +33,7 @@ class Pieces:
     """
 
     areas: np.ndarray
+    centres: np.ndarray
     borders: np.ndarray
     bridges: np.ndarray
     cells: np.ndarray
@@ -66,9 +67,9 @@ def blocks_of(surface: Surface) -> Pieces:
     piece = _components(pairs[block[pairs[:, 0]] == block[pairs[:, 1]]], len(cells))
     ends, lengths = np.unique(piece[pairs[piece[pairs[:, 0]] != piece[pairs[:, 1]]]], axis=0, return_counts=True)
     area, counts = abs(a * d - b * c), np.bincount(piece)
-    centres = np.column_stack([np.bincount(piece, axis) / counts for axis in (column, row)])
+    centres = np.column_stack([np.bincount(piece, axis) / counts for axis in (column, row)]) * math.sqrt(area)
     borders = np.column_stack([ends, lengths * math.sqrt(area)])
-    return Pieces(counts * area, borders, _across_gaps(centres, borders, counts * area)[0], cells, piece)
+    return Pieces(counts * area, centres, borders, _across_gaps(centres, borders, counts * area)[0], cells, piece)
 
 
 def parcels_on(surface: Surface, polygons: list[Any], progress: Progress) -> Pieces:
@@ -88,7 +89,7 @@ def parcels_on(surface: Surface, polygons: list[Any], progress: Progress) -> Pie
     is_street = widths <= _WIDE_GAP * np.sqrt(
         np.maximum(areas[gaps[:, :2].astype(np.intp)].max(axis=1), np.median(areas))
     )
-    return Pieces(areas, np.vstack([borders, gaps[is_street]]), gaps[~is_street], cells, piece, polygons)
+    return Pieces(areas, points[kept], np.vstack([borders, gaps[is_street]]), gaps[~is_street], cells, piece, polygons)
 
 
 def _borders(polygons: list[Any], areas: np.ndarray, progress: Progress) -> np.ndarray:

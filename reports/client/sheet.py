@@ -39,7 +39,7 @@ from .sheet_layers import SheetLayers
 PAPERS = {"A4": (210.0, 297.0), "A3": (297.0, 420.0)}
 _MARGIN, _GAP = 10.0, 4.0
 # The column beside the map on a page that lies, and the band under it on one that stands.
-_COLUMN, _BAND = 72.0, 66.0
+_COLUMN, _BAND = 72.0, 56.0
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class Sheet:
         self._legend("legend", texts.legend, shown, main, boxes[0], 8)
         if layers.inset:
             self._add_inset(boxes[1].adjusted(0, 0, 0 if room is lying else -_GAP, -_GAP if room is lying else 0))
-        self._add_facts(texts.facts, boxes[2])
+        self._add_facts(texts.facts, boxes[2], room is lying)
 
     def _grid(self, room: QRectF) -> tuple[float, int]:
         """Return the scale and the number of columns at which the maps come out largest."""
@@ -178,6 +178,7 @@ class Sheet:
         legend.setStyleMargin(QgsLegendStyle.Style.Title, QgsLegendStyle.Side.Bottom, 1.0 * bool(title))
         legend.setSymbolWidth(0.8 * size)
         legend.setSymbolHeight(0.42 * size)
+        legend.setMinimumSymbolSize(1.0)
         legend.setBoxSpace(0)
         legend.setBackgroundEnabled(False)
         legend.setWrapString("\n")
@@ -190,7 +191,7 @@ class Sheet:
         item = self._map("inset", [inset], beside)
         self._legend("inset legend", "", [inset], item, QRectF(beside.right() + 2, beside.top(), 23, 25), 6.5)
 
-    def _add_facts(self, facts: Sequence[tuple[str, str]], box: QRectF) -> None:
+    def _add_facts(self, facts: Sequence[tuple[str, str]], box: QRectF, at_bottom: bool) -> None:
         text = "\n".join(f"{name}: {fact}" for name, fact in facts)
 
         def height(size: float) -> float:
@@ -199,8 +200,9 @@ class Sheet:
             return 4 + 0.43 * size * sum(math.ceil(len(line) / letters + 0.05) for line in text.splitlines())
 
         size = next((each for each in (8, 7.5, 7, 6.5, 6, 5.5, 5) if height(each) <= box.height()), 4.5)
-        lower = box.adjusted(0, max(box.height() - height(size), 0.0) * (box.height() != _BAND), 0, 0)
-        self._label("facts", text, lower, size, framed=True).setMargin(1.8)
+        spare = max(box.height() - height(size), 0.0)
+        box = box.adjusted(0, spare, 0, 0) if at_bottom else box.adjusted(0, 0, 0, -spare)
+        self._label("facts", text, box, size, framed=True).setMargin(1.8)
 
     def _label(self, name: str, text: str, box: QRectF, size: float, bold: bool = False, framed: bool = False) -> Any:
         label = QgsLayoutItemLabel(self.layout)

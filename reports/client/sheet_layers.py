@@ -64,7 +64,7 @@ def sheet_layers(
         maps, extent = [_zones_copy(layer, unit, opacity, say)], layer.extent()
     inset = hatching = None
     if uncertainty is not None:
-        inset = _raster_copies(uncertainty, unit_of(Provenance.of(uncertainty), say), 1.0, say, most_classes=5)[-1]
+        inset = _raster_copies(uncertainty, unit_of(Provenance.of(uncertainty), say), 1.0, say, most_classes=7)[-1]
         inset.setName(title_of(Provenance.of(uncertainty), False, uncertainty.name(), say))
         hatching = _hatching(uncertainty, limit, say)
     return SheetLayers(maps, extent, None if sales is None else _dots(sales, say), hatching, inset)
@@ -100,9 +100,14 @@ def _raster_copies(layer: Any, unit: str, opacity: float, say: Language, most_cl
             QgsRasterLayer.LayerOptions(False),
         )
         copy.setCrs(layer.crs())
-        classes.draw_raster(copy, band, classes.labels(say.amount, unit if len(unit) <= 10 else ""), ramp, opacity)
+        classes.draw_raster(copy, band, classes.labels(say.amount, _per_cent(unit)), ramp, opacity)
         copies.append(copy)
     return copies
+
+
+def _per_cent(unit: str) -> str:
+    """Any other unit stands in the legend's heading alone."""
+    return unit if unit.endswith("%") else ""
 
 
 def _extent_of_values(layer: Any) -> Any:
@@ -119,7 +124,7 @@ def _zones_copy(layer: Any, unit: str, opacity: float, say: Language) -> Any:
         raise KrigError("`INPUT` must be a raster, or polygons with a field 'value', such as those of Value zones.")
     copy = layer.clone()
     copy.setName(unit)
-    Zones(field=field).draw(copy, unit if len(unit) <= 10 else "", say.amount, say.locale.name())
+    Zones(field=field).draw(copy, _per_cent(unit), say.amount, say.locale.name())
     copy.setOpacity(opacity)
     return copy
 
@@ -150,7 +155,10 @@ def _hatching(layer: Any, limit: float | None, say: Language) -> Any:
                 f"{np.nanmedian(values) * _UNRELIABLE ** (2 if about.output == 'OUTPUT_VARIANCE' else 1):.2g}"
             )
         is_unreliable = values > limit
-        name = say("Unreliable: uncertainty over %1", f"{say.number(limit)} {unit_of(about, say).lstrip('± ')}".strip())
+        name = say(
+            "Unreliable: uncertainty over %1",
+            "±" + say("%1%", say.number(limit)) if about.output == "OUTPUT_UNCERTAINTY" else say.number(limit),
+        )
     # A speck is too small to be hatched legibly.
     patches = ndimage.label(is_unreliable)[0]
     is_unreliable &= np.bincount(patches.ravel())[patches] >= 1e-4 * surface.known.sum()

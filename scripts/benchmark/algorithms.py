@@ -22,7 +22,7 @@ from qgis.core import QgsProcessingFeedback
 from .harness import CRS, attribute_settings, print_header, print_row, read_csv, rows_of, run, start_qgis, write_points
 
 LAST_RELEASE, _ITS_COMMIT = "0.2.0", "d070184"
-_NEWER = ("pricechange",)
+_NEWER = ("pricechange", "valuezones", "mapsheet")
 Jobs = dict[str, tuple[str, dict[str, Any]]]
 
 
@@ -33,7 +33,12 @@ def report(data: Path, folder: Path) -> None:
     print_header("Job", "2,536 sales", "25,357 sales", f"Its time over {LAST_RELEASE}'s", "Longest wait for Cancel")
     for title, job in large.items():
         small, ours = measured(*usual[title]), measured(*job)
-        ratio = "new" if job[0] in _NEWER else f"{ours['seconds'] / measured(*job, release)['seconds']:.2f}"
+        # The release writes elsewhere, so that a later job finds this version's map.
+        older = {
+            key: value.with_name(f"old_{value.name}") if key.startswith("OUTPUT") else value
+            for key, value in job[1].items()
+        }
+        ratio = "new" if job[0] in _NEWER else f"{ours['seconds'] / measured(job[0], older, release)['seconds']:.2f}"
         costs = [f"{each['seconds']:.1f} s, {each['megabytes']:.0f} MB" for each in (small, ours)]
         print_row([title, *costs, ratio, f"{ours['silence']:.1f} s"])
 
@@ -75,6 +80,8 @@ def _jobs(table: dict[str, np.ndarray], folder: Path) -> Jobs:
         "`pricemap`": ("pricemap", priced),
         "… with dates": ("pricemap", {**priced, "DATE_FIELD": "date"}),
         "… and every attribute": ("pricemap", {**priced, **described}),
+        "`valuezones`, of that map": ("valuezones", {"INPUT": cells["OUTPUT"], "OUTPUT": rows["OUTPUT"]}),
+        "`mapsheet`, of that map": ("mapsheet", {"INPUT": cells["OUTPUT"], "OUTPUT": folder / "sheet.pdf"}),
         "`pricechange`, with yearly bands": ("pricechange", {**cells, **periods}),
         "`priceindex`": ("priceindex", {**sales, **rows, **described}),
         "`valueproperties`, of a tenth": ("valueproperties", valued),

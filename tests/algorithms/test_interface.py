@@ -56,6 +56,8 @@ def output_fields(provider, folder):
                 inputs = with_secondary
             if algorithm.name() == "priceindex":
                 inputs = {**settings, "ZONES": layer([box(0, 0, 1e6, 1e6)], "EPSG:2834", "Polygon", wall=["county"])}
+            if algorithm.name() == "valuezones":
+                inputs = {"INPUT": run("pricemap", INPUT=source, FIELD="price", PIXEL_SIZE=2000)["OUTPUT"]}
             result = run(algorithm.name(), **inputs, **outputs)
             fields[algorithm.name()] = {
                 name: {field: True for field in fields_of(result[name]) if field not in own} for name in outputs

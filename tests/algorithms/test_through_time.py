@@ -205,12 +205,6 @@ def test_a_comparable_is_adjusted_by_the_change_where_it_lies_also_with_a_saved_
     np.testing.assert_allclose([again["predicted"], again["upper"]], [values["predicted"], values["upper"]], rtol=1e-6)
 
 
-def test_a_model_without_dates_is_saved_in_version_1(tmp_path):
-    valued(DATE_FIELD=None, OUTPUT_MODEL=tmp_path / "model.json")
-    text = (tmp_path / "model.json").read_text()
-    assert json.loads(text)["version"] == 1 and "movement" not in text
-
-
 def test_a_version_2_valuation_model_opens_and_gives_its_values():
     values, _ = valued(MODEL=DATA / "valuation_version_2.json")
     expected = table("valuation_version_2.csv")

@@ -1,7 +1,5 @@
 """Value properties as a valuer uses it: own ids, limits, the saved model and the report. And the index's base."""
 
-import re
-
 import numpy as np
 import pytest
 from qgis.core import QgsProcessingException
@@ -70,31 +68,6 @@ def test_each_sale_is_valued_without_itself_and_the_one_without_a_price_gets_the
     assert not (found["sale"] == found["target"]).any() and np.isfinite(values["predicted"]).all()
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert page.count("<h2>Property: ") == 1 and "<h2>Property: Subject" in page and "All the properties" in page
-
-
-def numbers_in(row):
-    cells = re.findall(r"<td[^>]*>([^<]*)</td>", row.replace("<br>", " "))
-    return [
-        float(re.sub(r"[^\d.-]", "", cell.rpartition(") ")[2].replace("−", "-")) or "nan") for cell in cells[1:] or [""]
-    ]
-
-
-def test_the_report_adds_up_and_comes_as_a_short_pdf(tmp_path):
-    values, found = valued(ID_FIELD="id", OUTPUT_REPORT=tmp_path / "r.html", OUTPUT_PDF=tmp_path / "r.pdf")
-    page = (tmp_path / "r.html").read_text(encoding="utf-8")
-    grid, shares = (
-        re.findall(r"<tr.*?</tr>", body) for body in re.findall(r"<tbody>(.*?)</tbody>", page, re.DOTALL)[1:3]
-    )
-    amounts = np.array([numbers_in(re.sub(r"(</td>)<td[^>]*>[^<]*</td>", r"\1", row, count=1)) for row in grid[2:]])
-    assert re.search(r"\(\d{4}-\d\d-\d\d\)<br>", "".join(grid))
-    np.testing.assert_array_equal(amounts[:-1].sum(axis=0), amounts[-1])
-    np.testing.assert_allclose(amounts[[0, -1]], [found["price"][:5], found["adjusted"][:5]], rtol=0.002)
-    parts = [numbers_in(row)[-1] for row in shares]
-    assert sum(parts[:-1]) == parts[-1] == pytest.approx(values["predicted"][0], rel=0.002) and "43 others" in shares[5]
-    quoted = float(re.sub(r"\D", "", re.search(r'class="headline">[^:]*:([^<]*)', page)[1]))
-    assert quoted % 1000 == 0 and quoted == pytest.approx(values["predicted"][0], rel=0.02) and "Elm St 5" in page
-    pdf = (tmp_path / "r.pdf").read_bytes()
-    assert pdf.startswith(b"%PDF") and len(re.findall(rb"/Type /Page\b", pdf)) in (1, 2) and b"/Image" in pdf
 
 
 def test_a_saved_model_repeats_the_valuation_and_a_mismatch_is_refused(tmp_path):

@@ -9,6 +9,7 @@ import numpy as np
 from ...cleaning.attributes import PlausibleRange, plausible_ranges, without_implausible
 from ...cleaning.outliers import find_outliers
 from ...covariance.vecchia import vecchia_factor
+from ...data.distribution import Flag
 from ...data.outliers import Outliers
 from ...data.samples import Samples
 from ...data.transforms import Transform
@@ -100,10 +101,13 @@ def learn_model(
     encoder = FeatureEncoder.of(edited, plausible, level)
     centre, design = float(edited.values.mean()), encoder.design
     sales, values = encoder.describe(samples.coordinates, samples.attributes, level), edited.values - centre
+    # One farm among the gardens, whose size is cut short, would otherwise bend the curve for them all.
+    is_extreme = (sales.flags & Flag.BEYOND_RANGE.value) > 0
+    noise = samples.error_variances + is_extreme * sales.uncertainty.max(axis=1, initial=0.0) * values.var()
     scales = distance_scales(samples.sites.points)
     training = stage(progress, 0.3 if movement else 0.08, 0.8)
-    trained = train(sales, keys, encoder.prior_groups(), values, samples.error_variances, scales, training)
-    comparison = ComparableSearch(sales, trained.kernel, keys, samples.error_variances)
+    trained = train(sales, keys, encoder.prior_groups(), values, noise, scales, training)
+    comparison = ComparableSearch(sales, trained.kernel, keys, noise)
     whitening = vecchia_factor(
         trained.neighbours, sales.inputs[:, :2], comparison.fill_covariances, stage(progress, 0.8, 0.85)
     )

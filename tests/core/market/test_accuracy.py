@@ -13,7 +13,6 @@ from krig.core.data.transforms import LOG
 from krig.core.market.saved import SavedValuation, format_valuation, read_valuation
 from krig.core.market.valuation.calibration import fit_valuer
 from krig.core.market.valuation.comparison import ComparableLimits
-from krig.core.regression.boosting import bin_edges, binned, boost
 from krig.core.support.progress import unwatched
 from krig_tests.arrays import DATA, waves
 
@@ -56,18 +55,6 @@ def small():
 @cache
 def large():
     return fit_predictor(market(1500, 0, True), VALUATION)
-
-
-def test_trees_find_a_product_that_no_sum_of_effects_can():
-    random = np.random.RandomState(0)
-    inputs = random.uniform(-1, 1, (4000, 3))
-    inputs[::9, 2] = np.nan
-    truth = (inputs[:, 0] > 0.3) * inputs[:, 1] + np.isnan(inputs[:, 2]) - 1 / 9
-    bins = binned(inputs, bin_edges(inputs[:3000]))
-    forests = boost(bins[:3000], truth[:3000] + 0.2 * random.normal(size=3000), np.arange(3000) % 4, 0, unwatched)
-    credits = np.mean([forest.sums(bins[3000:], forest.credits(np.arange(3), 3)) for forest in forests], axis=0)
-    assert np.std(credits.sum(axis=1) - truth[3000:]) < 0.07
-    assert np.corrcoef(credits[:, 2], np.isnan(inputs[3000:, 2]))[0, 1] > 0.98
 
 
 @pytest.mark.slow

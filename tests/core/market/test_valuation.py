@@ -107,7 +107,7 @@ def test_the_order_of_the_sales_and_the_currency_change_nothing():
     first, second = (
         fit_predictor(each, Method("valuation")).predict(test.coordinates, test.attributes) for each in (sales, other)
     )
-    np.testing.assert_allclose(second.values(), 1000 * first.values(), rtol=5e-3)
+    np.testing.assert_allclose(second.values(), 1000 * first.values(), rtol=5e-4)
 
 
 def test_the_gradient_of_the_likelihood_matches_its_differences():
@@ -117,7 +117,7 @@ def test_the_gradient_of_the_likelihood_matches_its_differences():
     features = encoder.describe(sales.coordinates, sales.attributes, level)
     values, error_variances = sales.values - sales.values.mean(), 0.05 * (np.arange(150) % 3)
     objective = _Objective(features, encoder.prior_groups(), values, error_variances, (200.0, 2000.0))
-    objective.condition(Conditioning(np.arange(150), earlier_neighbours(sales.coordinates, np.arange(150), 10)))
+    objective.condition(Conditioning(np.arange(150), earlier_neighbours(sales.coordinates, np.arange(150), 10)), 1.0)
     vector = objective.start + np.random.RandomState(0).normal(0, 0.1, len(objective.start))
     steps = 1e-3 * np.eye(len(vector))
     differences = [(objective(vector + step)[0] - objective(vector - step)[0]) / 2e-3 for step in steps]
@@ -154,8 +154,8 @@ def test_one_vast_lot_among_the_sales_doesnt_carry_the_price_of_gardens_to_every
 
 
 def test_too_few_sales_are_refused():
-    with pytest.raises(KrigError, match="at least 20 sales"):
-        fit_predictor(town(12, 0), Method("valuation"))
+    with pytest.raises(KrigError, match="at least 5 sales"):
+        fit_predictor(town(4, 0), Method("valuation"))
 
 
 def hedonic_of(prices, attributes, weights, reference):
