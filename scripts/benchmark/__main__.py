@@ -25,6 +25,7 @@ PARTS = (
     "simulation",
     "claims",
     "accuracy",
+    "stability",
 )
 WITHOUT_DATA = ("scale", "gaps", "boundaries")
 
