@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsLayoutExporter, QgsProcessingAlgorithm, QgsProject, QgsRasterLayer, QgsRenderContext
+from qgis.core import Qgis, QgsLayoutExporter, QgsProcessingAlgorithm, QgsProject, QgsRasterLayer
+from qgis.PyQt.QtCore import QSize
 
 from ..core.support.errors import KrigError
 from ..layers import tree
@@ -127,18 +128,17 @@ def _crs(run: Run, layers: SheetLayers) -> Any:
 
 def _export(run: Run, layout: Any, destination: str) -> None:
     exporter, draft = QgsLayoutExporter(layout), str(run.outputs.draft_path("OUTPUT"))
-    is_pdf = destination.lower().endswith(".pdf")
-    settings = QgsLayoutExporter.PdfExportSettings() if is_pdf else QgsLayoutExporter.ImageExportSettings()
-    settings.dpi = _DOTS_PER_INCH
-    settings.exportMetadata = False
-    if is_pdf:
-        settings.appendGeoreference = False
-        settings.textRenderFormat = QgsRenderContext.TextRenderFormat.TextFormatAlwaysText
-    outcome = exporter.exportToPdf(draft, settings) if is_pdf else exporter.exportToImage(draft, settings)
-    if outcome != QgsLayoutExporter.ExportResult.Success:
+    if destination.lower().endswith(".pdf"):
+        settings = QgsLayoutExporter.PdfExportSettings()
+        settings.dpi = _DOTS_PER_INCH
+        settings.exportMetadata = settings.appendGeoreference = False
+        settings.textRenderFormat = Qgis.TextRenderFormat.AlwaysText
+        is_written = exporter.exportToPdf(draft, settings) == QgsLayoutExporter.ExportResult.Success
+    else:
+        # QGIS's own export would try to georeference the picture, and complain that it can't.
+        is_written = exporter.renderPageToImage(0, QSize(), _DOTS_PER_INCH).save(draft)
+    if not is_written:
         raise KrigError(f"Can't write {destination}: QGIS could not export the sheet.")
-    # For a picture, QGIS also writes where its map lies.
-    Path(f"{draft}.aux.xml").unlink(missing_ok=True)
     run.outputs.results["OUTPUT"] = destination
 
 

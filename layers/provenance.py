@@ -92,9 +92,13 @@ class Provenance:
     def of(cls, layer: Any) -> Provenance:
         """Return what the layer's file says, or else its style. It is blank for a layer that Krig didn't make."""
         tags: Any = {}
-        if layer.providerType() == "gdal":
-            with suppress(KrigError, AttributeError), gdal_errors(""):
+        path, _, table = path_of(layer).partition("|layername=")
+        with suppress(KrigError, AttributeError), gdal_errors(""):
+            if layer.providerType() == "gdal":
                 tags = gdal.Open(layer.source()).GetMetadata()
+            elif path.lower().endswith(".gpkg"):
+                file = gdal.OpenEx(path, gdal.OF_VECTOR)
+                tags = (file.GetLayerByName(table) if table else file.GetLayer(0)).GetMetadata()
         if f"{_PREFIX}VERSION" not in tags:
             with suppress(ValueError, TypeError):
                 tags = dict(json.loads(layer.customProperty(PROPERTY, "{}")))

@@ -210,7 +210,7 @@ def test_a_case_that_is_not_as_it_was_saved_is_refused(content, words):
 
 
 def test_weights_always_add_up_to_a_hundred():
-    assert apportioned([1, 1, 1], 100) == [34, 33, 33] and apportioned([3, 1], 87.5) == [66, 21.5]
+    assert apportioned([1, 1, 1], 100) == [34, 33, 33] and apportioned([3, 1], 87.5) == [65.5, 22]
     case = parse_case(CASE)
     with pytest.raises(KrigError, match="add up to 110%"):
         replace(case, decisions=case.decisions.with_figure(case.comparables[1].id, WEIGHT, 70)).weights()

@@ -23,6 +23,7 @@ from ...support.dense import cross_products, multiplied, times
 from ...support.progress import Progress, stage, step
 from ...support.threads import map_in_order, slices
 from .features import Features
+from .support import support
 
 FOLDS = 4
 # All from validation within the training sales of five towns. The quantiles are evenly spaced in their log odds.
@@ -30,6 +31,8 @@ _RAMPS, _TAIL = 12, 0.01
 _BEARINGS = np.radians([0, 60, 120])
 # A pair has no effect while the errors on it are within this many of their standard errors.
 _THRESHOLD = 0.6
+# The limits of `support` for an attribute's strongest pair. The strongest of a thousand idle pairs has a z of about 3.3.
+_OF_PAIR = (4.0, 6.0)
 # The steps for 1,000 sales. They grow with the fourth root of that number.
 _STEPS = 32
 # A pair's steps are shortened as if it had this many further sales.
@@ -94,7 +97,7 @@ def fit_interactions(
     sales: Features,
     terms: np.ndarray,
     year_term: int,
-    support: np.ndarray,
+    supports: np.ndarray,
     residuals: np.ndarray,
     whitening: sparse.csr_matrix,
     fold: np.ndarray,
@@ -102,18 +105,18 @@ def fit_interactions(
 ) -> tuple[Interactions, float]:
     """Return the interactions, and the share of them that best predicts sales which they never saw.
 
-    The `whitening` takes from the errors what kriging will find anyway. `support` is that of each attribute's own effect.
+    The `whitening` takes from the errors what kriging will find anyway. `supports` are those of the attributes' own effects.
     """
-    term_count = len(support)
+    term_count = len(supports)
     owners = np.array([*terms, year_term, *[term_count] * (len(_BEARINGS) + 1)])
     cuts = [(number, *ramp) for number, column in enumerate(_inputs(sales, terms).T) for ramp in _cuts(column)]
     of_input, start, end = (np.array(each) for each in zip(*cuts))
     layout = terms, term_count, of_input, start, end, owners[of_input]
     ramps = Interactions(*layout, np.empty(0)).ramps(sales)
-    rates = np.append(1.0, np.append(support, 1.0)[owners[of_input]]).astype(np.float32)
+    owner, supports = np.append(term_count, owners[of_input]), np.append(supports, 1.0)
     lassos = list(
         map_in_order(
-            lambda number: _Lasso(ramps, rates, residuals, whitening, fold != number),
+            lambda number: _Lasso(ramps, owner, supports, residuals, whitening, fold != number),
             range(FOLDS),
             stage(progress, 0, 0.1),
         )
@@ -163,12 +166,13 @@ def _pair_sums(ramps: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 class _Lasso:
-    """The fit to the sales that are `seen`. `rates` slow down the ramps of attributes that have little support."""
+    """The fit to the sales that are `seen`. A ramp moves slowly if its `owner` has little support, alone or in a pair."""
 
     def __init__(
         self,
         ramps: np.ndarray,
-        rates: np.ndarray,
+        owner: np.ndarray,
+        supports: np.ndarray,
         residuals: np.ndarray,
         whitening: sparse.csr_matrix,
         seen: np.ndarray,
@@ -180,7 +184,10 @@ class _Lasso:
         self._bound = np.quantile(np.abs(self._values), _CLIPPED_BEYOND)
         precisions = np.bincount(self._whitening.indices, self._whitening.data**2, len(seen))
         sizes = _pair_sums(self._ramps**2, precisions) + np.float32(_DAMPING * precisions.mean())
-        strides = np.outer(rates, rates) / sizes
+        clipped, rates = self._values.clip(-self._bound, self._bound), supports.astype(np.float32)
+        deviation = float(np.sqrt(np.mean(clipped**2)))
+        np.maximum.at(rates, owner, support(self._slopes(clipped) / (deviation * np.sqrt(sizes)), _OF_PAIR).max(axis=1))
+        strides = np.outer(rates[owner], rates[owner]) / sizes
         # No step may overshoot along the direction in which the pairs overlap most, which power iteration finds.
         direction, overlap = strides * np.sqrt(sizes), 1.0
         for _ in range(3):
@@ -188,7 +195,6 @@ class _Lasso:
             overlap = float(np.sqrt(np.sum(moved**2 * sizes) / np.sum(direction**2 * sizes)))
             direction = moved / overlap
         self._strides = strides / overlap
-        deviation = float(np.sqrt(np.mean(self._values.clip(-self._bound, self._bound) ** 2)))
         self._thresholds = _THRESHOLD * deviation * np.sqrt(sizes) * self._strides
         self.weights = self._before = np.zeros(sizes.shape, np.float32)
         self._steps = 0

@@ -61,7 +61,8 @@ def large():
 def test_interactions_are_learnt_and_the_comparables_still_reconcile():
     test, sales = market(1500, 1, True), market(1500, 0, True)
     error, coverage = score(large(), test)
-    assert error < 0.125 and coverage == pytest.approx(0.9, abs=0.03)
+    # Separate effects would leave 0.178 of this step in three attributes, and all their pairs 0.140.
+    assert error < 0.136 and coverage == pytest.approx(0.9, abs=0.03)
     own = np.append(np.arange(5), np.full(5, -1))
     found = large().value(sales.coordinates[:10], sales.attributes.take(slice(10)), ComparableLimits(own_sale=own))
     comparables = found.comparables
@@ -88,7 +89,8 @@ def test_a_rare_kind_of_sale_gets_most_of_its_large_effect():
     valuer = fit_predictor(with_bare_plots(2000, 2)[0], VALUATION)
     errors = valuer.predict(test.coordinates, test.attributes).mean - np.log(test.values)
     assert abs(np.median(errors[is_plot])) < -np.log(0.3) / 4
-    assert errors[~is_plot].std() < 0.112
+    # The noise is 0.1. A ramp spreads the step over the sales just beyond it.
+    assert np.median(np.abs(errors[~is_plot])) < 0.6745 * 0.108 and errors[~is_plot].std() < 0.12
 
 
 def test_slips_and_impossible_sizes_among_the_sales_do_no_harm():

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from qgis.core import QgsPointXY, QgsProject, QgsVectorFileWriter, QgsVectorLayer
+from qgis.gui import QgsMessageBar
 from qgis.PyQt.QtCore import QPoint, Qt
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtTest import QTest
@@ -23,7 +24,10 @@ OWN = ("id", "price", "living_sqft", "wall", "date")
 
 
 @pytest.fixture
-def houses(open_dialog, qgis_iface, tmp_path):
+def houses(open_dialog, qgis_iface, tmp_path, monkeypatch):
+    QgsProject.instance().clear()
+    bar = QgsMessageBar()
+    monkeypatch.setattr(qgis_iface, "messageBar", lambda: bar)
     path = str(tmp_path / "houses.gpkg")
     source = layer(points(LUCAS), "EPSG:2834", **{name: LUCAS[name] for name in OWN})
     QgsVectorFileWriter.writeAsVectorFormatV3(
@@ -118,7 +122,7 @@ def test_the_panel_gives_the_numbers_of_the_algorithm_under_the_same_controls(pa
         limits = shown.valuation.prediction.interval(settings["CONFIDENCE"])
         np.testing.assert_allclose(limits, [found["lower"], found["upper"]], rtol=1e-6)
     assert float(panel.value.text().replace(",", "")) == pytest.approx(found["predicted"][0], rel=0.02)
-    assert panel.bench.case.model.lower == pytest.approx(found["lower"][0], rel=0.04)
+    assert panel.bench.case.model.lower == pytest.approx(found["lower"][0], abs=panel.bench.case.model.step)
     click(panel, panel.click, points(LUCAS)[20])
     assert panel.bench.valued.controls.excluded == [struck_out]
     assert not after(panel, panel.restore.menu().actions()[0].trigger).controls.excluded
