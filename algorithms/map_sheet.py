@@ -146,9 +146,5 @@ def _keep(project: Any, layout: Any, layers: SheetLayers, title: str) -> None:
     """An earlier sheet of that title stays, since the user may have worked on it."""
     manager = project.layoutManager()
     layout.setName(unused_name(title, [each.name() for each in manager.layouts()]))
-    group = project.layerTreeRoot().addGroup(f"Layers of the sheet '{layout.name()}'")
-    for layer in layers.every:
-        group.addLayer(project.addMapLayer(layer, False))
-    group.setItemVisibilityChecked(False)
-    group.setExpanded(False)
+    tree.add_for_sheet(project, f"Layers of the sheet '{layout.name()}'", layers.every)
     manager.addLayout(layout)

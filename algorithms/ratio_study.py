@@ -57,6 +57,7 @@ class RatioStudy(KrigAlgorithm):
         ("MORANS_P", "Its p value"),
     )
     styles = {"OUTPUT_RATIOS": Ratios(), "OUTPUT_SUSPECTS": SUSPECTS_STYLE}
+    redraws_sales = True
     manual_page = "ratio-study"
     help_text = """
         Judges valuations or assessments against sale prices, overall and by group. It shows whether they are at the

@@ -79,7 +79,9 @@ class ValuedTargets:
     def indicated(self) -> np.ndarray | None:
         """Return each target's weighted mean of the adjusted prices of the valuer's own comparables."""
         found = self.chosen
-        return found and np.bincount(found.target, found.weight * self.valuer.transform.back(found.adjusted))
+        if found is None:
+            return None
+        return np.bincount(found.target, found.weight * self.valuer.transform.back(found.adjusted))
 
     def distances(self, found: Comparables) -> np.ndarray:
         return np.linalg.norm(

@@ -221,8 +221,8 @@ class Ratios(Style):
 
     def _stops(self, bands: list[np.ndarray], count: int) -> list[float]:
         middle = float(np.median(bands[0]))
-        reach = float(np.ptp(robust_limits(bands[0]))) / 2
-        return np.linspace(middle - reach, middle + reach, count).tolist()
+        step = max(round(float(np.ptp(robust_limits(bands[0]))) / (count - 1), 2), 0.01)
+        return (round(middle - step * (count - 1) / 2, 2) + step * np.arange(count)).tolist()
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from qgis.core import QgsLayerTree, QgsLayerTreeLayer, QgsMapLayerLegendUtils, Q
 
 _GROUP_KEY = "krig/results"
 _RANK = "krig/rank"
+_SHEET_KEY = "krig/sheet"
 
 
 def find_group(root: Any, key: str) -> Any:
@@ -64,6 +65,20 @@ def group_under(node: Any, name: str) -> Any:
     group = node.parent().insertGroup(node.parent().children().index(node) + 1, name)
     group.setCustomProperty(_RANK, node.customProperty(_RANK, -1))
     return group
+
+
+def add_for_sheet(project: Any, name: str, layers: list[Any]) -> None:
+    """Add the copies that a sheet draws, in a group that is switched off."""
+    group = project.layerTreeRoot().addGroup(name)
+    group.setCustomProperty(_SHEET_KEY, True)
+    for layer in layers:
+        group.addLayer(project.addMapLayer(layer, False))
+    group.setItemVisibilityChecked(False)
+    group.setExpanded(False)
+
+
+def is_for_sheet(node: Any) -> bool:
+    return bool(node.parent().customProperty(_SHEET_KEY))
 
 
 def title_legend(root: Any, raster: Any, title: str) -> None:

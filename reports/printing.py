@@ -15,7 +15,7 @@ _SHRUNK = 0.7
 # Qt knows only a part of CSS, and no borders on cells.
 _STYLE = """
 h1 { margin: 0; } h2 { margin: 14px 0 4px 0; } h3 { margin: 14px 0 2px 0; } p { margin: 5px 0; } ul { margin-top: 2px; }
-td.title { font-size: 28px; font-weight: bold; vertical-align: bottom; } td.firm { font-size: 17px; }
+td.title { font-size: 28px; font-weight: bold; } td.firm { font-size: 17px; }
 .h2 { font-size: 20px; } .h3 { font-size: 16px; } .headline { font-size: 24px; font-weight: bold; margin-top: 12px; }
 .caption, .fact { color: #555555; font-size: 12px; } td, th { font-size: 13px; padding: 1px 6px; }
 table { margin: 6px 0; } th { background-color: #e4e4e4; } .total { font-weight: bold; }

@@ -89,8 +89,10 @@ def _add_strata(report: Report, table: dict[str, np.ndarray]) -> None:
 def add_clusters(report: Report, finding: str, points: np.ndarray, side: np.ndarray) -> None:
     report.heading("By place")
     report.paragraph(finding)
+    east, north = points.T
+    radius = 1.5 if len(points) > 3000 else 2.5
     marks = [
-        Dots(*points[side == number].T, series, name, 1.5 if len(points) > 3000 else 2.5, 0.8 if number else 0.3)
+        Dots(east[side == number], north[side == number], series, name, radius, 0.8 if number else 0.3)
         for number, series, name in (
             (0, None, "No cluster"),
             (-1, 0, "Cluster of low ratios"),

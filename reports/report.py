@@ -77,7 +77,9 @@ class Report:
         self._parts.append(_table(rows))
 
     def signature(self, left: str, right: str, name: str) -> None:
-        pairs = [("\N{NO-BREAK SPACE}",) * 2] * 2 + [("_" * 36,) * 2, (left, right)] + [("", name)] * bool(name)
+        # Qt garbles a table that follows a list directly, and a word processor then drops it.
+        self._parts += ["<p>&nbsp;</p>"] * 2
+        pairs = [("_" * 36,) * 2, (left, right)] + [("", name)] * bool(name)
         self._parts.append(_table(["".join(f'<td width="50%">{escape(cell)}</td>' for cell in pair) for pair in pairs]))
 
     def facts(self, facts: Sequence[tuple[str, str]]) -> None:

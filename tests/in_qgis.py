@@ -125,6 +125,10 @@ class OpenDocument:
             root = ElementTree.fromstring(files.read("content.xml"))
             self.pictures = sum(name.startswith("Pictures/") for name in files.namelist())
 
+        # A word processor drops whatever the format doesn't allow in its place.
+        for parent, allowed in (("list", "list-item"), ("table-row", "table-cell")):
+            assert all(each.tag.endswith(allowed) for each in root.iterfind(f".//{{*}}{parent}/*"))
+
         def text(element):
             return "".join("".join(each.itertext()).strip("\n ") for each in element.iterfind(".//{*}span")).strip()
 

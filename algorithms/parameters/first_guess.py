@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from qgis import utils
@@ -10,7 +12,7 @@ from qgis.core import QgsProject, QgsRasterLayer, QgsVectorLayer, QgsWkbTypes
 from ...layers.likely_fields import likely_date, likely_estimate, likely_price, names_a_price
 from ...layers.main_thread import is_main_thread
 from ...layers.provenance import PROPERTY, Provenance
-from ...layers.tree import group_holding
+from ...layers.tree import group_holding, is_for_sheet
 from .declare import TABLE, is_required
 
 # An algorithm with one of these allows for a property's size itself, so it wants the whole price.
@@ -28,31 +30,42 @@ def start_on_likely_values(algorithm: Any) -> None:
         if sales.type() in ("raster", "layer"):
             _start_on_a_map(sales, root, active)
         return
-    nodes = [node for node in root.findLayers() if _can_hold_sales(node.layer(), TABLE in sales.dataTypes())]
-    if not nodes:
+    layer = likely_sales(active, partial(likely_fields, algorithm), TABLE in sales.dataTypes())
+    if layer is None:
         return
-
-    def is_result(node: Any) -> bool:
-        return group_holding(root, node.layerId()) is not None
-
-    def as_sales(node: Any) -> tuple[bool, ...]:
-        # QGIS makes one of a run's results the active layer by itself, even a hidden one.
-        is_chosen = node.layer() is active and (node.isVisible() or not is_result(node))
-        fields = likely_fields(algorithm, node.layer())
-        is_suspects = {"reason", "expected"} <= set(node.layer().fields().names())
-        return not is_suspects, all(fields.values()), names_a_price(fields["FIELD"]), is_chosen, not is_result(node)
-
-    layer = max(nodes, key=as_sales).layer()
     sales.setGuiDefaultValueOverride(layer.id())
     for name, field in likely_fields(algorithm, layer).items():
         algorithm.parameterDefinition(name).setGuiDefaultValueOverride(field or None)
 
     def as_targets(node: Any) -> tuple[bool, int, bool]:
         shared_fields = set(node.layer().fields().names()) & set(layer.fields().names())
-        return not is_result(node), len(shared_fields) if node.layer() is not layer else 0, node.layer() is not layer
+        return not _is_result(node), len(shared_fields) if node.layer() is not layer else 0, node.layer() is not layer
 
     if is_required(targets := algorithm.parameterDefinition("TARGETS")):
-        targets.setGuiDefaultValueOverride(max(nodes, key=as_targets).layerId())
+        targets.setGuiDefaultValueOverride(max(_candidates(TABLE in sales.dataTypes()), key=as_targets).layerId())
+
+
+def likely_sales(active: Any, fields_of: Callable[[Any], dict[str, str]], table_will_do: bool = False) -> Any:
+    """Return the project's layer that most likely holds the sales, or None. `fields_of` is as `likely_fields`."""
+
+    def as_sales(node: Any) -> tuple[bool, ...]:
+        # QGIS makes one of a run's results the active layer by itself, even a hidden one.
+        is_chosen = node.layer() is active and (node.isVisible() or not _is_result(node))
+        fields, names = fields_of(node.layer()), set(node.layer().fields().names())
+        is_other = {"reason", "expected"} <= names or {"zone", "value", "spread"} <= names
+        return not is_other, all(fields.values()), names_a_price(fields["FIELD"]), is_chosen, not _is_result(node)
+
+    nodes = _candidates(table_will_do)
+    return max(nodes, key=as_sales).layer() if nodes else None
+
+
+def _candidates(table_will_do: bool) -> list[Any]:
+    nodes = QgsProject.instance().layerTreeRoot().findLayers()
+    return [node for node in nodes if _can_hold_sales(node.layer(), table_will_do) and not is_for_sheet(node)]
+
+
+def _is_result(node: Any) -> bool:
+    return group_holding(QgsProject.instance().layerTreeRoot(), node.layerId()) is not None
 
 
 def _start_on_a_map(parameter: Any, root: Any, active: Any) -> None:

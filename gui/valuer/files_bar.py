@@ -49,7 +49,7 @@ class FilesBar(QWidget):
         commands: list[tuple[str, Callable[[], object], bool]] = [
             (self.tr("New case"), self.cleared.emit, True),
             (self.tr("Keep in the project"), self.keep, case is not None),
-            (self.tr("Remove from the project"), lambda: case and saving.keep(case, False), case in kept),
+            (self.tr("Remove from the project"), lambda: saving.keep(case, False) if case else None, case in kept),
             (self.tr("Save as a file…"), self._save_case, case is not None),
             (self.tr("Open a file…"), self._open_case, True),
             (self.tr("Save the fitted model…"), self._save_model, self._fitted() is not None),

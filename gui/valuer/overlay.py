@@ -35,7 +35,7 @@ class Overlay(QgsMapCanvasItem):
 
     def show_case(self, case: Case | None, valued: ValuedTargets | None) -> None:
         self._case, self._valued = case, valued
-        self._frame = case and frame_of(case, self._canvas.mapSettings().transformContext())
+        self._frame = None if case is None else frame_of(case, self._canvas.mapSettings().transformContext())
         self.update()
 
     def highlight(self, sales: Collection[int]) -> None:

@@ -9,6 +9,7 @@ from qgis.gui import QgsCheckableComboBox, QgsExpressionLineEdit, QgsFileWidget,
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QPushButton, QWidget
 
+from ...algorithms.parameters.first_guess import likely_sales
 from ...layers.compatibility import layer_filter
 from ...layers.likely_fields import likely_date, likely_price, value_fields
 from ...layers.reading.names import likely_naming_field
@@ -75,9 +76,9 @@ class SalesForm(QWidget):
             self.model.filePath(),
         )
 
-    def offer(self, layer: Any) -> None:
-        """Start on this layer if it can hold sales."""
-        if any(self.layer.layer(row) is layer for row in range(self.layer.count())):
+    def offer(self, active: Any) -> None:
+        """Start on the layer that most likely holds the sales."""
+        if (layer := likely_sales(active, lambda each: {"FIELD": likely_price(each, False)})) is not None:
             self.layer.setLayer(layer)
 
     def show_choice(self, choice: SalesChoice) -> None:

@@ -19,6 +19,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QImage
 
+from krig.algorithms.parameters.first_guess import likely_sales
 from krig.layers.legend_classes import round_breaks
 from krig.layers.provenance import Provenance
 from krig.layers.resources import version
@@ -260,6 +261,15 @@ def test_the_sheet_has_its_parts_over_the_projects_layers_and_outlives_saving(ma
     )
     (hatched,) = shapes_of(maps_of(layout)[0].layers()[1])
     assert hatched.centroid().asPoint().x() > CORNER[0] + 4800 and hatched.area() > 1e6
+
+
+def test_forms_start_neither_on_zones_nor_on_a_sheets_copy_of_the_sales(made):
+    project = QgsProject.instance()
+    zones = project.addMapLayer(run("valuezones", INPUT=made / "price.tif", COUNT=3, OUTPUT="memory:")["OUTPUT"])
+    sales = project.addMapLayer(QgsVectorLayer(str(made / "sales.gpkg")))
+    run("mapsheet", INPUT=made / "price.tif")
+    for active in (zones, *project.mapLayersByName("Sales")):
+        assert likely_sales(active, lambda each: {"FIELD": "price"}) is sales
 
 
 def test_periods_get_small_maps_with_one_legend_on_a3(made, tmp_path):

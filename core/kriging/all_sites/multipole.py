@@ -108,7 +108,7 @@ class Multipole:
             gathered[depth] = gathered[depth].astype(own.dtype, copy=False)
             tasks += [partial(transfer.add, gathered[depth], received[depth]) for transfer in own.far]
         list(map_in_order(lambda task: task(), tasks, unwatched))
-        values = np.zeros((1, weights.shape[1], 1))
+        values: np.ndarray = np.zeros((1, weights.shape[1], 1))
         for level, own, from_far in zip(self.levels, self._sums, received):
             from_far += handed_down(values, level.boxes.parent, level.boxes.quadrant, level.covariances.order)
             values = from_far
