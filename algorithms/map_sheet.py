@@ -55,7 +55,9 @@ class MapSheet(KrigAlgorithm):
             declare.basic(declare.text("TITLE", "Title", "Empty: what the map shows.")),
             declare.basic(declare.text("UNIT", "Unit", "For the legend, such as EUR/m². Empty: as the map says.")),
             declare.basic(language_parameter()),
-            declare.basic(declare.choice("PAPER", "Paper", "It is turned to fit the map. Empty: A4.", list(PAPERS))),
+            declare.basic(
+                declare.choice("PAPER", "Paper (not selected: A4)", "It is turned to fit the map.", list(PAPERS))
+            ),
             declare.text("SOURCE", "Source of the sales", "For the box. Empty: the name of their layer."),
             sales_parameter("They are drawn as dots."),
             declare.added(

@@ -61,7 +61,7 @@ class ValueZones(KrigAlgorithm):
         return [
             declare.required(declare.raster("INPUT", "Price map", "Any raster of prices, such as that of Price map.")),
             declare.basic(
-                declare.integer("COUNT", "Number of zones", f"Empty: {_USUAL_COUNT}.", minValue=1, maxValue=5000)
+                declare.integer("COUNT", "Number of zones", f"Empty: {_USUAL_COUNT} zones.", minValue=1, maxValue=5000)
             ),
             declare.basic(
                 declare.number(

@@ -39,7 +39,7 @@ class Provenance:
     """All are texts, and empty where they don't apply. Their names are stored in users' files, and may not change.
 
     `algorithm` and `output` are ids. `field` and `area` name what was mapped, and `reference` lists name = value. The two
-    paths are relative to the result's folder. `file` is the result's own name.
+    paths are relative to the result's folder. `file` is the result's own name, and `sales_layer` the end of a layer's id.
     """
 
     shows: str = ""

@@ -19,9 +19,10 @@ def sales_of(run: Run, layer: Any, about: Provenance) -> Any:
     if run.has("SALES"):
         return run.layer("SALES")
     project = run.context.project()
-    found = (project.mapLayer(about.sales_layer) if project else None) or _opened(
-        run, resolved(about.sales_path, layer)
-    )
+    layers = project.mapLayers() if project and about.sales_layer else {}
+    found = next((each for name, each in layers.items() if name.endswith(about.sales_layer)), None)
+    if found is None:
+        found = _opened(run, resolved(about.sales_path, layer))
     return found if isinstance(found, QgsVectorLayer) and found.isSpatial() else None
 
 

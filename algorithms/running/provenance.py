@@ -19,6 +19,7 @@ from .run import Run
 
 # The first of these that a run wrote is the one that a map sheet shows in its inset.
 _UNCERTAINTIES = ("OUTPUT_UNCERTAINTY", "OUTPUT_STDDEV", "OUTPUT_VARIANCE", "OUTPUT_STDERR", "OUTPUT_PROBABILITY")
+_UUID_LENGTH = 36
 
 
 def record_sales(run: Run, sales: Sales) -> None:
@@ -45,7 +46,8 @@ def provenance_of(run: Run, definition: Any) -> Provenance:
         unit=unit,
         method=", ".join(filter(None, [about.method, algorithm.displayName()])),
         version=version(),
-        sales_layer=about.sales_layer or outputs.sales_id,
+        # A layer's id begins with its name, which may hold a password.
+        sales_layer=(about.sales_layer or outputs.sales_id)[-_UUID_LENGTH:],
     )
     address = TableAddress.of(outputs.destinations[name])
     file = address.path if address else outputs.destinations[name]

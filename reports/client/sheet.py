@@ -202,7 +202,9 @@ class Sheet:
         size = next((each for each in (8, 7.5, 7, 6.5, 6, 5.5, 5) if height(each) <= box.height()), 4.5)
         spare = max(box.height() - height(size), 0.0)
         box = box.adjusted(0, spare, 0, 0) if at_bottom else box.adjusted(0, 0, 0, -spare)
-        self._label("facts", text, box, size, framed=True).setMargin(1.8)
+        label = self._label("facts", text, box, size, framed=True)
+        label.setMarginX(1.8)
+        label.setMarginY(1.8)
 
     def _label(self, name: str, text: str, box: QRectF, size: float, bold: bool = False, framed: bool = False) -> Any:
         label = QgsLayoutItemLabel(self.layout)

@@ -78,7 +78,7 @@ def test_a_runs_outputs_arrive_as_one_group_under_the_sales_with_the_main_one_sh
     ]
     assert listed() == ["flats", {"Regression kriging: price": inside}, "districts"]
     unit, lowest, *_, highest = legend_of("Prediction of price")
-    assert unit == "price" and re.fullmatch(r"≤ -?\d+,000", lowest) and re.fullmatch(r"≥ \d+,000", highest)
+    assert unit == "price" and re.fullmatch(r"≤ -?\d+,000", lowest) and re.fullmatch(r"> \d+,000 \(price\)", highest)
     assert legend_of("Variance of price")[0] == "(price)²"
 
 
@@ -143,7 +143,7 @@ def test_a_form_shows_what_a_first_run_needs_and_says_what_an_empty_choice_means
 
 def test_the_ready_made_models_are_valid_in_the_designer(provider):
     models = [each for each in provider.algorithms() if isinstance(each, QgsProcessingModelAlgorithm)]
-    assert [each.validate() for each in models] == [(True, [])] * 3
+    assert [each.validate() for each in models] == [(True, [])] * 4
 
 
 def file_of(url):

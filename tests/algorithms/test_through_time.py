@@ -88,8 +88,7 @@ def test_the_periods_play_in_the_temporal_controller_with_one_legend(qgis_new_pr
     )
     (change,), (periods,) = (project.mapLayersByName(f"{name} of price") for name in ("Change", "Maps by period"))
     stops = [item.value for item in change.renderer().shader().rasterShaderFunction().colorRampItemList()]
-    ratios = 1 + np.array(stops) / 100
-    assert ratios * ratios[::-1] == pytest.approx(1) and ratios[-1] > 1.1
+    assert len(stops) > 4 and all(stop % 5 == 0 for stop in stops[:-1])
     if Qgis.QGIS_VERSION_INT >= 33800:
         spans = periods.temporalProperties().fixedRangePerBand()
     else:

@@ -42,6 +42,8 @@ def outcome_of(algorithm, parameters):
             outcome.tables.setdefault("numbers", {})[name] = np.array([result], float)
         elif result.endswith(".tif"):
             outcome.tables.setdefault("rasters", {})[name] = _bands(result)
+        elif result.endswith(".pdf"):
+            outcome.tables.setdefault("pages", {})[name] = np.array([Path(result).read_bytes().count(b"/Type /Page\n")])
         elif result.endswith((".html", ".json")):
             outcome.texts[name] = Path(result).read_text("utf-8")
     return outcome

@@ -11,7 +11,7 @@ import numpy as np
 from qgis.core import QgsProcessingParameterDefinition
 
 from krig.core import Model, Structure
-from krig_tests.arrays import lattice, waves
+from krig_tests.arrays import ROOT, lattice, waves
 from krig_tests.in_qgis import layer, model_file, raster_file, run
 from krig_tests.sweep.towns import PRICE, SIDE, View, ordinary, random_town
 
@@ -19,10 +19,18 @@ from krig_tests.sweep.towns import PRICE, SIDE, View, ordinary, random_town
 PLAIN_SEED = 0
 _NEEDED = ("ATTRIBUTES", "THRESHOLD", "PIXEL_SIZE")
 # The chance that an optional parameter is set. Grids of the usual size, reports and PDFs are slow.
-_CHANCES = {"PIXEL_SIZE": 0.97, "OUTPUT_REPORT": 0.2, "OUTPUT_PDF": 0.1, "REALIZATIONS": 1, "MODEL": 0.15}
+_CHANCES = {
+    "PIXEL_SIZE": 0.97,
+    "OUTPUT_REPORT": 0.2,
+    "OUTPUT_PDF": 0.1,
+    "OUTPUT_DOCUMENT": 0.2,
+    "REALIZATIONS": 1,
+    "MODEL": 0.15,
+}
 _CHANCES.update(ATTRIBUTES=0.7, CATEGORIES=0.5, DATE_FIELD=0.5, TRANSFORM=0.8, TEMPLATE=0.1, SECONDARY=0.1)
 _USUAL_CHANCE = 0.25
 _CHOICE_CHANCE = 0.5
+_FREE_TEXTS = ["AREA_UNIT", "ASSUMPTIONS", "CLIENT", "CURRENCY", "FIRM", "PURPOSE", "SOURCE", "TITLE", "UNIT", "VALUER"]
 _SUFFIXES = {"OUTPUT_REPORT": ".html", "OUTPUT_PDF": ".pdf"}
 
 
@@ -65,6 +73,8 @@ def _price(*shares):
 
 
 def _sales(draw):
+    if draw.algorithm in ("mapsheet", "valuezones"):
+        return _raster(draw, "prices", PRICE * draw.view.price * np.exp(0.3 * _surface(draw)))
     if draw.algorithm == "importsales":
         return draw.view.csv_file(draw.town, draw.folder / "sales.csv")
     return draw.view.layer(draw.town)
@@ -129,6 +139,22 @@ def _thresholds(draw):
 
 
 RULES = {
+    **dict.fromkeys(_FREE_TEXTS, _one_of("m²", "<b>A & B</b> [% 1 %]", "%1 {0}")),
+    "ADDRESS_FIELD": _one_of("wall", "key"),
+    "BAND": _one_of(1, 1, 2),
+    "COMPARABLES": _one_of("1; 2; 3", "4"),
+    "INTERVAL": _price(0.05, 0.2),
+    "LANGUAGE": _one_of("pl", "es", "pt", "en"),
+    "LOGO": _one_of(str(ROOT / "docs" / "images" / "valuer.png")),
+    "LOWERING": _some_of("rooms"),
+    "MAX_AGE": _one_of(1, 12, 60),
+    "MIN_AREA": lambda draw: draw.pick(0, 50, 5000) * draw.view.length**2,
+    "PARCELS": _zones,
+    "RAISING": _some_of("size"),
+    "SALES": _other_sales,
+    "TRIM": _one_of(1.5, 3),
+    "UNCERTAINTY": lambda draw: _raster(draw, "doubt", 10 * np.exp(_surface(draw))),
+    "UNRELIABLE": _one_of(0, 15, 1000),
     "AREA_FIELD": _one_of("size"),
     "ATTRIBUTES": _some_of("size", "rooms"),
     "AZIMUTH": _one_of(0, 30, -45, 400),
@@ -295,10 +321,12 @@ def parameters_for(algorithm, seed, view, folder):
         add("TARGETS")
     if "X_FIELD" in parameters or "Y_FIELD" in parameters:
         add("X_FIELD", "Y_FIELD")
-    if {"EXCLUDE", "KEEP", "SET_ASIDE"} & set(parameters):
+    if {"COMPARABLES", "EXCLUDE", "KEEP", "SET_ASIDE"} & set(parameters):
         parameters["ID_FIELD"] = "key"
     if "size" not in parameters.get("ATTRIBUTES", []):
         drop("REFERENCE")
+    if "COUNT" in parameters:
+        drop("TOLERANCE")
     if "TEMPLATE" in parameters:
         drop("EXTENT", "PIXEL_SIZE")
     if "SECONDARY" in parameters or "THRESHOLDS" in parameters:

@@ -37,7 +37,7 @@ def watchdog():
 
 
 def uses_the_valuation_model(algorithm, parameters):
-    """Its kernel starts from fixed lengths, and its trees and folds follow the rows."""
+    """Its limits on distance are in metres. test_stability.py tries it in other units and orders."""
     methods = [algorithm.parameterDefinition("METHODS").options()[number] for number in parameters.get("METHODS", [])]
     return algorithm.name() == "valueproperties" or "Valuation model" in methods
 

@@ -20,6 +20,8 @@ def test_the_statistics_follow_their_formulas():
     price, estimate = LUCAS["price"], LUCAS["assessed"]
     r = estimate / price
     m = np.median(r)
+    by_value = r[np.argsort(price + estimate / m)]
+    cheapest, *_, dearest = map(np.median, np.array_split(by_value, 10))
     expected = [
         m,
         100 * np.mean(np.abs(r - m)) / m,
@@ -28,6 +30,8 @@ def test_the_statistics_follow_their_formulas():
         100 * np.median(np.abs(estimate - price) / price),
         np.mean(10 * np.abs(estimate - price) <= price),
         np.mean(5 * np.abs(estimate - price) <= price),
+        estimate.sum() / price.sum(),
+        100 * (dearest - cheapest) / m,
     ]
     found = ratio_statistics(price, estimate, 90).values()
     assert [statistic.value for statistic in found] == pytest.approx(expected, rel=1e-10)
@@ -40,7 +44,10 @@ def test_intervals_cover_the_truth_about_as_often_as_they_say(count):
     truth = np.array(list(ratio_statistics(*regressive(400_000, random), 90).values()))[:, 0]
     found = np.array([list(ratio_statistics(*regressive(count, random), 90).values()) for _ in range(1000)])
     coverage = ((found[..., 1] <= truth) & (truth <= found[..., 2])).mean(axis=0)
-    assert dict(zip(STATISTICS, coverage)) == pytest.approx(dict.fromkeys(STATISTICS, 0.9), abs=0.05)
+    coverage = dict(zip(STATISTICS, coverage))
+    # VEI's limits add up two intervals, and so are wide.
+    assert 0.93 < coverage.pop("vei") < 0.995
+    assert coverage == pytest.approx(dict.fromkeys(coverage, 0.9), abs=0.05)
 
 
 @pytest.mark.parametrize(("count", "rank"), [(6, 1), (10, 2), (20, 6), (100, 40)])
