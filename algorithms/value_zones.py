@@ -13,9 +13,8 @@ from ..core.market.zones import merged_zones
 from ..core.support.errors import KrigError
 from ..core.support.notes import counted
 from ..core.support.ordering import groups
-from ..layers.legend_classes import round_breaks
+from ..layers.legend_classes import breaks_of
 from ..layers.provenance import Provenance, path_of, resolved
-from ..layers.ramps import robust_limits
 from ..layers.readable import readable
 from ..layers.reading.features import read_rows
 from ..layers.reading.frame import Frame, crs_of
@@ -240,7 +239,7 @@ def _note_loss(run: Run, losses: np.ndarray, about: Provenance) -> None:
 
 def _write_contours(run: Run, surface: Surface) -> None:
     known, interval = surface.values[surface.known], run.number("INTERVAL")
-    levels = round_breaks(*robust_limits(known))
+    levels = breaks_of([known])
     if interval:
         if np.ptp(known) / interval > _MOST_LEVELS:
             raise KrigError(f"`INTERVAL` gives over {_MOST_LEVELS} levels: raise it, or leave it empty.")

@@ -18,7 +18,7 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QColor
 
 from ..core.data.grid import round_up
-from .ramps import ERRORS, Ramp
+from .ramps import ERRORS, Ramp, robust_limits
 
 _MOST_CLASSES = 9
 # Ever coarser series of round numbers within a power of ten, for values that differ severalfold.
@@ -35,8 +35,20 @@ def round_breaks(low: float, high: float, by_ratios: bool = True, most: int = _M
             ]
             if len(breaks) < most:
                 return breaks
-    step = round_up((high - low) / (most - 1))
-    return [_plain(number * step) for number in range(math.floor(low / step) + 1, math.ceil(high / step))]
+    for parts in (most, most - 1):
+        step = round_up((high - low) / parts)
+        breaks = [_plain(number * step) for number in range(math.floor(low / step) + 1, math.ceil(high / step))]
+        if len(breaks) < most:
+            break
+    return breaks
+
+
+def breaks_of(bands: Sequence[np.ndarray], by_ratios: bool = True, most: int = _MOST_CLASSES) -> list[float]:
+    """Return round breaks for the bulk of the values. Equal ratios suit only those that crowd towards the low end."""
+    lows, highs = zip(*map(robust_limits, bands))
+    low, high, values = min(lows), max(highs), np.concatenate([np.ravel(band) for band in bands])
+    is_skewed = np.sum(values < (low + high) / 2) > np.sum(values > (low + high) / 2)
+    return round_breaks(low, high, by_ratios and bool(is_skewed), most)
 
 
 def _plain(value: float) -> float:
@@ -57,14 +69,13 @@ class LegendClasses:
     colours: Sequence[QColor]
 
     @classmethod
-    def between(cls, low: float, high: float, ramp: Ramp, most: int | None = None) -> LegendClasses:
+    def of_values(cls, bands: Sequence[np.ndarray], ramp: Ramp, most: int | None = None) -> LegendClasses:
         """On the ramp of errors, what lies below 0 is blue and what lies above it red, however little of either."""
-        breaks = round_breaks(low, high, ramp is not ERRORS, most or _MOST_CLASSES)
+        breaks = breaks_of(bands, ramp is not ERRORS, most or _MOST_CLASSES)
         shares = np.linspace(0, 1, len(breaks) + 1)
         if ramp is ERRORS:
-            middles = breaks[0] + (np.arange(len(shares)) - 0.5) * (breaks[-1] - breaks[0] or high - low) / max(
-                len(breaks) - 1, 1
-            )
+            step = breaks[1] - breaks[0] if len(breaks) > 1 else abs(breaks[0]) or 1.0
+            middles = breaks[0] + (np.arange(len(shares)) - 0.5) * step
             sizes = np.abs(middles)
             least = sizes.min() if middles[0] * middles[-1] > 0 else 0.0
             shares = 0.5 + np.sign(middles) * (0.06 + 0.44 * (sizes - least) / (sizes.max() - least or 1.0))

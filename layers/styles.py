@@ -139,8 +139,7 @@ class Prices(Style):
     ramp: Ramp = PRICES
 
     def _apply_to_raster(self, layer: Any, bands: list[np.ndarray], unit: str) -> None:
-        lows, highs = zip(*map(robust_limits, bands))
-        classes = LegendClasses.between(min(lows), max(highs), self.ramp)
+        classes = LegendClasses.of_values(bands, self.ramp)
         classes.draw_raster(
             layer, self.bands_of(layer)[-1], classes.labels(readable_amount, unit), self.ramp, SEE_THROUGH
         )
@@ -159,7 +158,7 @@ class Zones(Style):
 
     def draw(self, layer: Any, unit: str, amount: Callable[[float, float], str], locale: str) -> None:
         values = self._values(layer)
-        classes = LegendClasses.between(*robust_limits(values), self.ramp)
+        classes = LegendClasses.of_values([values], self.ramp)
         breaks = list(classes.breaks)
         stops = [float(values.min(initial=breaks[0])), *breaks, float(values.max(initial=breaks[-1]))]
         outline = {"outline_color": "white", "outline_width": "0.3"}
@@ -167,7 +166,7 @@ class Zones(Style):
         ranges = list(map(QgsRendererRange, stops, stops[1:], symbols, classes.labels(amount, unit)))
         layer.setRenderer(QgsGraduatedSymbolRenderer(self.field, ranges))
         layer.setLabeling(
-            _labels(_whole_number(self.field, values, locale), 8, QgsPalLayerSettings.Placement.Horizontal)
+            _labels(_whole_number(self.field, values, locale), 8, QgsPalLayerSettings.Placement.OverPoint)
         )
         layer.setLabelsEnabled(True)
 
@@ -280,6 +279,12 @@ def _labels(expression: str, size: float = 12, placement: Any = None) -> Any:
     settings.setFormat(text)
     settings.fieldName = expression
     settings.isExpression = True
+    if placement == QgsPalLayerSettings.Placement.OverPoint:
+        # QGIS's own search finds no place in some polygons whose edges are stairs.
+        settings.geometryGenerator = "pole_of_inaccessibility($geometry, sqrt(area($geometry)) / 50)"
+        settings.geometryGeneratorType = QgsWkbTypes.GeometryType.PointGeometry
+        settings.geometryGeneratorEnabled = True
+        settings.obstacleSettings().setIsObstacle(False)
     if placement is None:
         settings.dist = 2.5
     else:

@@ -17,7 +17,7 @@ from qgis.PyQt import sip
 
 from ...layers import tree
 from ...layers.provenance import Provenance
-from ...layers.styles import Style
+from ...layers.styles import Prices, Style, Zones
 from .provenance import provenance_of
 from .run import Run
 
@@ -66,10 +66,23 @@ class _Arrival(QgsProcessingLayerPostProcessorInterface):
         if layer.id() not in self.group.reopened or tree.group_holding(root, layer.id()) is not None:
             order = sorted(together, key=lambda each: (each.level, -each.group.finished, each.number))
             tree.move_into(main.group.node_in(root), root, layer, order.index(self), self is main)
+        if self is main and isinstance(self._style, (Prices, Zones)) and _is_surface(layer):
+            _hide_other_surfaces(root, layer)
         if isinstance(layer, QgsRasterLayer):
             tree.title_legend(root, layer, self._unit)
         if self._style is not None:
             self._style.add_companions(layer, self._project, self._unit)
+
+
+def _is_surface(layer: Any) -> bool:
+    return isinstance(layer, QgsRasterLayer) or bool(Provenance.of(layer).loss)
+
+
+def _hide_other_surfaces(root: Any, layer: Any) -> None:
+    """An earlier result would show through the new one, and falsify its colours."""
+    for other in root.checkedLayers():
+        if other is not layer and tree.group_holding(root, other.id()) is not None and _is_surface(other):
+            root.findLayer(other.id()).setItemVisibilityChecked(False)
 
 
 # Inside a model the algorithm is gone before its layers load, and a post-processor that it held would go with it.

@@ -23,7 +23,7 @@ from scipy import ndimage
 from ...core.support.errors import KrigError
 from ...layers.legend_classes import LegendClasses
 from ...layers.provenance import Provenance
-from ...layers.ramps import ERRORS, PRICES, UNCERTAINTY, robust_limits
+from ...layers.ramps import ERRORS, PRICES, UNCERTAINTY
 from ...layers.styles import Zones, sampled_cells
 from ...layers.zoning.surface import Surface
 from .language import Language
@@ -85,12 +85,13 @@ def _raster_copies(layer: Any, unit: str, opacity: float, say: Language, most_cl
         "OUTPUT_PROBABILITY",
     ):
         ramp = UNCERTAINTY
-    lows, highs = zip(*(robust_limits(sampled_cells(layer, band, 300)) for band in bands))
     if is_rise(about):
         classes = LegendClasses([1 - _CLEAR, 0.5, _CLEAR], [QColor(ERRORS[each]) for each in (1, 2, 4, 5)])
     else:
         own = None if most_classes else LegendClasses.of_raster(layer)
-        classes = own or LegendClasses.between(min(lows), max(highs), ramp, most_classes or None)
+        classes = own or LegendClasses.of_values(
+            [sampled_cells(layer, band, 300) for band in bands], ramp, most_classes or None
+        )
     copies = []
     for band in bands:
         copy = QgsRasterLayer(

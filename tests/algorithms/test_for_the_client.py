@@ -20,11 +20,22 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QImage
 
 from krig.algorithms.parameters.first_guess import likely_sales
-from krig.layers.legend_classes import round_breaks
+from krig.layers.legend_classes import breaks_of, round_breaks
 from krig.layers.provenance import Provenance
 from krig.layers.resources import version
+from krig_tests.algorithms.test_desktop import run_and_load
 from krig_tests.arrays import waves
-from krig_tests.in_qgis import Log, OpenDocument, Raster, box, fields_of, layer, qgis_process, raster_file, run
+from krig_tests.in_qgis import (
+    Log,
+    OpenDocument,
+    Raster,
+    box,
+    fields_of,
+    layer,
+    qgis_process,
+    raster_file,
+    run,
+)
 
 CORNER = np.array([470_000.0, 4_200_000.0])
 DESCRIBED = {
@@ -78,6 +89,8 @@ def test_breaks_are_round_in_equal_steps_or_in_equal_ratios():
     assert round_breaks(1130, 2460) == [1200, 1400, 1600, 1800, 2000, 2200, 2400]
     assert round_breaks(17_000, 260_000) == [20_000, 30_000, 50_000, 70_000, 100_000, 150_000, 200_000]
     assert round_breaks(-0.31, 0.42) == [-0.3, -0.2, -0.1, 0, 0.1, 0.2, 0.3, 0.4]
+    # A dear town with a cheap centre.
+    assert breaks_of([np.repeat([13.0, 70.0, 95.0], [2, 9, 2])]) == [20, 30, 40, 50, 60, 70, 80, 90]
 
 
 def test_a_raster_opens_elsewhere_in_round_see_through_classes_and_says_what_it_is(made, tmp_path):
@@ -270,6 +283,14 @@ def test_forms_start_neither_on_zones_nor_on_a_sheets_copy_of_the_sales(made):
     run("mapsheet", INPUT=made / "price.tif")
     for active in (zones, *project.mapLayersByName("Sales")):
         assert likely_sales(active, lambda each: {"FIELD": "price"}) is sales
+
+
+def test_an_earlier_map_does_not_show_through_a_new_one(made):
+    project = QgsProject.instance()
+    own = project.addMapLayer(QgsRasterLayer(str(made / "doubt.tif")))
+    run_and_load("valuezones", ["OUTPUT"], INPUT=str(made / "price.tif"), COUNT=3)
+    run_and_load("pricemap", ["OUTPUT"], INPUT=str(made / "sales.gpkg"), FIELD="price", PIXEL_SIZE=300)
+    assert {each.name() for each in project.layerTreeRoot().checkedLayers()} == {own.name(), "Prediction of price"}
 
 
 def test_periods_get_small_maps_with_one_legend_on_a3(made, tmp_path):

@@ -16,12 +16,17 @@ def regressive(count, random):
     return 1e5 * np.exp(value + noise[0]), 1e5 * np.exp(0.9 * value + noise[1])
 
 
+def vertical_equity(price, estimate, per_cent):
+    r = estimate / price
+    value = price + estimate / np.median(r)
+    low, high = np.percentile(value, [per_cent, 100 - per_cent])
+    return 100 * (np.median(r[value > high]) - np.median(r[value <= low])) / np.median(r)
+
+
 def test_the_statistics_follow_their_formulas():
     price, estimate = LUCAS["price"], LUCAS["assessed"]
     r = estimate / price
     m = np.median(r)
-    by_value = r[np.argsort(price + estimate / m)]
-    cheapest, *_, dearest = map(np.median, np.array_split(by_value, 10))
     expected = [
         m,
         100 * np.mean(np.abs(r - m)) / m,
@@ -31,7 +36,7 @@ def test_the_statistics_follow_their_formulas():
         np.mean(10 * np.abs(estimate - price) <= price),
         np.mean(5 * np.abs(estimate - price) <= price),
         estimate.sum() / price.sum(),
-        100 * (dearest - cheapest) / m,
+        vertical_equity(price, estimate, 10),
     ]
     found = ratio_statistics(price, estimate, 90).values()
     assert [statistic.value for statistic in found] == pytest.approx(expected, rel=1e-10)
@@ -41,12 +46,15 @@ def test_the_statistics_follow_their_formulas():
 @pytest.mark.parametrize("count", [30, 300])
 def test_intervals_cover_the_truth_about_as_often_as_they_say(count):
     random = np.random.RandomState(count)
-    truth = np.array(list(ratio_statistics(*regressive(400_000, random), 90).values()))[:, 0]
+    town = regressive(400_000, random)
+    truth = np.array(list(ratio_statistics(*town, 90).values()))[:, 0]
+    # So few sales are divided into halves or quarters.
+    truth[STATISTICS.index("vei")] = vertical_equity(*town, {30: 50, 300: 25}[count])
     found = np.array([list(ratio_statistics(*regressive(count, random), 90).values()) for _ in range(1000)])
     coverage = ((found[..., 1] <= truth) & (truth <= found[..., 2])).mean(axis=0)
     coverage = dict(zip(STATISTICS, coverage))
     # VEI's limits add up two intervals, and so are wide.
-    assert 0.93 < coverage.pop("vei") < 0.995
+    assert coverage.pop("vei") > 0.95
     assert coverage == pytest.approx(dict.fromkeys(coverage, 0.9), abs=0.05)
 
 
