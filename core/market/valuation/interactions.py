@@ -26,8 +26,9 @@ from .features import Features
 from .support import support
 
 FOLDS = 4
-# All from validation within the training sales of five towns. The quantiles are evenly spaced in their log odds.
-_RAMPS, _TAIL = 12, 0.01
+# All from validation within the training sales of five towns. The quantiles are evenly spaced in their log odds. About so
+# many sales lie beyond the outermost, so that a large register can show a rare kind.
+_RAMPS, _IN_TAIL, _TAILS = 14, 17, (0.001, 0.01)
 _BEARINGS = np.radians([0, 60, 120])
 # A pair has no effect while the errors on it are within this many of their standard errors.
 _THRESHOLD = 0.6
@@ -137,7 +138,8 @@ def _cuts(column: np.ndarray) -> list[tuple[float, float]]:
         return []
     knots = np.unique(known)
     if len(knots) > _RAMPS + 1:
-        knots = np.unique(np.quantile(known, special.expit(np.linspace(-1, 1, _RAMPS + 1) * special.logit(_TAIL))))
+        tail = np.clip(_IN_TAIL / len(known), *_TAILS)
+        knots = np.unique(np.quantile(known, special.expit(np.linspace(-1, 1, _RAMPS + 1) * special.logit(tail))))
     # A ramp is 0 for most sales, so that a pair of them picks out a corner.
     cuts = [
         (high, low) if np.mean(known <= low) + np.mean(known < high) < 0.999 else (low, high)
