@@ -19,6 +19,8 @@ from ..support.progress import Progress
 _SPARE = 3
 # To lie as far apart as the map is wide counts as a difference of this many of the values' standard deviations.
 _COMPACTNESS = 1.2
+# A zone is a sliver if its mean width is under this share of the side of a square of the least area, whose own is 0.5.
+_LEAST_WIDTH = 0.4
 
 
 def merged_zones(
@@ -46,8 +48,13 @@ def merged_zones(
     def has_small(first: int, second: int) -> bool:
         return min(zones.area[first], zones.area[second]) < least_area
 
+    def has_sliver(first: int, second: int) -> bool:
+        is_thin = min(zones.width(first), zones.width(second)) < _LEAST_WIDTH * math.sqrt(least_area)
+        return is_thin and is_tolerable(first, second)
+
     zones.merge(is_tolerable, _SPARE * count)
     zones.merge(has_small, 1)
+    zones.merge(has_sliver, count)
     zones.merge(is_tolerable, count)
     if len(bridges):
         zones.link(bridges)
@@ -85,6 +92,10 @@ class _Zones:
         while (root[root] != root).any():
             root = root[root]
         return root[: self._pieces]
+
+    def width(self, zone: int) -> float:
+        """Return twice the area over the length of the borders, which for a ribbon is its width."""
+        return float(2 * self.area[zone] / sum(self._borders[zone].values()))
 
     def deviation_if_merged(self, first: int, second: int) -> float:
         squares = self._squares[first] + self._squares[second] + self._added_squares(first, second)

@@ -45,6 +45,7 @@ def store_with_raster(
             if raster.RasterCount == 1 and not raster.GetRasterBand(1).GetDescription():
                 # QGIS heads the legend with it.
                 raster.GetRasterBand(1).SetDescription(about.unit)
+            _close(raster)
             del raster
     before = set(draft.parent.iterdir())
     options = QgsRasterLayer.LayerOptions(False)
@@ -78,8 +79,17 @@ def store_with_features(
         layer.SetMetadata({"DESCRIPTION": about.abstract(), **about.tags()})
         if texts:
             store_style(file, layer.GetName(), layer.GetGeometryColumn(), texts[0])
-        del layer, file
+        del layer
+        _close(file)
+        del file
     return []
+
+
+def _close(dataset: Any) -> None:
+    """Python ignores a failure in a destructor, so a full disk would pass unseen. `Close` came with GDAL 3.8."""
+    dataset.FlushCache()
+    if hasattr(dataset, "Close"):
+        dataset.Close()
 
 
 def _stand_in(written: Written, style: Style | None) -> Any:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from qgis.core import (
+    QgsBasicNumericFormat,
     QgsCoordinateTransform,
     QgsLayoutItemLabel,
     QgsLayoutItemLegend,
@@ -148,6 +149,9 @@ class Sheet:
         bar.setUnitsPerSegment(metres)
         bar.setMapUnitsPerScaleBarUnit(1000 if metres >= 1000 else 1)
         bar.setUnitLabel("km" if metres >= 1000 else "m")
+        numbers = QgsBasicNumericFormat()
+        numbers.setShowThousandsSeparator(False)
+        bar.setNumericFormat(numbers)
         bar.setHeight(1.4)
         bar.setLabelBarSpace(1)
         bar.setTextFormat(text)
@@ -173,7 +177,12 @@ class Sheet:
                 QgsMapLayerLegendUtils.setLegendNodeOrder(node, list(range(count - 1, first - 1, -1)))
                 legend.model().refreshLayerLegend(node)
         for style, is_title in ((QgsLegendStyle.Style.Title, True), (QgsLegendStyle.Style.SymbolLabel, False)):
-            legend.setStyleFont(style, _font(size + is_title, is_title))
+            font = _font(size + is_title, is_title)
+            # QGIS 3.30 brought text formats to legends.
+            if hasattr(QgsLegendStyle, "setTextFormat"):
+                legend.rstyle(style).setTextFormat(QgsTextFormat.fromQFont(font))
+            else:
+                legend.setStyleFont(style, font)
         legend.setStyleMargin(QgsLegendStyle.Style.Symbol, QgsLegendStyle.Side.Top, 1.0)
         legend.setStyleMargin(QgsLegendStyle.Style.Title, QgsLegendStyle.Side.Bottom, 1.0 * bool(title))
         legend.setSymbolWidth(0.8 * size)

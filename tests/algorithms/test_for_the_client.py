@@ -177,6 +177,14 @@ def test_zones_find_plateaus_exactly_and_keep_to_a_tolerance(tmp_path):
     assert 5 < spreads.max() <= 8
 
 
+def test_the_strip_between_a_cheap_and_a_dear_side_is_no_zone(tmp_path):
+    values = np.tile(np.repeat([100.0, 110.0, 200.0, 400.0], [29, 29, 2, 60]), (120, 1))
+    sides = raster_file(tmp_path / "a.tif", [values], (CORNER[0], 10, 0, CORNER[1], 0, -10))
+    zones = fields_of(run("valuezones", INPUT=sides, COUNT=3, MIN_AREA=2, OUTPUT="memory:")["OUTPUT"])
+    # The strip is 20 m wide, and has 2.4 ha.
+    assert len(zones["hectares"]) == 3 and zones["hectares"].min() > 10
+
+
 @pytest.mark.parametrize("street", [0, 20])
 def test_no_parcel_is_split_between_zones(made, street):
     corners = [CORNER + np.array([250 * east, 250 * north]) for east, north in itertools.product(range(24), range(12))]

@@ -153,7 +153,6 @@ RULES = {
     "RAISING": _some_of("size"),
     "SALES": _other_sales,
     "TRIM": _one_of(1.5, 3),
-    "UNCERTAINTY": lambda draw: _raster(draw, "doubt", 10 * np.exp(_surface(draw))),
     "UNRELIABLE": _one_of(0, 15, 1000),
     "AREA_FIELD": _one_of("size"),
     "ATTRIBUTES": _some_of("size", "rooms"),
@@ -241,6 +240,8 @@ def rule_for(definition):
         return RULES[definition.name()]
     if definition.isDestination():
         return lambda draw: _destination(definition, draw.folder)
+    if definition.type() == "raster":
+        return lambda draw: _raster(draw, definition.name(), 10 * np.exp(_surface(draw)))
     if definition.type() == "boolean":
         return _one_of(False, True)
     if definition.type() == "enum":
