@@ -114,8 +114,8 @@ def _background(project: Any, own: list[Any]) -> list[Any]:
         layer
         for layer in shown
         if layer.source() not in sources
-        and not Provenance.of(layer).version
         and tree.group_holding(root, layer.id()) is None
+        and not Provenance.of(layer).version
     ]
 
 

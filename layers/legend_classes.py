@@ -46,8 +46,10 @@ def round_breaks(low: float, high: float, by_ratios: bool = True, most: int = _M
 def breaks_of(bands: Sequence[np.ndarray], by_ratios: bool = True, most: int = _MOST_CLASSES) -> list[float]:
     """Return round breaks for the bulk of the values. Equal ratios suit only those that crowd towards the low end."""
     lows, highs = zip(*map(robust_limits, bands))
-    low, high, values = min(lows), max(highs), np.concatenate([np.ravel(band) for band in bands])
-    is_skewed = np.sum(values < (low + high) / 2) > np.sum(values > (low + high) / 2)
+    low, high = min(lows), max(highs)
+    middle = (low + high) / 2
+    values = np.concatenate([np.ravel(band) for band in bands])
+    is_skewed = np.sum(values < middle) > np.sum(values > middle)
     return round_breaks(low, high, by_ratios and bool(is_skewed), most)
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from osgeo import gdal
-from qgis.core import QgsLayerMetadata, QgsProviderRegistry
+from qgis.core import QgsLayerMetadata, QgsProviderRegistry, QgsRasterLayer
 
 from ..core.support.errors import KrigError
 from .gdal_errors import gdal_errors
@@ -103,6 +103,11 @@ class Provenance:
             with suppress(ValueError, TypeError):
                 tags = dict(json.loads(layer.customProperty(PROPERTY, "{}")))
         return cls(**{each.name: str(tags.get(_PREFIX + each.name.upper(), "")) for each in fields(cls)})
+
+
+def is_surface(layer: Any) -> bool:
+    """Return whether it is a raster or value zones. Only zones record what they lose against a raster."""
+    return isinstance(layer, QgsRasterLayer) or bool(Provenance.of(layer).loss)
 
 
 def path_of(layer: Any) -> str:

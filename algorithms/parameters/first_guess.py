@@ -11,7 +11,7 @@ from qgis.core import QgsProject, QgsRasterLayer, QgsVectorLayer, QgsWkbTypes
 
 from ...layers.likely_fields import likely_date, likely_estimate, likely_price, names_a_price
 from ...layers.main_thread import is_main_thread
-from ...layers.provenance import PROPERTY, Provenance
+from ...layers.provenance import PROPERTY, is_surface
 from ...layers.tree import group_holding, is_for_sheet
 from .declare import TABLE, is_required
 
@@ -70,12 +70,10 @@ def _is_result(node: Any) -> bool:
 
 def _start_on_a_map(parameter: Any, root: Any, active: Any) -> None:
     """Take a result of Krig's that is shown: the active one, or else the topmost."""
-    maps = [
-        layer
-        for layer in root.checkedLayers()
-        if layer.customProperty(PROPERTY)
-        and (isinstance(layer, QgsRasterLayer) or (parameter.type() == "layer" and Provenance.of(layer).loss))
-    ]
+    maps = [layer for layer in root.checkedLayers() if layer.customProperty(PROPERTY)]
+    if parameter.type() == "raster":
+        maps = [layer for layer in maps if isinstance(layer, QgsRasterLayer)]
+    maps = [layer for layer in maps if is_surface(layer)]
     if maps:
         parameter.setGuiDefaultValueOverride((active if active in maps else maps[0]).id())
 

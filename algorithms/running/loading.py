@@ -16,7 +16,7 @@ from qgis.core import (
 from qgis.PyQt import sip
 
 from ...layers import tree
-from ...layers.provenance import Provenance
+from ...layers.provenance import Provenance, is_surface
 from ...layers.styles import Prices, Style, Zones
 from .provenance import provenance_of
 from .run import Run
@@ -66,7 +66,7 @@ class _Arrival(QgsProcessingLayerPostProcessorInterface):
         if layer.id() not in self.group.reopened or tree.group_holding(root, layer.id()) is not None:
             order = sorted(together, key=lambda each: (each.level, -each.group.finished, each.number))
             tree.move_into(main.group.node_in(root), root, layer, order.index(self), self is main)
-        if self is main and isinstance(self._style, (Prices, Zones)) and _is_surface(layer):
+        if self is main and isinstance(self._style, (Prices, Zones)) and is_surface(layer):
             _hide_other_surfaces(root, layer)
         if isinstance(layer, QgsRasterLayer):
             tree.title_legend(root, layer, self._unit)
@@ -74,14 +74,10 @@ class _Arrival(QgsProcessingLayerPostProcessorInterface):
             self._style.add_companions(layer, self._project, self._unit)
 
 
-def _is_surface(layer: Any) -> bool:
-    return isinstance(layer, QgsRasterLayer) or bool(Provenance.of(layer).loss)
-
-
 def _hide_other_surfaces(root: Any, layer: Any) -> None:
     """An earlier result would show through the new one, and falsify its colours."""
     for other in root.checkedLayers():
-        if other is not layer and tree.group_holding(root, other.id()) is not None and _is_surface(other):
+        if other is not layer and tree.group_holding(root, other.id()) is not None and is_surface(other):
             root.findLayer(other.id()).setItemVisibilityChecked(False)
 
 

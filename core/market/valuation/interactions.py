@@ -114,7 +114,9 @@ def fit_interactions(
     of_input, start, end = (np.array(each) for each in zip(*cuts))
     layout = terms, term_count, of_input, start, end, owners[of_input]
     ramps = Interactions(*layout, np.empty(0)).ramps(sales)
-    owner, supports = np.append(term_count, owners[of_input]), np.append(supports, 1.0)
+    # The constant counts as location, which has full support.
+    owner = np.append(term_count, owners[of_input])
+    supports = np.append(supports, 1.0)
     lassos = list(
         map_in_order(
             lambda number: _Lasso(ramps, owner, supports, residuals, whitening, fold != number),
@@ -186,9 +188,11 @@ class _Lasso:
         self._bound = np.quantile(np.abs(self._values), _CLIPPED_BEYOND)
         precisions = np.bincount(self._whitening.indices, self._whitening.data**2, len(seen))
         sizes = _pair_sums(self._ramps**2, precisions) + np.float32(_DAMPING * precisions.mean())
-        clipped, rates = self._values.clip(-self._bound, self._bound), supports.astype(np.float32)
+        clipped = self._values.clip(-self._bound, self._bound)
         deviation = float(np.sqrt(np.mean(clipped**2)))
-        np.maximum.at(rates, owner, support(self._slopes(clipped) / (deviation * np.sqrt(sizes)), _OF_PAIR).max(axis=1))
+        pair_z = self._slopes(clipped) / (deviation * np.sqrt(sizes))
+        rates = supports.astype(np.float32)
+        np.maximum.at(rates, owner, support(pair_z, _OF_PAIR).max(axis=1))
         strides = np.outer(rates[owner], rates[owner]) / sizes
         # No step may overshoot along the direction in which the pairs overlap most, which power iteration finds.
         direction, overlap = strides * np.sqrt(sizes), 1.0
