@@ -170,6 +170,10 @@ class Sheet:
         root.clear()
         for number, layer in enumerate(layers):
             node = root.addLayer(layer)
+            if layer is self._layers.hatching:
+                # On one line it would run under the inset of a standing page.
+                node.setCustomProperty("legend/title-label", layer.name().replace(": ", ":\n"))
+                legend.model().refreshLayerLegend(node)
             if number == 0:
                 QgsLegendRenderer.setNodeLegendStyle(node, QgsLegendStyle.Style.Hidden)
                 # The dearest on top, and without a raster's line for its band.

@@ -280,6 +280,7 @@ def test_the_sheet_has_its_parts_over_the_projects_layers_and_outlives_saving(ma
     assert (
         title == "€/m²" and labels[0].startswith(">") and labels[-1] == "Sales" and labels[-2].startswith("Unreliable")
     )
+    assert max(map(len, labels[-2].splitlines())) < 25
     (hatched,) = shapes_of(maps_of(layout)[0].layers()[1])
     assert hatched.centroid().asPoint().x() > CORNER[0] + 4800 and hatched.area() > 1e6
 
