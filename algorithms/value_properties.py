@@ -274,7 +274,7 @@ def _write_comparables(run: Run, valued: ValuedTargets) -> None:
         QgsGeometry.fromPolylineXY([QgsPointXY(target_x, target_y), QgsPointXY(sale_x, sale_y)])
         for target_x, target_y, sale_x, sale_y in map(np.ndarray.tolist, ends / sales.frame.metres_per_unit)
     )
-    shape = Shape(QgsWkbTypes.Type.LineString, sales.frame.crs)
+    shape = Shape(QgsWkbTypes.Type.LineString, sales.frame.crs, is_indexed=False)
     write_table(run, "OUTPUT_COMPARABLES", valued.comparables_table(), lines, shape)
 
 

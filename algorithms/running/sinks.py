@@ -115,7 +115,16 @@ def _open_sink(run: Run, name: str, target: str, writer: RowWriter, keeps_key: b
         flags |= QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
     try:
         sink, run.outputs.results[name] = run.algorithm.parameterAsSink(
-            parameters, name, run.context, writer.fields, writer.wkb_type, writer.crs, flags
+            parameters,
+            name,
+            run.context,
+            writer.fields,
+            writer.wkb_type,
+            writer.crs,
+            flags,
+            {},
+            [],
+            writer.layer_options,
         )
     except QgsProcessingException as error:
         raise KrigError(f"Can't write {run.outputs.destinations[name]}: {error}") from error

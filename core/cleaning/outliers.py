@@ -27,6 +27,7 @@ from ..kriging.engine import Kriging, KrigingTask
 from ..regression.resistant import RoughFit, rough_fit
 from ..search.neighbourhood import Neighbourhood
 from ..support.progress import Progress, stage, step
+from ..support.threads import at_most_blas_threads
 from ..variogram.lags import distance_scales
 
 _ROUNDS = 2
@@ -58,6 +59,7 @@ def without_slips(samples: Samples) -> Samples:
     return kept if np.ptp(kept.values) > 0 else samples
 
 
+@at_most_blas_threads(1)
 def find_outliers(samples: Samples, transform: Transform, seed: int, progress: Progress) -> Outliers:
     """Return the same, refined by kriging each sale from its neighbours under the weights found so far."""
     if len(samples.sites) < _FEWEST_SITES:

@@ -29,7 +29,7 @@ def earlier_neighbours(points: np.ndarray, rows: np.ndarray, count: int, progres
     while start < len(points):
         stop = min(stop, len(points))
         first, last = np.searchsorted(rows, [start, stop])
-        tree = cKDTree(points[:stop], balanced_tree=False)
+        tree = cKDTree(points[:stop], leafsize=16 if points.shape[1] == 2 else 32, balanced_tree=False)
         for offset in range(first, last, 10_000):
             progress(0.0)
             part = slice(offset, min(offset + 10_000, last))

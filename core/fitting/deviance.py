@@ -23,6 +23,7 @@ from ..support.threads import Result, map_in_order, slices
 
 # A search is given up if it is behind by this many times what its last few calls gained.
 _HOPELESS, _RECENT_CALLS = 5, 4
+_ROWS_AT_ONCE = 1024
 
 
 class _Hopeless(Exception):
@@ -41,26 +42,29 @@ class Deviance:
 
 
 class Conditioning:
-    """Which values each of `rows` is conditioned on, and the distinct pairs whose covariances that takes.
+    """Which values each of `rows` is conditioned on, and the pairs whose covariances that takes.
 
-    Neighbouring sets overlap, so there are about ten times fewer distinct pairs than matrix entries.
+    The sets of nearby rows overlap. So in a compact order, a run of rows has far fewer distinct pairs than matrix entries.
     """
 
     def __init__(self, rows: np.ndarray, neighbours: np.ndarray) -> None:
         self.index = np.vstack([neighbours.T, rows]).astype(np.int64)
-        base = int(self.index.max()) + 1
-        self._upper = np.triu_indices(len(self.index))
+        base, upper = int(self.index.max()) + 1, np.triu_indices(len(self.index))
         self._row_starts = [0, *np.cumsum(np.arange(len(self.index), 0, -1)).tolist()]
-        a, b = self.index[self._upper[0]], self.index[self._upper[1]]
-        low = np.minimum(a, b)
-        keys, pair = np.unique(np.where(low < 0, -1, low * base + np.maximum(a, b)), return_inverse=True)
-        padded = int(keys[0] < 0)
-        self.first, self.second = np.divmod(keys[padded:], base)
-        # Padding points past the real pairs, at a 0 or, on the diagonal, a 1.
-        padding = len(self.first) + (self._upper[0] == self._upper[1])[:, None]
-        pair = np.where(low < 0, padding, pair.reshape(low.shape) - padded)
-        self._parts = slices(len(rows), 1280)
-        self._pairs = [np.ascontiguousarray(pair[:, part]) for part in self._parts]
+        self._parts = slices(len(rows), math.ceil(len(rows) / math.ceil(len(rows) / _ROWS_AT_ONCE)))
+
+        def pairs_of(number: int) -> tuple[np.ndarray, np.ndarray]:
+            a, b = (self.index[side, self._parts[number]] for side in upper)
+            low = np.minimum(a, b)
+            keys, pair = np.unique(np.where(low < 0, -1, low * base + np.maximum(a, b)), return_inverse=True)
+            padded = int(keys[0] < 0)
+            # Padding points past the real pairs, at a 0 or, on the diagonal, a 1.
+            padding = len(keys) - padded + (upper[0] == upper[1])[:, None]
+            return keys[padded:], np.where(low < 0, padding, pair.reshape(low.shape) - padded)
+
+        keys, self._pairs = zip(*self._for_each_part(pairs_of))
+        self._pair_starts = np.cumsum([0, *map(len, keys)]).tolist()
+        self.first, self.second = np.divmod(np.concatenate(keys), base)
         self._gathered: tuple[np.ndarray | None, list[np.ndarray]] = None, []
 
     def deviance(
@@ -82,9 +86,8 @@ class Conditioning:
         if self._gathered[0] is not columns:
             # A search brings the same columns every time, and with many of them this is most of the work.
             self._gathered = columns, [columns.take(self.index[:, part].T, axis=0, mode="clip") for part in self._parts]
-        table = np.append(covariances[: len(self.first)], np.array([0, 1], covariances.dtype))
         variances = covariances[len(self.first) :].astype(float)
-        steps = self._for_each_part(lambda number: self._whiten(number, table))
+        steps = self._for_each_part(lambda number: self._whiten(number, covariances))
         extra = [rows / np.sqrt(variance) for (rows, _), variance in zip(groups, variances)]
         whitened = np.vstack([step[2] for step in steps] + extra)
         triangle = linalg.qr(whitened, mode="r", check_finite=False)[0][: whitened.shape[1]]
@@ -103,24 +106,24 @@ class Conditioning:
         residual = np.append(-coefficients, 1.0)
         form = np.outer(residual, residual) / scale
         form[:-1, :-1] += inverse @ inverse.T
-        gradient = np.zeros(len(table))
-        for part in self._for_each_part(lambda number: self._gradient(number, steps[number], form)):
-            gradient[: len(part)] += part
+        by_pair = self._for_each_part(lambda number: self._gradient(number, steps[number], form))
         by_group = [
             (freedom - ((rows @ form) * rows).sum()) / variance
             for rows, (_, freedom), variance in zip(extra, groups, variances)
         ]
-        return Deviance(float(value), np.append(gradient[:-2], by_group), scale)
+        return Deviance(float(value), np.concatenate([*by_pair, by_group]), scale)
 
     def _for_each_part(self, function: Callable[[int], Result]) -> list[Result]:
         # For a few parts, starting threads costs more than it saves.
-        return list(map_in_order(function, range(len(self._parts)), unwatched, threaded=len(self._parts) > 4))
+        return list(map_in_order(function, range(len(self._parts)), unwatched, threaded=len(self._parts) > 3))
 
     def _rows_of(self, upper: np.ndarray) -> list[np.ndarray]:
         """Return the entries of upper triangles, split into their rows."""
         return [upper[start:stop] for start, stop in zip(self._row_starts, self._row_starts[1:])]
 
-    def _whiten(self, number: int, table: np.ndarray) -> tuple[np.ndarray, ...]:
+    def _whiten(self, number: int, covariances: np.ndarray) -> tuple[np.ndarray, ...]:
+        own = covariances[self._pair_starts[number] : self._pair_starts[number + 1]]
+        table = np.append(own, np.array([0, 1], own.dtype))
         index, size = self.index[:, self._parts[number]], len(self.index)
         factors = np.empty((size, *index.shape), table.dtype)
         for j, pairs in enumerate(self._rows_of(self._pairs[number])):
@@ -141,7 +144,8 @@ class Conditioning:
         for j, row in enumerate(self._rows_of(entries)):
             np.multiply(other[j:], weights[j], out=row)
             row[1:] += weights[j + 1 :] * other[j]
-        return np.bincount(self._pairs[number].ravel(), entries.ravel())
+        count = self._pair_starts[number + 1] - self._pair_starts[number]
+        return np.bincount(self._pairs[number].ravel(), entries.ravel())[:count]
 
 
 def minimize(

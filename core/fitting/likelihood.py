@@ -284,7 +284,9 @@ def _conditioning_sets(observations: Observations, seed: int, by_own_keys: bool)
         all_neighbours.append(np.where(found < len(observations), found, -1))
     width = max(found.shape[1] for found in all_neighbours)
     padded = [np.pad(found, ((0, 0), (0, width - found.shape[1])), constant_values=-1) for found in all_neighbours]
-    return np.concatenate(all_rows), np.vstack(padded)
+    # The observations are sorted by place.
+    rows = np.concatenate(all_rows)
+    return np.sort(rows), np.vstack(padded)[np.argsort(rows)]
 
 
 # A ratio of ranges nearer to 1 than this changes the map too little to be worth two parameters.

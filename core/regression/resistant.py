@@ -15,6 +15,7 @@ from ..data.samples import Samples
 from ..data.sites import group_medians, usual_size
 from ..support.errors import KrigError
 from ..support.progress import unwatched
+from ..support.threads import at_most_blas_threads
 from .design import Design, curved_terms
 
 _ROUNDS = 3
@@ -31,6 +32,7 @@ class RoughFit:
     spread: float
 
 
+@at_most_blas_threads(1)
 def rough_fit(samples: Samples, counted: np.ndarray | None = None) -> RoughFit:
     """Fit on the `counted` sales, or on all, and return the errors of all."""
     values = samples.values

@@ -43,10 +43,11 @@ _NO_CRS_IN_GEOPACKAGE = 'LOCAL_CS["Undefined Cartesian SRS",UNIT["metre",1]]'
 
 @dataclass(frozen=True)
 class Shape:
-    """The geometry type and CRS of an output."""
+    """The geometry type and CRS of an output. A GeoPackage's spatial index takes as long to write as its rows."""
 
     wkb_type: Any = QgsWkbTypes.Type.NoGeometry
     crs: Any = None
+    is_indexed: bool = True
 
 
 def copied_rows(
@@ -89,6 +90,7 @@ class RowWriter:
             field.setName(_defused(field.name(), self._formula))
             self.fields.append(field)
         self.wkb_type = shape.wkb_type
+        self.layer_options = [] if shape.is_indexed or ".gpkg" not in destination.lower() else ["SPATIAL_INDEX=NO"]
         self.crs = lasting(shape.crs or QgsCoordinateReferenceSystem())
         # Given no CRS, older versions label a GeoPackage and a layer in memory as degrees.
         self.lacks_crs = shape.crs is not None and not self.crs.isValid()

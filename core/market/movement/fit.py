@@ -14,6 +14,7 @@ would move with its error (Kass and Steffey, 1989).
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -30,6 +31,7 @@ from ...fitting.regional import quick_fit
 from ...kriging.gls import Whitening
 from ...regression.design import Design, limited_terms
 from ...support.dense import cross_products, times
+from ...support.ordering import own_keys, some_keys
 from ...support.progress import Progress, stage
 from ...variogram.lags import distance_scales
 from .movement import Movement, Part, in_batches, some_of
@@ -126,6 +128,8 @@ def _solved(products: np.ndarray, variances: np.ndarray, noise: float) -> tuple[
 
 # With fewer sites, no place can be told from another.
 _FEWEST_SITES = 12
+# The rounds before the last only find a variogram and the shape of the drift, for which so many sites are enough.
+_TRIAL_SITES = 8_000
 # An attribute with more classes than this stands for places, which the drift follows better.
 _MOST_CLASSES = 12
 # The most regressors of one part, and for each of its classes. Few sales can estimate only few: one for so many sales.
@@ -167,25 +171,25 @@ def fit_movement(
     used = ~np.isnan(np.asarray(attributes.dates)) & ~samples.repeats()
     samples = replace(samples, attributes=attributes).take(used)
     sales = _Sales(samples, np.ones(len(samples)) if weights is None else weights[used], transform, seed)
-    town = sales.part(Town(), np.inf)
+    town, some = sales.part(Town(), np.inf), sales.some()
     variogram = Model((Structure(NUGGET, sales.variance),))
-    residuals = sales.residuals([town], sales.fit([town], variogram, stage(progress, 0, 0.05)))
+    residuals = some.residuals([town], some.fit([town], variogram, stage(progress, 0, 0.05)))
     parts = [town]
     for name, classes in samples.attributes.classes.items():
         labels = tuple(np.unique(classes[classes != ""]).tolist())
         if len(labels) > 1 and (len(labels) <= _MOST_CLASSES or name in (groups or {})):
             most = _MOST_COLUMNS if name in (groups or {}) else _COLUMNS_PER_CLASS * len(labels)
             parts.append(sales.part(Classes(name, labels), most))
-    variogram = sales.variogram(residuals, variogram, stage(progress, 0.05, 0.15))
+    variogram = some.variogram(residuals, variogram, stage(progress, 0.05, 0.15))
     if len(samples.sites) >= _FEWEST_SITES:
         # One round finds the shape of the drift, so that the last has the patterns that suit it.
         knots = knots_among(samples.sites.points)
         usual = Places.of(*knots, distance_scales(samples.sites.points)[1], _USUAL_FINE_SHARE)
         trial = [*parts, sales.part(usual, _MOST_COLUMNS // 2)]
-        found = sales.fit(trial, variogram, stage(progress, 0.15, 0.55), fits_shape=True)
-        variogram = sales.variogram(sales.residuals(trial, found), variogram, stage(progress, 0.55, 0.65))
+        found = some.fit(trial, variogram, stage(progress, 0.15, 0.4), fits_shape=True)
+        variogram = some.variogram(some.residuals(trial, found), variogram, stage(progress, 0.4, 0.5))
         parts.append(sales.part(Places.of(*knots, *_shape(usual, found.parameters)), _MOST_COLUMNS))
-    return sales.movement(parts, sales.fit(parts, variogram, stage(progress, 0.65, 1)))
+    return sales.movement(parts, sales.fit(parts, variogram, stage(progress, 0.5, 1)))
 
 
 def _shape(usual: Places, parameters: np.ndarray) -> tuple[float, float]:
@@ -212,6 +216,15 @@ class _Sales:
         self._time_modes = TimeModes.of(self._dates)
         attributes = replace(samples.attributes, dates=None)
         self._design = Design.of(limited_terms(attributes, len(samples)), attributes, len(samples), has_priors=True)
+
+    def some(self) -> _Sales:
+        """Return the same regression with the sales of fewer sites, if there are very many."""
+        sites, some = self._samples.sites, copy.copy(self)
+        if len(sites) > _TRIAL_SITES:
+            rows = np.isin(sites.of_sale, some_keys(own_keys(sites.points, self._seed), _TRIAL_SITES))
+            some._samples, some._where = self._samples.take(rows), self._where.take(rows)
+            some._weights, some._values, some._dates = self._weights[rows], self._values[rows], self._dates[rows]
+        return some
 
     def part(self, patterns: Patterns, most: float) -> Part:
         """Return a part with the usual variances, and the regressors that would vary most under those."""

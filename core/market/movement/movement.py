@@ -29,7 +29,7 @@ from .time_modes import TimeModes
 _CYCLE = 10.0
 # So many properties of a stock give the variance of its mean to a few per cent.
 _SAMPLED_STOCK = 400
-_SAMPLED_SALES = 10_000
+_SAMPLED_SALES = 5_000
 _BATCH = 2048
 # In years, with a few days to spare.
 A_MONTH = 0.1

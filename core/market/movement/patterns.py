@@ -7,6 +7,7 @@ method; Rasmussen and Williams, 2006).
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Union
@@ -17,6 +18,7 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from ...support.dense import times
+from ...support.threads import slices
 
 _MOST_KNOTS = 320
 # A knot is the centre of at least this many sites, so that a saved model gives no sale away.
@@ -26,6 +28,7 @@ _ROUNDS_OF_K_MEANS = 4
 _FINER = 5.0
 # (1 + x) exp(−x) falls to 0.05 at this x.
 _PRACTICAL_RANGE = 4.744
+_POINTS_AT_ONCE = 256
 
 
 class Where(NamedTuple):
@@ -88,9 +91,14 @@ class Places:
         return cls(knots, reach, fine_share, roots * vectors[:, leading] / np.sqrt(values[leading]))
 
     def at(self, where: Where) -> np.ndarray:
-        # Single precision takes a third of the time, and moves no answer by a millionth.
-        distances = cdist(where.points, self.knots).astype(np.float32)
-        return times(_correlation(distances, self.reach, self.fine_share).astype(float), self.extension)
+        # In single precision, and in runs that fit the processor's cache, this takes a third of the time.
+        patterns, extension = np.empty((len(where.points), self.extension.shape[1])), self.extension.astype(np.float32)
+        points, knots = ((each - self.knots[0]).astype(np.float32) for each in (where.points, self.knots))
+        for rows in slices(len(points), _POINTS_AT_ONCE):
+            squares = np.square(points[rows, :1] - knots[:, 0])
+            squares += np.square(points[rows, 1:] - knots[:, 1])
+            patterns[rows] = times(_correlation(np.sqrt(squares), self.reach, self.fine_share), extension)
+        return patterns
 
     def correlations(self, where: Where) -> np.ndarray:
         return _correlation(cdist(where.points, where.points), self.reach, self.fine_share)
@@ -107,9 +115,16 @@ Patterns = Union[Town, Classes, Places]
 def _correlation(distances: np.ndarray, reach: float, fine_share: float) -> np.ndarray:
     # Beyond this the exponential would turn subnormal, and slow.
     scaled = np.minimum(distances * float(_PRACTICAL_RANGE / reach), 16.0)
-    total = float(1 - fine_share) * (1 + scaled) * np.exp(-scaled)
+    total = _matern(scaled, 1 - fine_share)
     scaled *= _FINER
-    return total + float(fine_share) * (1 + scaled) * np.exp(-scaled)
+    total += _matern(scaled, fine_share)
+    return total
+
+
+def _matern(scaled: np.ndarray, sill: float) -> np.ndarray:
+    terms = np.exp(math.log(sill) - scaled)
+    terms *= 1 + scaled
+    return terms
 
 
 def knots_among(sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -29,7 +29,6 @@ from ...support.progress import Progress
 from ...support.threads import map_in_order, slices
 from .features import Features
 
-STRUCTURES = 3
 _TIE_BREAK = 1e-4
 # The share of the comparables that don't fade, and the least noise of those that do, as a share of their variance.
 _WHOLLY_PRESENT, _FADING_NOISE = 0.6, 0.1
@@ -115,7 +114,8 @@ class ComparableSearch:
 
     def earlier(self, rows: np.ndarray, count: int, progress: Progress) -> np.ndarray:
         """Return, for each of the sales `rows`, those before it that covary most with it."""
-        candidates = np.stack([earlier_neighbours(space, rows, count, progress) for space in self._spaces], axis=1)
+        found = [earlier_neighbours(space, rows, 2 * count // 3, progress) for space in self._spaces]
+        candidates = np.stack(found, axis=1)
         candidates[candidates < 0] = self.count
 
         def choose(part: slice) -> np.ndarray:
@@ -145,7 +145,7 @@ class ComparableSearch:
         self.fill_covariances(matrices, sets)
         # A fading comparable gets ever more noise, so it has no weight left when another takes its place.
         noise = (self.noise + _FADING_NOISE * self._deviations**2).take(sets, mode="clip")
-        matrices[np.arange(size), np.arange(size)] += noise * (1 / np.maximum(neighbours.presence.T, 1e-6) - 1)
+        matrices[np.arange(size), np.arange(size)] += noise * (1 / np.maximum(neighbours.presence.T, 1e-6) ** 2 - 1)
         matrices[:, size], matrices[:, size + 1] = values.take(sets, mode="clip") * present, present
         cross = self._cross(targets, sets) * present
         variance = self.kernel.variances(targets).sum(axis=0)
@@ -159,7 +159,7 @@ class ComparableSearch:
 
     @cached_property
     def _trees(self) -> list[cKDTree]:
-        return [cKDTree(space, balanced_tree=False) for space in self._spaces]
+        return [cKDTree(space, leafsize=32, balanced_tree=False) for space in self._spaces]
 
     def _spaces_of(self, targets: Features) -> list[np.ndarray]:
         return [np.pad(space, ((0, 0), (0, int(self._fades)))) for space in self.kernel.spaces(targets)]
@@ -168,7 +168,7 @@ class ComparableSearch:
         """`candidates` and their `distances` are targets × structures × sales.
 
         Each structure has an equal say. Its distances are scaled to run from 0 at one of its nearest sales to 1 at the
-        first that is left out, and a sale goes by the least of its three.
+        first that is left out, and a sale goes by the least of these.
         """
         if not self._fades:
             return Neighbours(self._most_covariant(targets, candidates, count), np.ones((len(candidates), count)))

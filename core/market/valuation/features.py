@@ -31,7 +31,7 @@ _LEVEL_SALES = 24
 # In standard deviations. An extreme property gets the variance of one at this limit.
 _MOST_EXTREME = 3.0
 _MOST_EXCESS = 5.0
-# The kernel has seven parameters for each of its attributes, so it gets only the weightiest: this many, and one more
+# The kernel has nine parameters for each of its attributes, so it gets only the weightiest: this many, and one more
 # for every so many sales.
 _FEWEST_IN_KERNEL, _SALES_PER_ATTRIBUTE, _MOST_IN_KERNEL = 4, 150, 14
 # With fewer sales than this to a class, the classes' rough effects are mostly the sales' own noise.

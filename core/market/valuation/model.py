@@ -15,7 +15,6 @@ from ...data.samples import Samples
 from ...data.transforms import Transform
 from ...regression.least_squares import Estimate
 from ...support.progress import Progress, stage
-from ...variogram.lags import distance_scales
 from ..movement.fit import fit_movement, has_dates
 from ..movement.movement import Movement
 from .comparison import ComparableSearch, Kernel
@@ -104,9 +103,8 @@ def learn_model(
     # One farm among the gardens, whose size is cut short, would otherwise bend the curve for them all.
     is_extreme = (sales.flags & Flag.BEYOND_RANGE.value) > 0
     noise = samples.error_variances + is_extreme * sales.uncertainty.max(axis=1, initial=0.0) * values.var()
-    scales = distance_scales(samples.sites.points)
     training = stage(progress, 0.3 if movement else 0.08, 0.8)
-    trained = train(sales, keys, encoder.prior_groups(), values, noise, scales, training)
+    trained = train(sales, keys, encoder, values, noise, samples.sites, training)
     comparison = ComparableSearch(sales, trained.kernel, keys, noise)
     whitening = vecchia_factor(
         trained.neighbours, sales.inputs[:, :2], comparison.fill_covariances, stage(progress, 0.8, 0.85)

@@ -27,8 +27,9 @@ class Remoteness:
         self._reach = 1.5 * float(np.quantile(cKDTree(sites, balanced_tree=False).query(sites, [2])[0], 0.99))
         self._transform = transform
 
-    def of(self, distance: np.ndarray, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return whether each property is far, and the variance that its distance adds."""
+    def of(self, distance: np.ndarray, mean: np.ndarray, allowed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return whether each property is far, and the variance that its distance adds to what is `allowed` for already."""
         share = -np.expm1(-np.maximum(distance - self._reach, 0.0) / _ANOTHER_MARKET)
         deviation = _BETWEEN_TOWNS * self._transform.per_share(self._transform.back(mean))
-        return distance > min(_FAR * self._reach, self._reach + _ANOTHER_MARKET / 3), share * deviation**2
+        is_far = distance > min(_FAR * self._reach, self._reach + _ANOTHER_MARKET / 3)
+        return is_far, share * np.maximum(deviation**2 - allowed, 0.0)

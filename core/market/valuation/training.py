@@ -12,17 +12,45 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ...data.sites import Sites
 from ...fitting.deviance import Conditioning, minimize
 from ...regression.least_squares import Estimate, least_squares
-from ...support.ordering import some_keys
+from ...support.batched import sparse_rows
+from ...support.dense import times
+from ...support.ordering import compact_order, some_keys
 from ...support.progress import Progress, stage, unwatched
 from ...support.threads import map_in_order, slices
-from .comparison import STRUCTURES, ComparableSearch, Kernel
-from .features import Features
+from ...variogram.lags import distance_scales
+from .comparison import ComparableSearch, Kernel
+from .features import FeatureEncoder, Features
 
-_FIRST_TERMS, _MOST_TERMS = 1_500, 5_000
+_MOST_TERMS = 4_000
 _NEIGHBOURS = 24
 _SHRUNK_GROUPS = 5
+_PAIRS_AT_ONCE = 32_768
+
+
+class _Role(NamedTuple):
+    """What is usual for one structure. `reach` is in radii of the town, and `rate` is with all attributes together."""
+
+    reach: float
+    rate: float
+    # An attribute's own rate goes with the size of its effect to this power.
+    power: float
+
+
+# The medians of the priors, from fits under wide priors to the training sales of eight towns. With fewer structures, one
+# has to choose between two roles, and the likelihood has a peak for each.
+_ROLES = (
+    _Role(reach=1 / 4, rate=0.5, power=0.5),  # close by and alike
+    _Role(reach=3.0, rate=0.005, power=0.0),  # the location alone
+    _Role(reach=1.0, rate=0.5, power=0.5),  # far off but much alike
+    _Role(reach=1 / 3, rate=8.0, power=1.0),  # all but the same, as in one development
+)
+# The first reaches no further than this many times the distance from one site to the next.
+_NEAR_SPACINGS = 10
+# Within the town, a structure that reaches so far shows only one part in this many of its variance.
+_UNSEEN = 5.0
 
 
 class _ByKind(NamedTuple):
@@ -41,9 +69,8 @@ _PRIORS = _ByKind(rate=0.55, variance=0.75, slope=0.09, shrinkage=2.0)
 _STEPS = _ByKind(rate=2.4, variance=1.2, slope=0.5, shrinkage=8.0)
 # The prior variance of a straight line's slope, in variances of the values: so wide that it shrinks nothing.
 _LINE_PRIOR = 100
-_FIRST_LOOSENESS = 0.4
 # The search must end at the peak itself, or the values would depend on the way that it took.
-_MOST_STEPS, _LEAST_GAIN = 100, 5e-4
+_MOST_STEPS, _LEAST_GAIN = 150, 2e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,34 +87,22 @@ class Trained:
 def train(
     sales: Features,
     keys: np.ndarray,
-    groups: np.ndarray,
+    encoder: FeatureEncoder,
     values: np.ndarray,
     error_variances: np.ndarray,
-    scales: tuple[float, float],
+    sites: Sites,
     progress: Progress,
 ) -> Trained:
-    """The sales are in the order of their `keys`. `scales` are the usual distance between sites, and the size of the area.
-
-    `groups` says which coefficients share a prior variance. `error_variances` add to the noise of each sale.
-    """
-    objective, count = _Objective(sales, groups, values, error_variances, scales), len(values)
-    vector, bounds = objective.start, (objective.start - 9, objective.start + 6)
-    # The likelihood may have several peaks. Tight priors leave one, which is followed as they are loosened. The neighbours
-    # go by the covariance, and so are chosen again after the first round.
-    for most, looseness, part in (
-        (_FIRST_TERMS, _FIRST_LOOSENESS, stage(progress, 0, 0.2)),
-        (_MOST_TERMS, 1.0, stage(progress, 0.2, 1)),
-    ):
-        rows = some_keys(keys, most)
-        searched = np.arange(count) if most == _MOST_TERMS else rows
-        search = ComparableSearch(sales, objective.kernel(vector), keys)
-        neighbours = search.earlier(searched, _NEIGHBOURS, stage(part, 0, 0.25))
-        own = neighbours[np.searchsorted(searched, rows)]
-        objective.condition(Conditioning(rows, np.where(own < count, own, -1)), looseness)
-        strides = objective.steps * looseness**0.5
-        vector, _ = minimize(
-            objective, vector, bounds, len(rows), stage(part, 0.25, 1), _MOST_STEPS, strides, _LEAST_GAIN
-        )
+    """The sales are in the order of their `keys`. `error_variances` add to the noise of each."""
+    objective, count = _Objective(sales, encoder, values, error_variances, sites), len(values)
+    # Neighbours that followed the fitted kernel would be no better, and would change with the least change of the sales.
+    search = ComparableSearch(sales, objective.kernel(objective.start), keys)
+    neighbours = search.earlier(np.arange(count), _NEIGHBOURS, stage(progress, 0, 0.25))
+    rows = some_keys(keys, _MOST_TERMS)
+    rows = rows[compact_order(sites.coordinates[rows], 64)]
+    objective.condition(Conditioning(rows, np.where(neighbours[rows] < count, neighbours[rows], -1)))
+    bounds, part = (objective.start - 9, objective.start + 6), stage(progress, 0.25, 1)
+    vector, _ = minimize(objective, objective.start, bounds, len(rows), part, _MOST_STEPS, objective.steps, _LEAST_GAIN)
     shrinkage = objective.group_variances(vector)[objective.kinds]
     return Trained(objective.kernel(vector), shrinkage, neighbours, len(rows), len(vector))
 
@@ -101,14 +116,31 @@ def estimate_coefficients(
     return least_squares(whitened[:, :-1], whitened[:, -1])
 
 
-def _starting_rates(attributes: int, spacing: float, size: float) -> np.ndarray:
-    """Return the logarithms of each structure's rate with distance, and then with each attribute.
+def _usual_rates(effects: np.ndarray, sites: Sites) -> np.ndarray:
+    """Return the logarithms of each structure's rate with distance, and then with the attributes of these `effects`."""
+    spacing, radius = distance_scales(sites.points)
+    reach, rate, power = np.array(_ROLES).T[:, :, None]
+    reach = reach * radius
+    reach[0] = min(reach[0, 0], _NEAR_SPACINGS * spacing)
+    # An attribute with no effect of its own, like the date, may still tell which sales are alike.
+    shares = (effects / (np.linalg.norm(effects) or 1.0) * len(effects) ** 0.5 + 0.15) ** power
+    return np.log(np.hstack([1 / reach, rate * shares / np.linalg.norm(shares, axis=1, keepdims=True)]))
 
-    The structures start as: close by and alike; the location alone; and far off but much alike.
-    """
-    reaches = np.array([min(10 * spacing, size / 4), size / 3, size])
-    with_attributes = np.array([0.5, 0.03, 0.5]) / max(attributes, 1) ** 0.5
-    return np.column_stack([-np.log(reaches), np.outer(np.log(with_attributes), np.ones(attributes))])
+
+def _usual_variances(residuals: np.ndarray, least: float, sites: Sites) -> np.ndarray:
+    """Return those of each structure and the noise. They share what the neighbours can't tell; the rest is location."""
+    local = max((residuals - sites.median_nearby(residuals)).var() if len(sites) > 1 else 0.0, least)
+    variances = np.full(len(_ROLES) + 1, local / len(_ROLES))
+    variances[1] += _UNSEEN * max(residuals.var() - local, 0.0)
+    return variances
+
+
+class _Pairs(NamedTuple):
+    """Some `rows` of the pairs, with the squared differences of their inputs. `of_sales` is sales × pairs."""
+
+    rows: slice
+    squares: np.ndarray
+    of_sales: sparse.csc_matrix
 
 
 class _Objective:
@@ -118,22 +150,16 @@ class _Objective:
     """
 
     def __init__(
-        self,
-        sales: Features,
-        groups: np.ndarray,
-        values: np.ndarray,
-        error_variances: np.ndarray,
-        scales: tuple[float, float],
+        self, sales: Features, encoder: FeatureEncoder, values: np.ndarray, error_variances: np.ndarray, sites: Sites
     ) -> None:
+        groups = encoder.prior_groups()
         self._error_variances = error_variances
         self._sales, self._columns = sales, np.column_stack([sales.columns, values])
         # Prices that are all alike, as a fold of a few may be, still need a variance to take the logarithm of.
         self._spread = max(values.var(), 1e-12)
-        # A few sales can't tell how much of that the attributes explain.
         rough = estimate_coefficients(sales.columns, values, sparse.identity(len(values)), np.ones(len(groups)))
-        unexplained = max(
-            (values - sales.columns @ rough.coefficients).var(), self._spread / len(values), 1e-4 * self._spread
-        )
+        # A few sales can't tell how much of that the attributes explain.
+        least = max(1 / len(values), 1e-4) * self._spread
         # The prior of a coefficient is one more row of the regression, which says that it is 0.
         self.kinds = groups
         prior_rows = np.eye(len(self.kinds), len(self.kinds) + 1)
@@ -141,9 +167,10 @@ class _Objective:
             (prior_rows[self.kinds == kind], int((self.kinds == kind).sum())) for kind in range(1 + _SHRUNK_GROUPS)
         ]
 
-        rates = _starting_rates(sales.inputs.shape[1] - 2, *scales)
-        slopes = np.zeros((STRUCTURES + 1, sales.variance_terms.shape[1]))
-        slopes[:, 0] = np.log(unexplained / (STRUCTURES + 1))
+        effects = encoder.design.effects(sales.columns, encoder.rough_coefficients).std(axis=0)
+        rates = _usual_rates(effects[encoder.in_kernel], sites)
+        slopes = np.zeros((len(_ROLES) + 1, sales.variance_terms.shape[1]))
+        slopes[:, 0] = np.log(_usual_variances(values - sales.columns @ rough.coefficients, least, sites))
         self._shapes = rates.shape, slopes.shape
         self.start = np.concatenate(
             [rates.ravel(), slopes.ravel(), np.full(_SHRUNK_GROUPS, np.log(0.01 * self._spread))]
@@ -166,57 +193,52 @@ class _Objective:
     def group_variances(self, vector: np.ndarray) -> np.ndarray:
         return np.append(_LINE_PRIOR * self._spread, np.exp(vector[-_SHRUNK_GROUPS:]))
 
-    def condition(self, conditioning: Conditioning, looseness: float) -> None:
-        self._conditioning, self._spreads = conditioning, looseness * self._priors
-        self._parts = slices(len(conditioning.first), 65_536)
-        inputs = np.ascontiguousarray(self._sales.inputs.T)
-        self._squares = []
-        for part in self._parts:
-            squares = np.square(
-                inputs.take(conditioning.first[part], axis=1) - inputs.take(conditioning.second[part], axis=1)
-            )
-            squares[1] += squares[0]
-            self._squares.append(squares[1:].astype(np.float32))
+    def condition(self, conditioning: Conditioning) -> None:
+        self._conditioning = conditioning
+        inputs, self._parts = self._sales.inputs, []
+        for part in slices(len(conditioning.first), _PAIRS_AT_ONCE):
+            ends = np.column_stack([conditioning.first[part], conditioning.second[part]])
+            squares = np.square(inputs.take(ends[:, 0], axis=0) - inputs.take(ends[:, 1], axis=0))
+            squares[:, 1] += squares[:, 0]
+            sales_of_pairs = sparse_rows(np.ones(ends.T.shape, np.float32), ends.T, len(inputs))
+            self._parts.append(_Pairs(part, squares[:, 1:].astype(np.float32), sales_of_pairs.T))
         self._own = np.flatnonzero(conditioning.first == conditioning.second)
 
     def __call__(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
         kernel = self.kernel(vector)
         conditioning = self._conditioning
-        count = len(self._columns)
         variances, weights = kernel.variances(self._sales), kernel.rates[:, 1:] ** 2
-        amplitudes = np.sqrt(variances[:-1])
+        amplitudes = np.ascontiguousarray(np.sqrt(variances[:-1].T))
+        covariances = np.append(np.empty(len(conditioning.first)), self.group_variances(vector))
 
-        def evaluate(number: int) -> tuple[np.ndarray, np.ndarray]:
-            part = self._parts[number]
-            distances = np.sqrt(np.einsum("st,tp->sp", weights.astype(np.float32), self._squares[number]))
+        def evaluate(pairs: _Pairs) -> tuple[_Pairs, np.ndarray, np.ndarray]:
+            distances = np.sqrt(times(pairs.squares, weights.T))
+            # In single precision the deviance would be too rough for the search to end at the peak.
             terms = np.exp(-distances, dtype=float)
-            terms *= amplitudes.take(conditioning.first[part], axis=1)
-            terms *= amplitudes.take(conditioning.second[part], axis=1)
-            return terms, distances
+            terms *= amplitudes.take(conditioning.first[pairs.rows], axis=0)
+            terms *= amplitudes.take(conditioning.second[pairs.rows], axis=0)
+            covariances[pairs.rows] = times(terms, np.ones((len(weights), 1)))[:, 0]
+            return pairs, terms.astype(np.float32), distances
 
-        numbers = range(len(self._parts))
-        evaluated = list(map_in_order(evaluate, numbers, unwatched))
-        covariances = np.concatenate([*(terms.sum(axis=0) for terms, _ in evaluated), self.group_variances(vector)])
+        evaluated = list(map_in_order(evaluate, self._parts, unwatched))
         noisy = conditioning.first[self._own]
         covariances[self._own] += variances[-1, noisy] + self._error_variances[noisy]
         deviance = conditioning.deviance(covariances, self._columns, self._groups)
 
-        def differentiate(number: int) -> tuple[np.ndarray, np.ndarray]:
-            (terms, distances), part = evaluated[number], self._parts[number]
-            terms *= deviance.gradient[part]
-            ends = conditioning.first[part], conditioning.second[part]
-            by_sale = np.array([sum(np.bincount(end, row, count) for end in ends) for row in terms])
-            pulls = terms.astype(np.float32) / np.maximum(distances, 1e-12)
-            return -np.einsum("sp,tp->st", pulls, self._squares[number]) * weights, by_sale / 2
+        def differentiate(found: tuple[_Pairs, np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+            pairs, terms, distances = found
+            terms *= deviance.gradient[pairs.rows, None].astype(np.float32)
+            pulls = terms / np.maximum(distances, 1e-12)
+            return -times(pulls.T, pairs.squares) * weights, (pairs.of_sales @ terms).T / 2
 
         by_rate, by_sale = np.zeros(weights.shape), np.zeros(variances.shape)
-        for rate_part, sale_part in map_in_order(differentiate, numbers, unwatched):
+        for rate_part, sale_part in map_in_order(differentiate, evaluated, unwatched):
             by_rate += rate_part
             by_sale[:-1] += sale_part
-        by_sale[-1, noisy] = deviance.gradient[self._own] * variances[-1, noisy]
+        by_sale[-1] = np.bincount(noisy, deviance.gradient[self._own], len(self._columns)) * variances[-1]
         by_group = deviance.gradient[-_SHRUNK_GROUPS:] * covariances[-_SHRUNK_GROUPS:]
         gradient = np.concatenate(
             [by_rate.ravel(), np.einsum("sn,nd->sd", by_sale, self._sales.variance_terms).ravel(), by_group]
         )
-        departures = (vector - self.start) / self._spreads
-        return deviance.value + departures @ departures, gradient + 2 * departures / self._spreads
+        departures = (vector - self.start) / self._priors
+        return deviance.value + departures @ departures, gradient + 2 * departures / self._priors

@@ -145,6 +145,8 @@ class Valuer(Predictor):
         self._remoteness = Remoteness(edited, transform)
         trees = model.interactions
         self._fold = trees.folds_of(features) if isinstance(trees, Forests) else folds_of(ordering.keys)
+        # The report's check asks for the same sales as the calibration did.
+        self._kriged_without: dict[tuple[int, bool], list[tuple[np.ndarray, _Kriged]]] = {}
         super().__init__(Description(transform, notes=self._notes(transform), outliers=outliers.take(self._position)))
 
     def predict_batch(self, targets: np.ndarray, attributes: Attributes, requested: RequestedOutputs) -> Prediction:
@@ -188,6 +190,7 @@ class Valuer(Predictor):
         """Return the valuer with no adjustment against these `directions`, which are as in `Adjuster`."""
         directed = copy.copy(self)
         directed._adjuster = Adjuster(self.valuation_model, self._features, self.timing, directions)
+        directed._kriged_without = {}
         return directed
 
     def trend_at(self, point: np.ndarray, attributes: Attributes, count: int) -> np.ndarray:
@@ -219,7 +222,9 @@ class Valuer(Predictor):
     def uncalibrated(self, progress: Progress, count: int = CALIBRATING_SALES, whole_site: bool = False) -> Prediction:
         """Return the first sales' predictions without themselves, and with the variance of kriging."""
         count = min(len(self._order), count)
-        found = self._left_out(np.arange(count), whole_site, progress)
+        if (count, whole_site) not in self._kriged_without:
+            self._kriged_without = {(count, whole_site): list(self._left_out(np.arange(count), whole_site, progress))}
+        found = self._kriged_without[count, whole_site]
         return assembled(count, ((rows, self._prediction(kriged, 1.0)) for rows, kriged in found))
 
     def fitted_t(self, left_out: Prediction, rows: np.ndarray) -> tuple[float, float]:
@@ -267,7 +272,7 @@ class Valuer(Predictor):
             kriged = self._krige(self._features.take(own), ComparableLimits(own_sale=own), unusable)
             # This takes back what the sale has done to the coefficients.
             pull = kriged.leverage * (self._edited[own] - kriged.mean)
-            return replace(kriged, mean=kriged.mean - pull)
+            return replace(kriged, mean=kriged.mean - pull, adjustments=np.empty(0))
 
         # Memory grows with the number of sales that are left out together.
         size = max(1, self.batch_size // int(sizes.max()) * 4) if sizes.max() > 4 else self.batch_size
@@ -329,7 +334,7 @@ class Valuer(Predictor):
         fold = np.where(own >= 0, self._fold[own], -1)
         adjustments = self._adjuster.of(Pairing(targets, neighbours, weights, solution.variance, fold))
         mean = np.where(has_any, solution.mean + np.einsum("mk,mkt->m", weights, adjustments), np.nan)
-        is_far, of_remoteness = self._remoteness.of(distance.min(axis=1), mean)
+        is_far, of_remoteness = self._remoteness.of(distance.min(axis=1), mean, solution.variance * model.needs_support)
         flags = np.where(has_any, is_far * Flag.FAR_FROM_SALES.value, Flag.NO_COMPARABLES.value)
         flags = targets.flags | (flags | self.timing.are_stale(targets.dates) * Flag.STALE_DATE.value).astype(np.uint16)
         return _Kriged(

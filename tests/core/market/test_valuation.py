@@ -116,8 +116,8 @@ def test_the_gradient_of_the_likelihood_matches_its_differences():
     encoder = FeatureEncoder.of(sales, {}, level)
     features = encoder.describe(sales.coordinates, sales.attributes, level)
     values, error_variances = sales.values - sales.values.mean(), 0.05 * (np.arange(150) % 3)
-    objective = _Objective(features, encoder.prior_groups(), values, error_variances, (200.0, 2000.0))
-    objective.condition(Conditioning(np.arange(150), earlier_neighbours(sales.coordinates, np.arange(150), 10)), 1.0)
+    objective = _Objective(features, encoder, values, error_variances, sales.sites)
+    objective.condition(Conditioning(np.arange(150), earlier_neighbours(sales.coordinates, np.arange(150), 10)))
     vector = objective.start + np.random.RandomState(0).normal(0, 0.1, len(objective.start))
     steps = 1e-3 * np.eye(len(vector))
     differences = [(objective(vector + step)[0] - objective(vector - step)[0]) / 2e-3 for step in steps]
