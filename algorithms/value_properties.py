@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsGeometry, QgsPointXY, QgsWkbTypes
+from qgis.core import QgsGeometry, QgsLineString, QgsWkbTypes
 
 from ..core.data.dates import calendar_days, format_year
 from ..core.data.distribution import Flag, assembled
@@ -271,7 +271,7 @@ def _write_comparables(run: Run, valued: ValuedTargets) -> None:
     found, sales = valued.chosen or valued.comparables, valued.sales
     ends = np.hstack([valued.targets.coordinates[found.target], sales.samples.coordinates[found.sale]])
     lines = (
-        QgsGeometry.fromPolylineXY([QgsPointXY(target_x, target_y), QgsPointXY(sale_x, sale_y)])
+        QgsGeometry(QgsLineString([target_x, sale_x], [target_y, sale_y]))
         for target_x, target_y, sale_x, sale_y in map(np.ndarray.tolist, ends / sales.frame.metres_per_unit)
     )
     shape = Shape(QgsWkbTypes.Type.LineString, sales.frame.crs, is_indexed=False)

@@ -18,6 +18,7 @@ from ..data.sites import distinct_sites, group_medians, usual_size
 from ..data.transforms import LOG
 from ..regression.resistant import rough_fit
 from ..support.ordering import groups
+from ..support.threads import nearest_points
 from .attributes import size_attribute
 
 # Rows are nearby if one's site is among this many nearest to the other's. A shared date is evidence of its own.
@@ -86,7 +87,7 @@ def first_nearby_equal(rows: Samples) -> np.ndarray:
         return first[node]
     open_nodes = np.flatnonzero(np.bincount(kind[first])[kind[first]] > 1)
     reach = _NEAR_SITES if rows.attributes.dates is None else _NEAR_SITES_WITH_DATE
-    nearest = sites.tree.query(rows.coordinates[first[open_nodes]], range(2, min(reach, len(sites) - 1) + 2))[1]
+    nearest = nearest_points(sites.tree, rows.coordinates[first[open_nodes]], min(reach + 1, len(sites)))[:, 1:]
     wanted = (keys[open_nodes] // len(sites) * len(sites))[:, None] + nearest
     found = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
     here, rank = np.nonzero(keys[found] == wanted)

@@ -16,6 +16,7 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from ..support.ordering import groups
+from ..support.progress import unwatched
 from .grid import Box, Grid
 from .sites import distinct_sites, linked_groups, without_strays
 
@@ -99,6 +100,7 @@ def _town(sites: np.ndarray, margin: float, radius: float) -> Town:
     empty = np.ones(np.ceil((sites.max(axis=0) + radius + 3 * step - corner) / step).astype(int) + 1, bool)
     empty[tuple(np.round((sites - corner) / step).astype(int).T)] = False
     covered = ndimage.distance_transform_edt(empty) * step <= radius
+    unwatched()
     holes, _ = ndimage.label(~covered)
     # A hole that is smaller than a disc is a chance gap. The outside, which holds the first node, is no hole.
     is_small = np.bincount(holes.ravel()) * step**2 < np.pi * radius**2

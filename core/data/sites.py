@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
+from ..support.progress import unwatched
 from ..support.threads import nearest_points
 
 # A normal variable's standard deviation over its median absolute deviation.
@@ -23,8 +24,13 @@ _NEAREST = 9
 
 def distinct_sites(coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the distinct points, sorted by east then north, and the number of each input point among them."""
-    order = np.lexsort(coordinates.T[::-1])
-    ordered = coordinates[order]
+    unwatched()
+    # One quick sort does for most points, which share their east with no other.
+    order = np.argsort(coordinates[:, 0])
+    is_tied = np.diff(coordinates[order, 0]) == 0
+    tied = np.flatnonzero(np.append(is_tied, False) | np.append(False, is_tied))
+    order[tied] = order[tied][np.lexsort(coordinates[order[tied]].T[::-1])]
+    ordered = coordinates.take(order, axis=0)
     first = np.ones(len(order), bool)
     first[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
     site_of_point = np.empty(len(order), np.intp)

@@ -103,7 +103,7 @@ def _moved_since(
     """Return the movement from that date to each property's own. One without a place moves as the town does."""
     dates, placed = np.asarray(attributes.dates), ~np.isnan(points).any(axis=1)
     where, moved = Where(points, attributes.classes).take(placed), np.empty(len(points))
-    moved[placed] = movement.at(where, dates[placed]) - movement.at(where, np.full(placed.sum(), date))
+    moved[placed] = movement.at(where, dates[placed], since=date)
     distinct, which = np.unique(dates[~placed], return_inverse=True)
     moved[~placed] = movement.of_town(sales, distinct, date)[0][which]
     return moved

@@ -13,9 +13,10 @@ from scipy import linalg
 
 from ..data.samples import Samples
 from ..data.sites import group_medians, usual_size
+from ..support.dense import cross_products
 from ..support.errors import KrigError
 from ..support.progress import unwatched
-from ..support.threads import at_most_blas_threads
+from ..support.threads import at_most_blas_threads, slices
 from .design import Design, curved_terms
 
 _ROUNDS = 3
@@ -58,13 +59,16 @@ def _backfitted(samples: Samples, columns: np.ndarray, location: np.ndarray) -> 
     """Return the coefficients, and the mean size of the errors."""
     values = samples.values
     coefficients = np.zeros(columns.shape[1])
+    both, parts = np.ascontiguousarray(np.column_stack([columns, values])), slices(len(values), 1024)
     for _ in range(_ROUNDS):
         unwatched()
+        both[:, -1] = values - location
         for _ in range(_ROUNDS):
             errors = values - location - columns @ coefficients
-            weighted = columns.T / (1 + (errors / (2 * usual_size(errors) or 1.0)) ** 2)
+            roots = (1 + (errors / (2 * usual_size(errors) or 1.0)) ** 2) ** -0.5
+            products = np.sum([cross_products(both[rows] * roots[rows, None]) for rows in parts], axis=0)
             # The normal equations are several times quicker than QR, and exact enough for a first look.
-            coefficients = linalg.lstsq(weighted @ columns, weighted @ (values - location))[0]
+            coefficients = linalg.lstsq(products[:-1, :-1], products[:-1, -1])[0]
         location = samples.sites.median_nearby(values - columns @ coefficients)
     return coefficients, float(np.abs(values - location - columns @ coefficients).mean())
 

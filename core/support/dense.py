@@ -33,10 +33,8 @@ def cholesky(matrix: np.ndarray) -> np.ndarray | None:
 
 def inverted(factor: np.ndarray) -> np.ndarray:
     """Return L⁻¹, with zeros above the diagonal."""
-    # By way of Lᵀ: on a processor that it doesn't know, OpenBLAS crashes on a lower triangle in single precision.
-    upper = np.asfortranarray(np.triu(factor.T))
-    _call("trtri", upper.dtype, b"U", b"N", len(upper), upper, len(upper), ctypes.byref(_Integer()))
-    return np.asfortranarray(upper.T)
+    # LAPACK's own routine has a third of the arithmetic, but takes three times as long for a few hundred rows.
+    return solved(factor, np.eye(len(factor), dtype=factor.dtype, order="F"))
 
 
 def general_inverse(matrix: np.ndarray) -> np.ndarray:

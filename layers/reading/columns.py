@@ -95,7 +95,10 @@ class ColumnReader:
 
 
 def as_texts(values: list[Any]) -> np.ndarray:
-    return np.array(list(map(as_text, values)), str)
+    # Most columns hold one plain type, which needs no test for each value.
+    kinds = set(map(type, values))
+    convert: Any = str.strip if kinds == {str} else str if kinds == {int} else as_text
+    return np.array(list(map(convert, values)), str)
 
 
 def as_text(value: Any) -> str:

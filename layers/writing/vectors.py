@@ -161,7 +161,10 @@ def plain_rows(columns: Columns) -> Iterator[list[Any]]:
 
 def plain_values(array: np.ndarray) -> list[Any]:
     if array.dtype.kind == "f":
-        return np.where(np.isfinite(array), array, None).tolist()  # type: ignore[call-overload]
+        values = array.tolist()
+        for row in np.flatnonzero(~np.isfinite(array)).tolist():
+            values[row] = None
+        return values
     if array.dtype.kind == "M":
         return [None if day is None else QDate(day.year, day.month, day.day) for day in array.tolist()]
     return (array.astype(int) if array.dtype.kind == "b" else array).tolist()

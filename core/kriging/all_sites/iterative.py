@@ -89,7 +89,7 @@ class IterativeSystem(GlobalSystem):
             self._take(root @ mixing, np.einsum("nr,rc->nc", solution, mixing))
             self._at_targets = TargetProduct(product, self._dual)
             if self._is_accurate(stage(progress, 0.95, 1)):
-                self._product, self._strictness = product, strictness
+                self._strictness = strictness
                 return
         raise NoConvergence("the sums over them were not accurate enough")
 
@@ -205,13 +205,18 @@ class IterativeSystem(GlobalSystem):
                 return np.zeros(column.shape)
             start = np.zeros(right.shape)
             limits = np.array([_STRICT_LIMIT])
-            return length * self._iterate(self._product, right, start, limits, factor, stage(progress, 0.3, 1))
+            # Keeping the first would take a quarter of a map's memory.
+            least = _least_variances(factor, observations, model)
+            product = CovarianceProduct(observations, model, least, self._strictness, stage(progress, 0.3, 0.3))
+            return length * self._iterate(product, right, start, limits, factor, stage(progress, 0.3, 1))
 
 
 def _by_columns(product: Product, columns: np.ndarray) -> np.ndarray:
     """Return the product, a few columns at a time, which bounds the memory and gives the threads work."""
     parts = slices(columns.shape[1], min(max(_AT_ONCE // len(columns), 1), _MOST_COLUMNS))
-    return np.hstack(list(map_in_order(lambda part: product(columns[:, part]), parts, unwatched)))
+    # A very long column gives the threads enough work by itself, and then Cancel needn't wait for its end.
+    threaded = len(columns) <= _AT_ONCE
+    return np.hstack(list(map_in_order(lambda part: product(columns[:, part]), parts, unwatched, threaded)))
 
 
 def _precondition(factor: sparse.csr_matrix, residuals: np.ndarray) -> np.ndarray:

@@ -44,6 +44,8 @@ OUTER_LEVELS = 7
 # What may be held of exact covariances, and of those between boxes: about 1 GB of each.
 _MOST_EXACT = 80_000_000
 _MOST_BOX_PAIRS = 25_000_000
+# Exact covariances are listed for so many sites at a time, since that takes more memory than holding them.
+_BAND_SITES = 2**18
 # Single precision, which is twice as fast, is used where an error of this share is allowed.
 _SINGLE_ROUNDING = 1e-6
 
@@ -64,13 +66,12 @@ class Level:
 class _LevelSums:
     """What one level adds to the sums at the sites, in the precision of `dtype`.
 
-    `near` has a row for each of `near_rows`, and is half of a symmetric matrix: with its transpose it makes the whole.
+    `near` holds bands of half a symmetric matrix, each with the numbers of its rows. Their transposes make the other half.
     """
 
     leaves: Leaves
     far: list[Transfer]
-    near: sparse.csr_matrix
-    near_rows: np.ndarray
+    near: list[tuple[sparse.csr_matrix, np.ndarray]]
     dtype: type
 
 
@@ -118,10 +119,10 @@ class Multipole:
 
     def _add_near(self, weights: np.ndarray, sums: np.ndarray) -> None:
         for own in self._sums:
-            if len(own.near_rows):
+            for band, rows in own.near:
                 rounded: np.ndarray = weights.astype(own.dtype, copy=False)
-                sums[own.near_rows] += own.near @ rounded
-                sums += own.near.T @ rounded[own.near_rows]
+                sums[rows] += band @ rounded
+                sums += band.T @ rounded[rows]
 
     def gathered(self, weights: np.ndarray) -> list[np.ndarray]:
         """Return, for each level, the weights on its boxes' nodes: boxes × columns × nodes."""
@@ -168,14 +169,13 @@ class Multipole:
             np.append(far.north, -apart.north),
         )
         leaves = Leaves.of(self.tree, boxes, ~level.is_split, covariances.order)
-        near, near_rows = self._exact_covariances(boxes, exact, dtype, progress)
-        return _LevelSums(leaves, transfers(both_ways, covariances, dtype), near, near_rows, dtype)
+        bands = groups(boxes.start[exact.target] // _BAND_SITES)
+        near = [self._exact_covariances(boxes, exact.take(rows), dtype, progress) for _, rows in bands]
+        return _LevelSums(leaves, transfers(both_ways, covariances, dtype), near, dtype)
 
     def _exact_covariances(
         self, boxes: Boxes, pairs: BoxPairs, dtype: type, progress: Progress
     ) -> tuple[sparse.csr_matrix, np.ndarray]:
-        if not len(pairs.target):
-            return None, pairs.target
         exact = ExactPairs(pairs, self.tree, boxes, self.tree, boxes)
         starts = np.append(0, np.cumsum(exact.counts))
         values, columns = np.empty(starts[-1], dtype), np.empty(starts[-1], np.int32)

@@ -47,6 +47,8 @@ _SPLIT_SHARE, _FEWEST_SPLIT = 0.25, 32
 _MOST_CLUSTERS = 2_500
 # If the variance still fell by this share as a system reached that size, the user is told.
 _UNSETTLED = 0.1
+# Columns for each row, from which it pays to invert a factor.
+_TO_INVERT = 3
 
 
 class ClusterSystem:
@@ -79,7 +81,7 @@ class ClusterSystem:
 
     def whiten(self, columns: np.ndarray, transposed: bool = False) -> np.ndarray:
         """Return L⁻¹ · columns, or L⁻ᵀ · columns. For many columns it pays to invert L."""
-        if columns.shape[1] > len(columns):
+        if columns.shape[1] > _TO_INVERT * len(columns):
             return multiplied(self._inverse, columns, transposed)
         return solved(self._factor, columns, transposed)
 
@@ -201,8 +203,8 @@ _TRIALS = np.stack(np.meshgrid(*[np.linspace(-0.5, 0.5, 5)] * 2), axis=-1).resha
 _TILES_AT_ONCE = 8
 # A map and its leave-one-out need the same systems. So many bytes of them are kept: those of 50,000 sites.
 _MOST_BYTES_KEPT = 300_000_000
-# Among more sites than this, those would be too few to matter.
-_MOST_SITES_KEPT = 200_000
+# Among more sites than this, too few of them would be kept to be worth the memory.
+_MOST_SITES_KEPT = 60_000
 # Inside an area, the clusters start at about a tenth of its width.
 _AREA_CLUSTER = 0.14
 
@@ -254,7 +256,7 @@ class TileVariance:
 
         def variances(system: ClusterSystem, rows: np.ndarray) -> np.ndarray:
             explained, spots = [], spots_at(targets[rows], model, observations)
-            for part in slices(len(rows), max(2**17 // len(system.observation), len(system.observation) + 1)):
+            for part in slices(len(rows), max(2**17 // len(system.observation), len(system.observation))):
                 cross = system.cross(spots[part])
                 if model.variable_count > 1:
                     sites = np.flatnonzero(system.observation >= 0)

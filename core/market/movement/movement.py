@@ -89,11 +89,13 @@ class Movement:
     pace: float
     freedom: float
 
-    def at(self, where: Where, dates: np.ndarray, carry_trend: bool = False) -> np.ndarray:
-        """Return the movement of each property at its date."""
+    def at(self, where: Where, dates: np.ndarray, carry_trend: bool = False, since: float = np.nan) -> np.ndarray:
+        """Return the movement of each property at its date: `since` another, or else from the mean of the sales."""
+        base = self.time_modes.at(np.array([since]))
 
         def of_batch(rows: slice) -> np.ndarray:
-            return np.einsum("nt,nt->n", self.paths(where.take(rows)), self.time_modes.at(dates[rows], carry_trend))
+            modes = self.time_modes.at(dates[rows], carry_trend) - base
+            return np.einsum("nt,nt->n", self.paths(where.take(rows)), modes)
 
         return in_batches(of_batch, len(dates))
 
