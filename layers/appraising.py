@@ -117,7 +117,7 @@ class ValuedTargets:
 
 
 def valuation_rules(scale: str) -> CleaningRules:
-    """The valuation's trees learn what a sale of land is, which makes the values of new buildings better."""
+    """The valuation's interactions learn what a sale of land is, which makes the values of new buildings better."""
     return replace(rules_for(scale, is_for_prices=True), keeps_rare_land=True)
 
 

@@ -115,7 +115,7 @@ _RECORDS: dict[str, tuple[Any, str]] = {
     ),
     "Credible": (PlausibleRange, "low high zero_is_real"),
     "Standardizer": (Standardizer, "centre spread"),
-    "Kernel": (Kernel, "rates slopes"),
+    "Kernel": (Kernel, "rates slopes usual_rates"),
     "Interactions": (Forests, "terms term_count edges forests"),
     "Forest": (Forest, "input limit value"),
     "Estimate": (Estimate, "coefficients covariance"),

@@ -1,4 +1,4 @@
-"""Getting a valuer: learning a model, deciding how far to trust its trees, and sizing its intervals.
+"""Getting a valuer: learning a model and sizing its intervals.
 
 The variances are multiplied by one factor, and the intervals follow the Student's t whose middle 50% and 90% are as
 wide as those of the standardized errors. The kernel has seen these sales, so new ones err more: by a share of about

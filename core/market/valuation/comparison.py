@@ -36,18 +36,23 @@ _WHOLLY_PRESENT, _FADING_NOISE = 0.6, 0.1
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    """ln aₛ² is `slopes[s]` times the variance terms. The last row of `slopes` is for the noise."""
+    """ln aₛ² is `slopes[s]` times the variance terms. The last row of `slopes` is for the noise.
+
+    Sales are searched for under the `usual_rates`, which the fit starts from. Comparables that followed the fitted rates
+    would be no better, and would change with the least change of the sales. Only older files lack them.
+    """
 
     rates: np.ndarray
     slopes: np.ndarray
+    usual_rates: np.ndarray | None = None
 
     def variances(self, features: Features) -> np.ndarray:
         """Return the variances of each structure and the noise, down the rows."""
         return np.exp(np.einsum("sd,nd->sn", self.slopes, features.variance_terms))
 
     def spaces(self, features: Features) -> list[np.ndarray]:
-        """Return, for each structure, coordinates in which it decays with plain distance."""
-        return [features.inputs * rates for rates in self.rates]
+        """Return, for each structure, coordinates in which the nearest sales say most."""
+        return [features.inputs * rates for rates in (self.rates if self.usual_rates is None else self.usual_rates)]
 
     def between(self, squares: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Return the covariances from squared differences of inputs down the first axis, and both sides' amplitudes a
@@ -145,7 +150,7 @@ class ComparableSearch:
         self.fill_covariances(matrices, sets)
         # A fading comparable gets ever more noise, so it has no weight left when another takes its place.
         noise = (self.noise + _FADING_NOISE * self._deviations**2).take(sets, mode="clip")
-        matrices[np.arange(size), np.arange(size)] += noise * (1 / np.maximum(neighbours.presence.T, 1e-6) ** 2 - 1)
+        matrices[np.arange(size), np.arange(size)] += noise * (1 / np.maximum(neighbours.presence.T, 1e-6) - 1)
         matrices[:, size], matrices[:, size + 1] = values.take(sets, mode="clip") * present, present
         cross = self._cross(targets, sets) * present
         variance = self.kernel.variances(targets).sum(axis=0)

@@ -47,10 +47,14 @@ _ROLES = (
     _Role(reach=1.0, rate=0.5, power=0.5),  # far off but much alike
     _Role(reach=1 / 3, rate=8.0, power=1.0),  # all but the same, as in one development
 )
-# The first reaches no further than this many times the distance from one site to the next.
+_NEAR, _LOCATION = 0, 1
+# The near one reaches no further than this many times the distance from one site to the next.
 _NEAR_SPACINGS = 10
-# Within the town, a structure that reaches so far shows only one part in this many of its variance.
+# Within the town, the location shows only one part in this many of its variance.
 _UNSEEN = 5.0
+# That variance is large, so the weights must follow any slope of it, and go wild for an unusual property. Its slopes get
+# only this share of the others' prior deviation.
+_SLOPES_OF_LOCATION = 0.2
 
 
 class _ByKind(NamedTuple):
@@ -95,7 +99,6 @@ def train(
 ) -> Trained:
     """The sales are in the order of their `keys`. `error_variances` add to the noise of each."""
     objective, count = _Objective(sales, encoder, values, error_variances, sites), len(values)
-    # Neighbours that followed the fitted kernel would be no better, and would change with the least change of the sales.
     search = ComparableSearch(sales, objective.kernel(objective.start), keys)
     neighbours = search.earlier(np.arange(count), _NEIGHBOURS, stage(progress, 0, 0.25))
     rows = some_keys(keys, _MOST_TERMS)
@@ -121,7 +124,7 @@ def _usual_rates(effects: np.ndarray, sites: Sites) -> np.ndarray:
     spacing, radius = distance_scales(sites.points)
     reach, rate, power = np.array(_ROLES).T[:, :, None]
     reach = reach * radius
-    reach[0] = min(reach[0, 0], _NEAR_SPACINGS * spacing)
+    reach[_NEAR] = min(reach[_NEAR, 0], _NEAR_SPACINGS * spacing)
     # An attribute with no effect of its own, like the date, may still tell which sales are alike.
     shares = (effects / (np.linalg.norm(effects) or 1.0) * len(effects) ** 0.5 + 0.15) ** power
     return np.log(np.hstack([1 / reach, rate * shares / np.linalg.norm(shares, axis=1, keepdims=True)]))
@@ -131,7 +134,7 @@ def _usual_variances(residuals: np.ndarray, least: float, sites: Sites) -> np.nd
     """Return those of each structure and the noise. They share what the neighbours can't tell; the rest is location."""
     local = max((residuals - sites.median_nearby(residuals)).var() if len(sites) > 1 else 0.0, least)
     variances = np.full(len(_ROLES) + 1, local / len(_ROLES))
-    variances[1] += _UNSEEN * max(residuals.var() - local, 0.0)
+    variances[_LOCATION] += _UNSEEN * max(residuals.var() - local, 0.0)
     return variances
 
 
@@ -178,6 +181,7 @@ class _Objective:
 
         def for_each_parameter(of_kinds: _ByKind) -> np.ndarray:
             of_slopes = np.full(slopes.shape, of_kinds.slope)
+            of_slopes[_LOCATION] *= _SLOPES_OF_LOCATION
             of_slopes[:, 0] = of_kinds.variance
             return np.concatenate(
                 [np.full(rates.size, of_kinds.rate), of_slopes.ravel(), np.full(_SHRUNK_GROUPS, of_kinds.shrinkage)]
@@ -186,9 +190,10 @@ class _Objective:
         self._priors, self.steps = for_each_parameter(_PRIORS), for_each_parameter(_STEPS)
 
     def kernel(self, vector: np.ndarray) -> Kernel:
-        rates, slopes = np.split(vector[:-_SHRUNK_GROUPS], [np.prod(self._shapes[0])])
-        rates = np.exp(rates.reshape(self._shapes[0]))
-        return Kernel(np.column_stack([rates[:, 0], rates]), slopes.reshape(self._shapes[1]))
+        count = np.prod(self._shapes[0])
+        rates, usual = (np.exp(each[:count].reshape(self._shapes[0])) for each in (vector, self.start))
+        slopes = vector[count:-_SHRUNK_GROUPS].reshape(self._shapes[1])
+        return Kernel(np.column_stack([rates[:, 0], rates]), slopes, np.column_stack([usual[:, 0], usual]))
 
     def group_variances(self, vector: np.ndarray) -> np.ndarray:
         return np.append(_LINE_PRIOR * self._spread, np.exp(vector[-_SHRUNK_GROUPS:]))

@@ -143,8 +143,8 @@ class Valuer(Predictor):
             features, model.kernel, ordering.keys, outliers.excess + samples.error_variances, model.needs_support
         )
         self._remoteness = Remoteness(edited, transform)
-        trees = model.interactions
-        self._fold = trees.folds_of(features) if isinstance(trees, Forests) else folds_of(ordering.keys)
+        learner = model.interactions
+        self._fold = learner.folds_of(features) if isinstance(learner, Forests) else folds_of(ordering.keys)
         # The report's check asks for the same sales as the calibration did.
         self._kriged_without: dict[tuple[int, bool], list[tuple[np.ndarray, _Kriged]]] = {}
         super().__init__(Description(transform, notes=self._notes(transform), outliers=outliers.take(self._position)))
