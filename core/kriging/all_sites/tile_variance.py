@@ -48,7 +48,7 @@ _MOST_CLUSTERS = 2_500
 # If the variance still fell by this share as a system reached that size, the user is told.
 _UNSETTLED = 0.1
 # Columns for each row, from which it pays to invert a factor.
-_TO_INVERT = 3
+_TO_INVERT = 2
 
 
 class ClusterSystem:
@@ -256,7 +256,8 @@ class TileVariance:
 
         def variances(system: ClusterSystem, rows: np.ndarray) -> np.ndarray:
             explained, spots = [], spots_at(targets[rows], model, observations)
-            for part in slices(len(rows), max(2**17 // len(system.observation), len(system.observation))):
+            size = len(system.observation)
+            for part in slices(len(rows), max(2**17 // size, _TO_INVERT * size + 1)):
                 cross = system.cross(spots[part])
                 if model.variable_count > 1:
                     sites = np.flatnonzero(system.observation >= 0)

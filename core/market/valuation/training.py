@@ -39,12 +39,12 @@ class _Role(NamedTuple):
     power: float
 
 
-# The medians of the priors, from fits under wide priors to the training sales of eight towns. With fewer structures, one
+# The medians of the priors, from validation within the training sales of eight towns. With fewer structures, one
 # has to choose between two roles, and the likelihood has a peak for each.
 _ROLES = (
-    _Role(reach=1 / 4, rate=0.5, power=0.5),  # close by and alike
+    _Role(reach=1 / 4, rate=0.3, power=0.5),  # close by and alike
     _Role(reach=3.0, rate=0.005, power=0.0),  # the location alone
-    _Role(reach=1.0, rate=0.5, power=0.5),  # far off but much alike
+    _Role(reach=1.0, rate=0.35, power=0.5),  # far off but much alike
     _Role(reach=1 / 3, rate=8.0, power=1.0),  # all but the same, as in one development
 )
 _NEAR, _LOCATION = 0, 1
@@ -66,7 +66,7 @@ class _ByKind(NamedTuple):
     shrinkage: float
 
 
-# Normal priors, as standard deviations. Under wider ones the values were no better in five towns, and one sale more or
+# Normal priors, as standard deviations. Under wider ones the errors were at best 0.4% smaller, and one sale more or
 # less could lead to another peak of the likelihood.
 _PRIORS = _ByKind(rate=0.55, variance=0.75, slope=0.09, shrinkage=2.0)
 # The optimizer takes longer strides along the parameters that the data pin down less.

@@ -154,6 +154,32 @@ def test_a_town_without_sales_is_flagged_and_its_interval_allows_for_another_mar
         assert (3 < np.median(found.prediction.interval()[1] / found.prediction.values(True)) < 4) == is_far
 
 
+def test_beyond_the_sales_a_value_keeps_the_level_of_their_edge():
+    """Prices fall towards the east, by 0.8 in logs from the middle of the town to its edge."""
+    sales, test = market(700, 0), market(200, 1)
+    sales = replace(sales, values=sales.values * np.exp(-0.4 * sales.coordinates[:, 0] / 1000))
+    valuer, edge = fit_predictor(sales, VALUATION), test.coordinates * [0, 1] + [4000, 0]
+    at_edge, beyond = (valuer.predict(edge + [east, 0], test.attributes).mean for east in (0, 3000))
+    assert np.mean(beyond - at_edge) < 0.8 / 4
+
+
+@pytest.mark.slow
+def test_flats_of_one_plan_in_one_development_value_each_other():
+    """Each of 250 plans has its own size and a premium of its own, and is built within 300 m of one place."""
+    random, plans = np.random.RandomState(0), market(250, 0)
+    flats = plans.take(np.tile(np.arange(250), 4))
+    premiums, noise = np.tile(random.normal(0, 0.1, 250), 4), random.normal(0, 0.03, 1000)
+    flats = replace(
+        flats,
+        coordinates=flats.coordinates + random.uniform(-300, 300, (1000, 2)),
+        values=flats.values * np.exp(premiums + noise),
+        attributes=replace(flats.attributes, dates=flats.attributes.dates + random.uniform(0, 0.1, 1000)),
+    )
+    error, _ = score(fit_predictor(flats.take(slice(750)), VALUATION), flats.take(slice(750, None)))
+    # The mean of a flat's three twins errs by 0.035. Without them the error is over 0.14.
+    assert error < 0.045
+
+
 def test_the_check_of_the_intervals_can_fail():
     """Two towns' worth of noise, which no attribute or price level gives away."""
     sales = market(600, 2)

@@ -139,3 +139,12 @@ def test_a_handful_of_sales_give_a_wide_interval_that_holds(count):
         widths.append(np.median(np.log(upper / lower)))
     # The prices' own spread would need a width of 1.5.
     assert 0.85 < np.mean(covered) < 0.99 and 1.0 < np.median(widths) < 3.5
+
+
+def test_the_check_follows_a_fixed_direction():
+    """The check reuses the calibration's errors, which knew nothing of the direction."""
+    plain = fitted(town(200, 0))
+    sales, free = plain.check()
+    fixed = plain.with_directions({"size": -1}).check()[1]
+    logs = np.log(town(200, 0).values[sales])
+    assert np.std(free.mean - logs) < 0.2 and np.std(fixed.mean - logs) > 1.1 * np.std(free.mean - logs)
