@@ -21,6 +21,9 @@ from ..support.errors import KrigError
 from ..support.limits import MOST_STRUCTURES, MOST_VARIABLES
 from .families import FAMILIES, NUGGET
 
+# The least share of the sill that is nugget, in a model that counts as noisy.
+_NOISY = 0.02
+
 
 @dataclass(frozen=True)
 class Structure:
@@ -195,10 +198,14 @@ class Model:
         """Of the first variable's total sill."""
         return float(self.nugget[0, 0] / self.total_sill[0, 0])
 
-    @property
+    @cached_property
     def is_noisy(self) -> bool:
         """Whether small systems are well enough conditioned for single precision, which is twice as fast."""
-        return self.bounded and self.variable_count == 1 and self.nugget_share >= 0.02
+        if self.variable_count == 1 or not self.bounded:
+            return self.bounded and self.nugget_share >= _NOISY
+        # No mix of the variables may be smooth either.
+        deviations = np.sqrt(np.maximum(np.diag(self.total_sill), 1e-300))
+        return bool(np.linalg.eigvalsh(self.nugget / np.outer(deviations, deviations))[0] >= _NOISY)
 
     @property
     def total_sill(self) -> np.ndarray:

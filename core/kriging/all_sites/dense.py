@@ -67,8 +67,13 @@ class DenseSystem(GlobalSystem):
         self._places = problem.observations.places(np.arange(count))
         whitened = self._whiten(np.column_stack([problem.columns, self._drift_columns]))
         self._take(whitened, self._whiten(whitened, transposed=True))
-        self._single = None
-        if count in _SINGLE_SITES and problem.model.is_noisy and problem.model.nugget_share > _SINGLE_NUGGET:
+        self._single, model = None, problem.model
+        if (
+            count in _SINGLE_SITES
+            and model.variable_count == 1
+            and model.bounded
+            and model.nugget_share > _SINGLE_NUGGET
+        ):
             self._single = np.where(np.abs(self._inverse) < 1e-20 * self._inverse[0, 0], 0, self._inverse).astype(
                 np.float32, order="F"
             )

@@ -59,6 +59,7 @@ class ClusterSystem:
 
     def __init__(self, clusters: Clusters, nodes: np.ndarray) -> None:
         self._model = model = clusters.model
+        self.nodes = nodes
         self.node_of_row, variable = np.nonzero(clusters.weight[nodes])
         node = nodes[self.node_of_row]
         self.observation = clusters.row[node, variable]
@@ -69,7 +70,9 @@ class ClusterSystem:
         if model.variable_count == 1:
             matrix.ravel()[:: len(node) + 1] += self._noise
         else:
-            first, second = np.nonzero(node[:, None] == node)
+            # The rows of one node follow each other.
+            counts = np.bincount(self.node_of_row)
+            first, second = expand((np.cumsum(counts) - counts)[self.node_of_row], counts[self.node_of_row])
             matrix[first, second] += clusters.noise[node[first], variable[first], variable[second]]
         self._factor = _cholesky(matrix)
         self.size = self._factor.nbytes
@@ -100,7 +103,7 @@ class ClusterSystem:
             if part.regional:
                 within *= spots.region != MIXED
             total += part.sills[spots.variable, spots.variable] * (1 - within)
-        if not self._is_noisy:
+        if not self._is_noisy or self._model.variable_count > 1:
             # A cluster's own variation counts as noise, and can so hide how much it would tell of a smooth field.
             unexplained = np.maximum(1 / np.einsum("rk,rk->k", self._inverse, self._inverse) - self._noise, 0.0)
             total += np.maximum(self._noise - self._sales_noise, 0.0) ** 2 / (unexplained + self._sales_noise)
@@ -245,7 +248,9 @@ class TileVariance:
         self._observations, self._model = observations, model
         self._clusters = Clusters(observations, model, progress)
         self._tiles = Tiles(observations.coordinates @ model.metric.T)
-        self._kept: dict[int, tuple[ClusterSystem, bool]] = {}
+        # For each tile: its refined nodes and whether they settled; and its system, while there is room.
+        self._refined: dict[int, tuple[np.ndarray, bool]] = {}
+        self._kept: dict[int, ClusterSystem] = {}
         self._bytes_kept = 0
         self._total_sill = np.full(len(_TRIALS), model.total_sill[0, 0])
         self._from_metric = general_inverse(model.metric).T
@@ -313,17 +318,13 @@ class TileVariance:
         occupied = list(groups(tiles.of(stretched(points, self._model.metric))))
 
         def apply(part: slice) -> list[tuple[np.ndarray, np.ndarray, bool]]:
-            new = [tile for tile, _ in occupied[part] if tile not in self._kept]
-            starts = starting_nodes(self._clusters, tiles.centre[new], tiles.width[new], MARGIN) if new else []
-            systems = {tile: self._system(tile, nodes) for tile, nodes in zip(new, starts)}
-            if self._bytes_kept < _MOST_BYTES_KEPT and len(self._observations) <= _MOST_SITES_KEPT:
-                self._kept.update(systems)
-                self._bytes_kept += sum(system.size for system, _ in systems.values())
-            results = []
+            new = [tile for tile, _ in occupied[part] if tile not in self._refined]
+            found = starting_nodes(self._clusters, tiles.centre[new], tiles.width[new], MARGIN) if new else []
+            starts, results = dict(zip(new, found)), []
             for tile, rows in occupied[part]:
-                system, has_settled = systems.get(tile) or self._kept[tile]
+                system = self._kept.get(tile) or self._system(tile, starts.get(tile))
                 # A copy, lest the system keep its inverse too.
-                results.append((rows, function(copy.copy(system), rows), has_settled))
+                results.append((rows, function(copy.copy(system), rows), self._refined[tile][1]))
             return results
 
         # Our threads and those of BLAS would fight over matrices this small.
@@ -331,8 +332,16 @@ class TileVariance:
             for results in map_in_order(apply, slices(len(occupied), _TILES_AT_ONCE), progress):
                 yield from results
 
-    def _system(self, tile: int, nodes: np.ndarray) -> tuple[ClusterSystem, bool]:
+    def _system(self, tile: int, start: np.ndarray | None) -> ClusterSystem:
+        """Return the tile's system, refined from the nodes that it may `start` with, or else as it was before."""
+        if start is None:
+            return ClusterSystem(self._clusters, self._refined[tile][0])
         trials = (self._tiles.centre[tile] + self._tiles.width[tile] * _TRIALS) @ self._from_metric
         spots = spots_at(trials, self._model, self._observations)
         own = self._total_sill if self._model.bounded else own_variance(self._model, Places(*trials.T))
-        return refined(self._clusters, nodes, lambda system: system.cross(spots), own)
+        system, has_settled = refined(self._clusters, start, lambda system: system.cross(spots), own)
+        self._refined[tile] = system.nodes.astype(np.int32), has_settled
+        if self._bytes_kept < _MOST_BYTES_KEPT and len(self._observations) <= _MOST_SITES_KEPT:
+            self._kept[tile] = system
+            self._bytes_kept += system.size
+        return system

@@ -7,7 +7,7 @@ from scipy import ndimage
 from krig.core import Lags
 from krig.core.data.footprint import Footprint
 from krig.core.data.grid import Grid, usual_cell_size
-from krig.core.data.sites import strays, swapped_points
+from krig.core.data.sites import distinct_sites, strays, swapped_points
 from krig.core.variogram.lags import distance_scales
 
 CENTRE = np.array([500_000.0, 5_800_000.0])
@@ -100,3 +100,11 @@ def test_the_cells_resolve_towns_that_lie_far_apart():
     points = np.vstack([cloud(800, seed, offset=(seed * 70e3, seed % 3 * 200e3)) for seed in range(9)])
     assert usual_cell_size(*np.ptp(points, axis=0)) == 2000
     assert 100 <= usual_cell_size(*np.ptp(points, axis=0), Footprint(points).area) <= 250
+
+
+def test_distinct_sites_are_those_of_numpy_whether_or_not_they_share_their_east():
+    random = np.random.RandomState(0)
+    points = random.permutation(np.vstack([random.randint(0, 9, (200, 2)), random.uniform(0, 9, (200, 2))]))
+    for found, expected in zip(distinct_sites(points), np.unique(points, axis=0, return_inverse=True)):
+        np.testing.assert_array_equal(found.ravel(), expected.ravel())
+    assert len(distinct_sites(points[:0])[0]) == 0 and len(distinct_sites(points[:1])[0]) == 1

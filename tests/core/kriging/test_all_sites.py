@@ -8,7 +8,7 @@ import pytest
 
 from krig.core import Attributes, Cancelled, Method, Neighbourhood, Samples, fit_predictor
 from krig.core.kriging import engine
-from krig.core.kriging.all_sites import iterative
+from krig.core.kriging.all_sites import iterative, multipole, tile_variance
 from krig.core.kriging.all_sites.dense import DenseSystem
 from krig.core.kriging.all_sites.iterative import IterativeSystem
 from krig.core.kriging.blocks import predict_blocks
@@ -198,6 +198,19 @@ def test_a_value_depends_on_neither_the_other_targets_nor_the_threads_nor_the_va
     np.testing.assert_allclose([part.mean, bare.mean], [whole.mean[some]] * 2, atol=1e-9)
     np.testing.assert_allclose(part.variance, whole.variance[some], rtol=1e-5)
     assert np.isnan(bare.variance).all()
+
+
+def test_large_maps_save_memory_at_no_cost_in_the_result(monkeypatch):
+    """They list their exact covariances in bands, take one column at a time, and keep no tile's system."""
+    method, targets = Method("ordinary", model(0.08, ("exponential", 0.3, 4500))), targets_for(county())
+    expected = both_solvers(county(), method)[0].predict(targets)
+    monkeypatch.setattr(multipole, "_BAND_SITES", 500)
+    monkeypatch.setattr(iterative, "_AT_ONCE", 500)
+    monkeypatch.setattr(tile_variance, "_MOST_SITES_KEPT", 500)
+    frugal = both_solvers(county(), method)[0]
+    for found in (frugal.predict(targets), frugal.predict(targets)):
+        np.testing.assert_allclose(found.mean, expected.mean, atol=1e-4)
+        np.testing.assert_allclose(found.variance, expected.variance, rtol=1e-4)
 
 
 def test_a_pure_nugget_gives_the_mean():

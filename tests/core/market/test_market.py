@@ -56,6 +56,13 @@ def test_the_mixed_model_gives_the_random_effects_of_a_balanced_design():
     np.testing.assert_allclose(fitted.coefficients, means * between / (between + of_mean), rtol=1e-3)
 
 
+def test_the_trial_rounds_need_only_some_of_the_sites(monkeypatch):
+    sales = diverging()[0].sales.transformed(LOG)
+    whole = fit_movement(sales, LOG, 0, unwatched).of_sales(sales)[0]
+    monkeypatch.setattr("krig.core.market.movement.fit._TRIAL_SITES", 500)
+    assert 0 < rms(fit_movement(sales, LOG, 0, unwatched).of_sales(sales)[0] - whole) < 0.1 * whole.std()
+
+
 def test_each_place_has_its_own_level_at_each_date():
     found, market = diverging()
     for date in (FIRST + 0.5, LAST - 0.1):
