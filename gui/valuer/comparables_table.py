@@ -79,6 +79,11 @@ class ComparablesTable(QTableWidget):
         ids = [str(name) for name in valued.sales.ids[found.sale]]
         in_grid = {sale.id: number for number, sale in enumerate(case.comparables, 1)}
         net, gross = net_and_gross(found, valuer.adjusted_for, valuer.transform)
+        adjusted = np.array(valuer.transform.back(found.adjusted))
+        # The grid's figures are rounded, and may be the valuer's own.
+        for own in case.comparables:
+            rows = np.array(ids) == own.id
+            adjusted[rows], net[rows], gross[rows] = case.adjusted(own), case.net(own), case.gross(own)
 
         def money(amount: float) -> str:
             return readable_amount(amount, case.unit)
@@ -87,7 +92,7 @@ class ComparablesTable(QTableWidget):
             (self.tr("Sale"), valued.sales.ids[found.sale], str),
             (self.tr("Distance"), valued.distances(found), readable_distance),
             (self.tr("Price"), samples.values[found.sale], money),
-            (self.tr("Adjusted"), valuer.transform.back(found.adjusted), money),
+            (self.tr("Adjusted"), adjusted, money),
             (self.tr("Gross"), gross, "{:.0%}".format),
             (self.tr("Net"), net, lambda share: f"{round(share, 2) + 0.0:+.0%}"),
         ]

@@ -145,6 +145,9 @@ def test_comparables_are_picked_in_the_table_or_on_the_map_and_make_the_value(pa
 
 def test_the_table_sorts_by_number_and_follows_the_layers_selection(panel, houses):
     sales = value_a_house(panel).comparables.sale
+    adjusted = {panel.table.item(row, 1).text(): panel.table.item(row, 5).key for row in range(panel.table.rowCount())}
+    in_grid = panel.bench.case
+    assert [adjusted[sale.id] for sale in in_grid.comparables] == list(map(in_grid.adjusted, in_grid.comparables))
     panel.table.sortByColumn(4, Qt.SortOrder.AscendingOrder)
     prices = LUCAS["price"][panel.table.sales]
     assert (np.diff(prices) >= 0).all() and prices[0] < 100_000 < prices[-1]
