@@ -59,6 +59,8 @@ class ComparablesTable(QTableWidget):
             self._fill(valued, case)
         header.setSortIndicator(*(sorting or (0, Qt.SortOrder.AscendingOrder)))
         self.setSortingEnabled(True)
+        # Only now is there room for the arrow, which would hide the end of so short a title.
+        self.resizeColumnToContents(0)
         self.blockSignals(False)
         self.select_sales(selected, scroll=False)
 

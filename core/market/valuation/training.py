@@ -7,6 +7,7 @@ What is minimized is the deviance of `fitting.deviance`, plus ((θ − θ₀) / 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from ...regression.least_squares import Estimate, least_squares
 from ...support.batched import sparse_rows
 from ...support.dense import times
 from ...support.ordering import compact_order, some_keys
-from ...support.progress import Progress, stage, unwatched
+from ...support.progress import Progress, stage, step, unwatched
 from ...support.threads import map_in_order, slices
 from ...variogram.lags import distance_scales
 from .comparison import ComparableSearch, Kernel
@@ -73,8 +74,10 @@ _PRIORS = _ByKind(rate=0.55, variance=0.75, slope=0.09, shrinkage=2.0)
 _STEPS = _ByKind(rate=2.4, variance=1.2, slope=0.5, shrinkage=8.0)
 # The prior variance of a straight line's slope, in variances of the values: so wide that it shrinks nothing.
 _LINE_PRIOR = 100
-# The search must end at the peak itself, or the values would depend on the way that it took.
-_MOST_STEPS, _LEAST_GAIN = 150, 2e-5
+# Each round's factor for the priors' deviations, and the gain at which it stops. The last must end at the peak itself, or
+# the values would depend on the way that it took.
+_ROUNDS = ((0.4, 0.05), (1.0, 2e-5))
+_MOST_STEPS = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,8 +107,12 @@ def train(
     rows = some_keys(keys, _MOST_TERMS)
     rows = rows[compact_order(sites.coordinates[rows], 64)]
     objective.condition(Conditioning(rows, np.where(neighbours[rows] < count, neighbours[rows], -1)))
-    bounds, part = (objective.start - 9, objective.start + 6), stage(progress, 0.25, 1)
-    vector, _ = minimize(objective, objective.start, bounds, len(rows), part, _MOST_STEPS, objective.steps, _LEAST_GAIN)
+    vector, bounds = objective.start, (objective.start - 9, objective.start + 6)
+    # The likelihood may have several peaks. Tight priors leave one, which is followed as they are loosened.
+    for number, (looseness, least_gain) in enumerate(_ROUNDS):
+        part, strides = step(stage(progress, 0.25, 1), number, len(_ROUNDS)), objective.steps * looseness**0.5
+        loosened = partial(objective, looseness=looseness)
+        vector, _ = minimize(loosened, vector, bounds, len(rows), part, _MOST_STEPS, strides, least_gain)
     shrinkage = objective.group_variances(vector)[objective.kinds]
     return Trained(objective.kernel(vector), shrinkage, neighbours, len(rows), len(vector))
 
@@ -209,7 +216,7 @@ class _Objective:
             self._parts.append(_Pairs(part, squares[:, 1:].astype(np.float32), sales_of_pairs.T))
         self._own = np.flatnonzero(conditioning.first == conditioning.second)
 
-    def __call__(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
+    def __call__(self, vector: np.ndarray, looseness: float = 1.0) -> tuple[float, np.ndarray]:
         kernel = self.kernel(vector)
         conditioning = self._conditioning
         variances, weights = kernel.variances(self._sales), kernel.rates[:, 1:] ** 2
@@ -245,5 +252,6 @@ class _Objective:
         gradient = np.concatenate(
             [by_rate.ravel(), np.einsum("sn,nd->sd", by_sale, self._sales.variance_terms).ravel(), by_group]
         )
-        departures = (vector - self.start) / self._priors
-        return deviance.value + departures @ departures, gradient + 2 * departures / self._priors
+        spreads = looseness * self._priors
+        departures = (vector - self.start) / spreads
+        return deviance.value + departures @ departures, gradient + 2 * departures / spreads
