@@ -49,9 +49,12 @@ class Conditioning:
 
     def __init__(self, rows: np.ndarray, neighbours: np.ndarray) -> None:
         self.index = np.vstack([neighbours.T, rows]).astype(np.int64)
-        base, upper = int(self.index.max()) + 1, np.triu_indices(len(self.index))
+        base = int(self.index.max()) + 1
+        upper = np.triu_indices(len(self.index))
         self._row_starts = [0, *np.cumsum(np.arange(len(self.index), 0, -1)).tolist()]
-        self._parts = slices(len(rows), math.ceil(len(rows) / math.ceil(len(rows) / _ROWS_AT_ONCE)))
+        # Parts of one size keep the threads equally busy.
+        part_count = math.ceil(len(rows) / _ROWS_AT_ONCE)
+        self._parts = slices(len(rows), math.ceil(len(rows) / part_count))
 
         def pairs_of(number: int) -> tuple[np.ndarray, np.ndarray]:
             a, b = (self.index[side, self._parts[number]] for side in upper)

@@ -59,7 +59,8 @@ def _backfitted(samples: Samples, columns: np.ndarray, location: np.ndarray) -> 
     """Return the coefficients, and the mean size of the errors."""
     values = samples.values
     coefficients = np.zeros(columns.shape[1])
-    both, parts = np.ascontiguousarray(np.column_stack([columns, values])), slices(len(values), 1024)
+    both = np.ascontiguousarray(np.column_stack([columns, values]))
+    parts = slices(len(values), 1024)
     for _ in range(_ROUNDS):
         unwatched()
         both[:, -1] = values - location

@@ -34,6 +34,7 @@ def cholesky(matrix: np.ndarray) -> np.ndarray | None:
 def inverted(factor: np.ndarray) -> np.ndarray:
     """Return L⁻¹, with zeros above the diagonal."""
     # LAPACK's own routine has a third of the arithmetic, but takes three times as long for a few hundred rows.
+    # And on a processor that OpenBLAS doesn't know, it crashes on a lower triangle in single precision.
     return solved(factor, np.eye(len(factor), dtype=factor.dtype, order="F"))
 
 

@@ -97,8 +97,11 @@ class ColumnReader:
 def as_texts(values: list[Any]) -> np.ndarray:
     # Most columns hold one plain type, which needs no test for each value.
     kinds = set(map(type, values))
-    convert: Any = str.strip if kinds == {str} else str if kinds == {int} else as_text
-    return np.array(list(map(convert, values)), str)
+    if kinds == {str}:
+        return np.array(list(map(str.strip, values)), str)
+    if kinds == {int}:
+        return np.array(list(map(str, values)), str)
+    return np.array(list(map(as_text, values)), str)
 
 
 def as_text(value: Any) -> str:

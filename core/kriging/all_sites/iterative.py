@@ -205,7 +205,7 @@ class IterativeSystem(GlobalSystem):
                 return np.zeros(column.shape)
             start = np.zeros(right.shape)
             limits = np.array([_STRICT_LIMIT])
-            # Keeping the first would take a quarter of a map's memory.
+            # The products are made again, since keeping them would take a quarter of a map's memory.
             least = _least_variances(factor, observations, model)
             product = CovarianceProduct(observations, model, least, self._strictness, stage(progress, 0.3, 0.3))
             return length * self._iterate(product, right, start, limits, factor, stage(progress, 0.3, 1))

@@ -119,8 +119,10 @@ class Multipole:
 
     def _add_near(self, weights: np.ndarray, sums: np.ndarray) -> None:
         for own in self._sums:
+            if not own.near:
+                continue
+            rounded: np.ndarray = weights.astype(own.dtype, copy=False)
             for band, rows in own.near:
-                rounded: np.ndarray = weights.astype(own.dtype, copy=False)
                 sums[rows] += band @ rounded
                 sums += band.T @ rounded[rows]
 

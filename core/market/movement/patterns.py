@@ -92,7 +92,8 @@ class Places:
 
     def at(self, where: Where) -> np.ndarray:
         # In single precision, and in runs that fit the processor's cache, this takes a third of the time.
-        patterns, extension = np.empty((len(where.points), self.extension.shape[1])), self.extension.astype(np.float32)
+        extension = self.extension.astype(np.float32)
+        patterns = np.empty((len(where.points), extension.shape[1]))
         points, knots = ((each - self.knots[0]).astype(np.float32) for each in (where.points, self.knots))
         for rows in slices(len(points), _POINTS_AT_ONCE):
             squares = np.square(points[rows, :1] - knots[:, 0])

@@ -110,7 +110,8 @@ def train(
     vector, bounds = objective.start, (objective.start - 9, objective.start + 6)
     # The likelihood may have several peaks. Tight priors leave one, which is followed as they are loosened.
     for number, (looseness, least_gain) in enumerate(_ROUNDS):
-        part, strides = step(stage(progress, 0.25, 1), number, len(_ROUNDS)), objective.steps * looseness**0.5
+        part = step(stage(progress, 0.25, 1), number, len(_ROUNDS))
+        strides = objective.steps * looseness**0.5
         loosened = partial(objective, looseness=looseness)
         vector, _ = minimize(loosened, vector, bounds, len(rows), part, _MOST_STEPS, strides, least_gain)
     shrinkage = objective.group_variances(vector)[objective.kinds]
