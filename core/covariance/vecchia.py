@@ -8,6 +8,7 @@ the inverse Cholesky factor, and WᵀW is close to C⁻¹. With every earlier va
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -17,28 +18,51 @@ from ..data.observations import Observations
 from ..support import batched
 from ..support.ordering import map_in_batches
 from ..support.progress import Progress, stage, unwatched
-from ..support.threads import Scratch, nearest_points
+from ..support.threads import Scratch, map_in_order, slices
 from .model import Model
 from .pairs import fill_covariances
 
 
+class OrderedTree:
+    """A k-d tree whose points lie in memory in an `order` that keeps near ones together, which is a third quicker."""
+
+    def __init__(self, points: np.ndarray, order: np.ndarray | None = None) -> None:
+        leaf = 16 if points.shape[1] == 2 else 64
+        self.order = cKDTree(points, leaf, balanced_tree=False).indices if order is None else order
+        self._tree = cKDTree(points.take(self.order, axis=0), leaf, balanced_tree=False)
+        self._numbers = np.append(self.order, len(points))
+
+    def nearest(self, places: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the distances and the numbers of the nearest points, padded with the number of points."""
+        distances, found = self._tree.query(places, range(1, count + 1))
+        return distances, self._numbers.take(found)
+
+
 def earlier_neighbours(points: np.ndarray, rows: np.ndarray, count: int, progress: Progress = unwatched) -> np.ndarray:
-    """Return, for each of `rows` (ascending), up to `count` near points with lower numbers; padded with -1."""
+    """Return, for each of `rows`, up to `count` near points with lower numbers; padded with -1."""
     result = np.full((len(rows), count), -1, np.int32)
-    start, stop = 0, 2 * count
-    while start < len(points):
-        stop = min(stop, len(points))
-        first, last = np.searchsorted(rows, [start, stop])
-        tree = cKDTree(points[:stop], leafsize=16 if points.shape[1] == 2 else 32, balanced_tree=False)
-        for offset in range(first, last, 10_000):
-            progress(0.0)
-            part = slice(offset, min(offset + 10_000, last))
-            # At least two thirds of the tree's points are earlier, so twice as many as wanted nearly always do.
-            found = nearest_points(tree, points[rows[part]], min(2 * count + 4, stop))
-            earlier = found < rows[part, None]
-            nearest = np.argsort(~earlier, axis=1, kind="stable")[:, :count]
-            result[part, : nearest.shape[1]] = np.take_along_axis(np.where(earlier, found, -1), nearest, axis=1)
-        start, stop = stop, stop + stop // 2
+    order, position = OrderedTree(points).order, np.full(len(points), -1)
+    position[rows] = np.arange(len(rows))
+    # At least four fifths of each tree's points are earlier, so this many nearly always do. The first has no more.
+    asked = count + count // 4 + 4
+    stops = [0, min(asked, len(points))]
+    while stops[-1] < len(points):
+        stops.append(min(stops[-1] + stops[-1] // 4, len(points)))
+
+    def search(tree: OrderedTree, own: np.ndarray) -> None:
+        found = tree.nearest(points.take(own, axis=0), asked)[1]
+        earlier = found < own[:, None]
+        nearest = np.argsort(~earlier, axis=1, kind="stable")[:, :count]
+        result[position[own]] = np.take_along_axis(np.where(earlier, found, -1), nearest, axis=1)
+
+    def search_range(number: int) -> None:
+        tree = OrderedTree(points, order[order < stops[number]])
+        own = tree.order[(tree.order >= stops[number - 1]) & (position[tree.order] >= 0)]
+        list(map_in_order(partial(search, tree), [own[part] for part in slices(len(own), 4096)], unwatched))
+
+    # The largest come first, so that the threads end together.
+    ranges = range(len(stops) - 1, 0, -1)
+    list(map_in_order(search_range, ranges, stage(progress, 0, 0), threaded=1000 < len(points) < 100_000))
     return result
 
 

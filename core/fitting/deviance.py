@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import Callable
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg, optimize, sparse
 
 from ..covariance.vecchia import whitening_rows
 from ..support import batched
@@ -24,6 +24,9 @@ from ..support.threads import Result, map_in_order, slices
 # A search is given up if it is behind by this many times what its last few calls gained.
 _HOPELESS, _RECENT_CALLS = 5, 4
 _ROWS_AT_ONCE = 1024
+
+# From the parameters, a deviance and its gradient.
+Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 
 class _Hopeless(Exception):
@@ -63,7 +66,7 @@ class Conditioning:
             padded = int(keys[0] < 0)
             # Padding points past the real pairs, at a 0 or, on the diagonal, a 1.
             padding = len(keys) - padded + (upper[0] == upper[1])[:, None]
-            return keys[padded:], np.where(low < 0, padding, pair.reshape(low.shape) - padded)
+            return keys[padded:], np.where(low < 0, padding, pair.reshape(low.shape) - padded).astype(np.int32)
 
         keys, self._pairs = zip(*self._for_each_part(pairs_of))
         self._pair_starts = np.cumsum([0, *map(len, keys)]).tolist()
@@ -114,7 +117,7 @@ class Conditioning:
             (freedom - ((rows @ form) * rows).sum()) / variance
             for rows, (_, freedom), variance in zip(extra, groups, variances)
         ]
-        return Deviance(float(value), np.concatenate([*by_pair, by_group]), scale)
+        return Deviance(float(value), np.concatenate([*by_pair, by_group], dtype=float), scale)
 
     def _for_each_part(self, function: Callable[[int], Result]) -> list[Result]:
         # For a few parts, starting threads costs more than it saves.
@@ -148,11 +151,13 @@ class Conditioning:
             np.multiply(other[j:], weights[j], out=row)
             row[1:] += weights[j + 1 :] * other[j]
         count = self._pair_starts[number + 1] - self._pair_starts[number]
-        return np.bincount(self._pairs[number].ravel(), entries.ravel())[:count]
+        # The same as `np.bincount`, which would keep the other threads waiting.
+        layout = entries.ravel(), self._pairs[number].ravel(), np.array([0, entries.size], np.int32)
+        return (sparse.csc_matrix(layout, (count + 2, 1)) @ np.ones(1, entries.dtype))[:count]
 
 
 def minimize(
-    objective: Callable[[np.ndarray], tuple[float, np.ndarray]],
+    objective: Objective,
     start: np.ndarray,
     bounds: tuple[np.ndarray, np.ndarray],
     rows: int,

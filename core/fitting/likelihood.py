@@ -31,7 +31,7 @@ from .parameter_vector import ParameterVector
 # Spaced evenly on the log scale, they keep a correlation within about 1e-6.
 _NODES = 8192
 # Sites whose conditional densities make up the likelihood. Their neighbours come from all the data.
-_MOST_TERMS = 2_500
+MOST_TERMS = 2_500
 _NEIGHBOURS = 20
 # So few terms take no time in any precision.
 _MOST_IN_DOUBLE = 500
@@ -50,7 +50,10 @@ class DistanceTable:
         """Some distance must be above 0."""
         shortest, longest = distances[distances > 0].min(), distances.max()
         self.nodes = np.append(0.0, np.geomspace(shortest / 1.001, longest * 1.001, _NODES))
-        self._below = np.searchsorted(self.nodes, distances, side="right") - 1
+        steps = np.log(np.maximum(distances, shortest / 1.001) / self.nodes[1]) / math.log(
+            self.nodes[2] / self.nodes[1]
+        )
+        self._below = steps.astype(np.intp) + (distances > 0)
         self._fraction = (distances - self.nodes[self._below]) / np.diff(self.nodes)[self._below]
 
     def at_pairs(self, at_nodes: np.ndarray) -> np.ndarray:
@@ -77,6 +80,7 @@ class Likelihood:
         regressors: np.ndarray | None = None,
         like: Likelihood | None = None,
         by_own_keys: bool = False,
+        terms: int = MOST_TERMS,
     ) -> None:
         """`regressors`, with a row for each sale of the one variable, take the place of the polynomial.
 
@@ -88,7 +92,7 @@ class Likelihood:
         observations = merge_by_site(variables)
         deviations = np.array([samples.values.std() for samples in variables])
         self._conditioning: Conditioning = (
-            like._conditioning if like else Conditioning(*_conditioning_sets(observations, seed, by_own_keys))
+            like._conditioning if like else Conditioning(*_conditioning_sets(observations, seed, by_own_keys, terms))
         )
         rows = self._conditioning.index[-1]
         self.terms = len(rows)
@@ -252,7 +256,9 @@ def _distinct_records(samples: Samples) -> np.ndarray:
     return order[np.append(True, (np.diff(rows[order], axis=0) != 0).any(axis=1))]
 
 
-def _conditioning_sets(observations: Observations, seed: int, by_own_keys: bool) -> tuple[np.ndarray, np.ndarray]:
+def _conditioning_sets(
+    observations: Observations, seed: int, by_own_keys: bool, terms: int
+) -> tuple[np.ndarray, np.ndarray]:
     """The variables come last to first, so the primary is conditioned on all secondary values, as in cokriging."""
     size, coordinates = observations.variable_count, observations.coordinates
     companions = observations.companions()[:, 1:] if size > 1 else np.empty((0, 0))
@@ -263,7 +269,7 @@ def _conditioning_sets(observations: Observations, seed: int, by_own_keys: bool)
         part = observations.rows(variable)
         keys = own_keys(coordinates[part], seed) if by_own_keys else None
         order = part.start + (shuffled_order(coordinates[part], seed) if keys is None else np.argsort(keys))
-        most = _MOST_TERMS if size == 1 else _MOST_TERMS // (2 if variable == 0 else 2 * (size - 1))
+        most = terms if size == 1 else terms // (2 if variable == 0 else 2 * (size - 1))
         positions = np.arange(len(order))
         # The first in the order are far apart, and tell of the long ranges.
         if len(order) > most and keys is not None:

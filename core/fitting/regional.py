@@ -22,11 +22,13 @@ from ..data.samples import Samples
 from ..support.notes import Note
 from ..support.progress import Progress, stage, step
 from ..variogram.lags import distance_scales
-from .likelihood import Likelihood
+from .likelihood import MOST_TERMS, Likelihood
 from .parameter_vector import LEVEL_RANGE, SMALLEST_SILL, ParameterVector
 
 # In deviance. Boundaries that mean nothing gain this much about once in twenty.
 LEAST_GAIN = 4.0
+# So many sites give the nugget to about a tenth, which is enough to weigh sales by. A step at a boundary needs more.
+_QUICK_TERMS = 1_000
 
 
 def fit_with_regional(
@@ -94,7 +96,8 @@ def quick_fit(samples: Samples, start: Model, seed: int, progress: Progress, by_
     form = tuple(structure.family for structure in start.spatial)
     deviations = np.array([samples.values.std()])
     parameters = ParameterVector(form, deviations, *distance_scales(samples.sites.points), False, {}, SMALLEST_SILL)
-    likelihood = Likelihood([samples], 0, seed, by_own_keys=by_own_keys)
+    terms = _QUICK_TERMS if samples.regions is None else MOST_TERMS
+    likelihood = Likelihood([samples], 0, seed, by_own_keys=by_own_keys, terms=terms)
     model, deviance = likelihood.fit(parameters, start, progress)
     if samples.regions is None:
         return model

@@ -78,7 +78,9 @@ class Market(Predictor):
             own = where.take(rows)
             modes = np.broadcast_to(after - before, (len(own.points), len(after)))
             mean = np.einsum("nt,t->n", self.movement.paths(own), after - before)
-            return np.column_stack([mean, np.add(*self.movement.variances(own, modes)) + unforeseen])
+            return np.column_stack(
+                [mean, np.add(*self.movement.variances(self.movement.patterns_at(own), modes)) + unforeseen]
+            )
 
         mean, variance = in_batches(of_batch, len(where.points), progress).T
         return Prediction(mean, variance, np.zeros(len(mean), np.uint8), self.transform)
@@ -130,8 +132,8 @@ class Market(Predictor):
         """A sale has pulled the movement its way by its leverage h. Without it, the error is 1 / (1 − h) times as large."""
         samples, still = self.samples, self.surface.leave_one_out(whole_site, progress)
         where = Where(samples.coordinates, samples.attributes.classes)
-        mean = still.mean + self.movement.at(where, self._dates)
-        estimated, left_out = self._variances(where, self._dates)
+        moved, estimated, left_out = self._with_variances(where, self._dates)
+        mean = still.mean + moved
         variance = self._optimism * still.variance
         leverage = np.minimum(estimated / np.maximum(variance + samples.error_variances, 1e-300), MOST_LEVERAGE)
         mean -= (samples.values - mean) * leverage / (1 - leverage)
@@ -146,15 +148,17 @@ class Market(Predictor):
         where = self.where(targets, attributes)
         dates = np.full(len(targets), self.date) if attributes.dates is None else attributes.dates
         dates = np.nan_to_num(dates, nan=self.date)
-        moved = replace(still, mean=still.mean + self.movement.at(where, dates, self.carry_trend))
         if not with_variance:
-            return moved
-        variance = self._optimism * still.variance + np.add(*self._variances(where, dates))
+            return replace(still, mean=still.mean + self.movement.at(where, dates, self.carry_trend))
+        moved, estimated, left_out = self._with_variances(where, dates)
+        variance = self._optimism * still.variance + estimated + left_out
         noise = None if still.noise is None else self._optimism * still.noise
-        return replace(moved, variance=variance, noise=noise).widened(self.movement.unforeseen(dates))
+        prediction = replace(still, mean=still.mean + moved, variance=variance, noise=noise)
+        return prediction.widened(self.movement.unforeseen(dates))
 
-    def _variances(self, where: Where, dates: np.ndarray) -> np.ndarray:
-        time_modes = self.movement.time_modes
+    def _with_variances(self, where: Where, dates: np.ndarray) -> np.ndarray:
+        """Return three rows: the movement, and its variances as in `Movement.variances`."""
+        movement, time_modes = self.movement, self.movement.time_modes
 
         def of_batch(rows: slice) -> np.ndarray:
             distances, nearest = self._tree.query(where.points[rows], range(1, min(_NEAREST, len(self._dates)) + 1))
@@ -162,6 +166,8 @@ class Market(Predictor):
             weights = 1.000001 - distances / np.maximum(distances[:, -1:], 1e-300)
             nearby = time_modes.mixed(self._dates[nearest], weights / weights.sum(axis=1, keepdims=True))
             modes = time_modes.at(dates[rows], self.carry_trend) - nearby
-            return np.column_stack(self.movement.variances(where.take(rows), modes))
+            patterns = movement.patterns_at(where.take(rows))
+            moved = movement.mean(patterns, dates[rows], self.carry_trend)
+            return np.column_stack([moved, *movement.variances(patterns, modes)])
 
         return in_batches(of_batch, len(dates)).T

@@ -156,6 +156,7 @@ Term = Union[NumberTerm, ClassTerm]
 
 def _bends(values: np.ndarray, knots: tuple[float, ...]) -> np.ndarray:
     """Return the curved part of the natural cubic spline basis: straight beyond the outer knots."""
-    cubes = np.maximum(values - np.array(knots)[:, None], 0.0) ** 3
+    cubes = np.maximum(values - np.array(knots)[:, None], 0.0)
+    cubes *= cubes * cubes
     slopes = (cubes[:-1] - cubes[-1]) / (knots[-1] - np.array(knots[:-1]))[:, None]
     return (slopes[:-1] - slopes[-1]) / (knots[-1] - knots[0])

@@ -69,6 +69,20 @@ def times(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     return result
 
 
+def row_products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """`first @ second.T`, without a copy of either."""
+    first, second = np.ascontiguousarray(first), np.ascontiguousarray(second, first.dtype)
+    (count, inner), width = first.shape, len(second)
+    if second.shape[1] != inner:
+        raise ValueError("The shapes don't match.")
+    result, (one, zero) = np.empty((count, width), first.dtype), _ONE_AND_ZERO[first.dtype.char]
+    if result.size:
+        _call(
+            "gemm", first.dtype, b"T", b"N", width, count, inner, one, second, inner, first, inner, zero, result, width
+        )
+    return result
+
+
 def cross_products(rows: np.ndarray) -> np.ndarray:
     """`rows.T @ rows`."""
     rows = np.ascontiguousarray(rows)
@@ -79,12 +93,44 @@ def cross_products(rows: np.ndarray) -> np.ndarray:
 
 
 def _triangular(name: str, factor: np.ndarray, columns: np.ndarray, transposed: bool) -> np.ndarray:
-    factor, result = np.asfortranarray(factor), np.array(columns, factor.dtype, order="F")
+    factor, result = np.asfortranarray(factor), np.array(columns, factor.dtype, order="K")
     size, count = result.shape
     if factor.shape != (size, size):
         raise ValueError("The shapes don't match.")
-    one, turned = np.ones(1, factor.dtype), b"T" if transposed else b"N"
-    _call(name, factor.dtype, b"L", b"L", turned, b"N", size, count, one, factor, size, result, size)
+    one = np.ones(1, factor.dtype)
+    if result.flags.f_contiguous:
+        _call(
+            name,
+            factor.dtype,
+            b"L",
+            b"L",
+            b"T" if transposed else b"N",
+            b"N",
+            size,
+            count,
+            one,
+            factor,
+            size,
+            result,
+            size,
+        )
+    else:
+        # To Fortran these columns are rows, which are multiplied from the right.
+        _call(
+            name,
+            factor.dtype,
+            b"R",
+            b"L",
+            b"N" if transposed else b"T",
+            b"N",
+            count,
+            size,
+            one,
+            factor,
+            size,
+            result,
+            count,
+        )
     return result
 
 

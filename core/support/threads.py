@@ -89,16 +89,31 @@ def map_in_order(
             yield function(item)
         return
     running: deque[Future[Result]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(threads - 1) as pool:
         try:
             for number in range(len(items)):
                 progress(number / len(items))
                 while len(running) < 3 * threads and number + len(running) < len(items):
                     running.append(pool.submit(function, items[number + len(running)]))
+                # To wait and be woken for each result would cost a fifth of a short job, so this thread works as well.
+                for place in range(len(running)):
+                    if not running[0].done() and running[place].cancel():
+                        progress(number / len(items))
+                        running[place] = _done_here(function, items[number + place])
                 yield running.popleft().result()
         finally:
             for future in running:
                 future.cancel()
+
+
+def _done_here(function: Callable[[_Item], Result], item: _Item) -> Future[Result]:
+    future: Future[Result] = Future()
+    try:
+        future.set_result(function(item))
+    except Exception as error:
+        # It is raised in its turn, so that the first failure is the one that shows.
+        future.set_exception(error)
+    return future
 
 
 class Scratch(threading.local):

@@ -8,16 +8,17 @@ such rows for a change. With z the row's regressors and θ their coefficients,
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ...data.dates import format_year
 from ...data.samples import Samples
 from ...data.transforms import Transform
-from ...support.dense import multiplied, times
+from ...support.dense import multiplied, row_products, times
 from ...support.notes import Note
 from ...support.ordering import shuffled_order
 from ...support.progress import Progress, unwatched
@@ -30,7 +31,7 @@ _CYCLE = 10.0
 # So many properties of a stock give the variance of its mean to a few per cent.
 _SAMPLED_STOCK = 400
 _SAMPLED_SALES = 5_000
-_BATCH = 2048
+_BATCH = 1024
 # In years, with a few days to spare.
 A_MONTH = 0.1
 
@@ -52,12 +53,16 @@ class Part:
         return cls(patterns, variances, pattern.astype(np.int32), mode.astype(np.int32))
 
     def columns(self, patterns: np.ndarray, modes: np.ndarray) -> np.ndarray:
-        return patterns.take(self.pattern, axis=1) * modes.take(self.mode, axis=1)
+        # Whole rows are gathered several times faster than columns are.
+        columns = np.ascontiguousarray(patterns.T, modes.dtype).take(self.pattern, axis=0)
+        columns *= np.ascontiguousarray(modes.T).take(self.mode, axis=0)
+        return columns.T
 
     def left_out(self, columns: np.ndarray, modes: np.ndarray) -> np.ndarray:
         """Return the prior variance that the regressors lack."""
-        included = times(np.square(columns), self.variances[self.mode, None]) if len(self.mode) else 0.0
-        return np.maximum(times(np.square(modes), self.variances[:, None]) - included, 0.0)[:, 0].astype(float)
+        variances = self.variances.astype(modes.dtype)
+        included = np.einsum("nc,c->n", np.square(columns), variances[self.mode])
+        return np.maximum(times(np.square(modes), variances[:, None])[:, 0] - included, 0.0).astype(float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,8 +99,7 @@ class Movement:
         base = self.time_modes.at(np.array([since]))
 
         def of_batch(rows: slice) -> np.ndarray:
-            modes = self.time_modes.at(dates[rows], carry_trend) - base
-            return np.einsum("nt,nt->n", self.paths(where.take(rows)), modes)
+            return self.mean(self.patterns_at(where.take(rows)), dates[rows], carry_trend, base)
 
         return in_batches(of_batch, len(dates))
 
@@ -105,20 +109,32 @@ class Movement:
         moved = self.at(where, dates)
         return moved, np.isnan(dates) * moved[~np.isnan(dates)].var()
 
+    def patterns_at(self, where: Where) -> list[np.ndarray]:
+        """Return properties × patterns, for each part."""
+        return [part.patterns.at(where)[:, : len(table)] for part, table in zip(self.parts, self._tables)]
+
+    def mean(self, patterns: list[np.ndarray], dates: np.ndarray, carry_trend: bool, base: Any = 0.0) -> np.ndarray:
+        """Return the movement of a batch of properties, since the date whose modes are the `base`."""
+        factors = self.factors(dates, carry_trend, base)
+        return np.sum([np.einsum("np,np->n", *both) for both in zip(patterns, factors)], axis=0)
+
+    def factors(self, dates: np.ndarray, carry_trend: bool, base: Any = 0.0) -> list[np.ndarray]:
+        """Return dates × patterns, for each part: what each pattern is multiplied by."""
+        _, first, which = np.unique(np.nan_to_num(dates, nan=np.inf), return_index=True, return_inverse=True)
+        modes = self.time_modes.at(dates[first], carry_trend) - base
+        return [row_products(modes, table).take(which, axis=0) for table in self._tables]
+
     def paths(self, where: Where) -> np.ndarray:
         """Return properties × modes: the coefficients of each one's own path through time."""
-        return np.asarray(sum(self.paths_by_part(where)))
+        return np.asarray(sum(map(times, self.patterns_at(where), self._tables)))
 
-    def paths_by_part(self, where: Where) -> Iterator[np.ndarray]:
-        for part, table in zip(self.parts, self._tables):
-            yield times(part.patterns.at(where)[:, : len(table)], table)
-
-    def variances(self, where: Where, modes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def variances(self, patterns: list[np.ndarray], modes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return, for a batch of questions, the variance of what was estimated, and of what was left out."""
-        modes = modes.astype(np.float32)
-        columns = [part.columns(part.patterns.at(where).astype(np.float32), modes) for part in self.parts]
+        modes = modes.astype(np.float32, copy=False)
+        columns = [part.columns(own, modes) for part, own in zip(self.parts, patterns)]
         left_out = np.sum([part.left_out(own, modes) for part, own in zip(self.parts, columns)], axis=0)
-        errors = multiplied(self.root, np.hstack(columns).T, transposed=True) if len(self.root) else modes[:, :0].T
+        errors = np.vstack([own.T for own in columns])
+        errors = multiplied(self.root, errors, transposed=True) if len(self.root) else errors
         return np.einsum("cn,cn->n", errors, errors).astype(float), left_out
 
     def unforeseen(self, dates: np.ndarray, last: float | None = None) -> np.ndarray:

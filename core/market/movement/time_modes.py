@@ -16,6 +16,7 @@ exponential covariance.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -30,6 +31,8 @@ _BENDS_PER_WALK = 1 / 6
 _PASSING_LIFE = 0.3
 # A trend that is carried forward fades over this many years. docs/figures.md shows what it gains.
 _TREND_LIFE = 2.0
+# The span has this many steps in a table of the modes: over fifty to a wave of the finest.
+_STEPS = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,17 +76,24 @@ class TimeModes:
             end, year_before = self._held(np.array([self.last, self.last - 1]))
             years = -_TREND_LIFE * np.expm1(-np.maximum(distinct - self.last, 0.0) / _TREND_LIFE)
             modes += np.outer(years, end - year_before)
-        return modes[which] * ~np.isnan(dates)[:, None]
+        modes = modes.take(which, axis=0)
+        modes[np.isnan(dates)] = 0.0
+        return modes
 
     def mixed(self, dates: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Return a row of modes for each row of `dates`: their sum with these `weights`."""
-        distinct, which = np.unique(np.nan_to_num(dates, nan=self.first), return_inverse=True)
-        starts = dates.shape[1] * np.arange(len(dates) + 1)
-        known = (weights * ~np.isnan(dates)).ravel()
-        return sparse.csr_matrix((known, which.ravel(), starts), (len(dates), len(distinct))) @ self._held(distinct)
+        """Return a row of modes for each row of `dates`: their sum with these `weights`, as exact as a variance needs."""
+        shares = np.nan_to_num((dates - self.first) / (self.last - self.first or 1.0)).clip(0, 1)
+        known = np.where(np.isnan(dates), 0, weights).astype(np.float32)
+        layout = (
+            known.ravel(),
+            np.rint(_STEPS * shares).astype(np.int32).ravel(),
+            dates.shape[1] * np.arange(len(dates) + 1),
+        )
+        return sparse.csr_matrix(layout, (len(dates), _STEPS + 1)) @ self._at_steps
 
     def mean_over(self, dates: np.ndarray) -> np.ndarray:
-        return self.mixed(dates[None], np.full((1, len(dates)), 1 / len(dates)))[0]
+        distinct, counts = np.unique(dates, return_counts=True)
+        return np.einsum("n,nt->t", counts / len(dates), self.at(distinct))
 
     def of_periods(self, periods: Periods, dates: np.ndarray) -> np.ndarray:
         """Return a row for each period: the mean over the `dates` of its sales, or else over its first and last day."""
@@ -91,10 +101,16 @@ class TimeModes:
         within = [dates[periods.of_sale == number] for number in range(len(limits))]
         return np.array([self.mean_over(own if len(own) else ends) for own, ends in zip(within, limits)])
 
+    @cached_property
+    def _at_steps(self) -> np.ndarray:
+        return self._held(np.linspace(self.first, self.last, _STEPS + 1)).astype(np.float32)
+
     def _held(self, dates: np.ndarray) -> np.ndarray:
         span = self.last - self.first
         share = np.clip((dates[:, None] - self.first) / (span or 1.0), 0.0, 1.0)
         walks, bends = np.pi * np.arange(1, self.walks + 1), np.pi * np.arange(1, self.bends + 1)
-        of_walk = np.sqrt(2 * span) * np.cos(walks * share) / walks
-        of_bends = np.sqrt(2 * span**3) * np.sin(bends * share) / bends**2
+        # The powers of exp(iπu) hold every cosine and sine, for a fifth of the work.
+        waves = np.cumprod(np.broadcast_to(np.exp(1j * np.pi * share), (len(dates), self.walks)), axis=1)
+        of_walk = waves.real * (np.sqrt(2 * span) / walks)
+        of_bends = waves.imag[:, : self.bends] * (np.sqrt(2 * span**3) / bends**2)
         return np.hstack([span * share, of_walk, of_bends]) - self.centre

@@ -73,7 +73,7 @@ class Adjuster:
             own, theirs = (times(each.columns, self._root).astype(np.float32) for each in (targets, sales))
             variances[:, :, :-1] += times(np.square(own[:, None] - theirs[which]), self._owners)
         if self._is_date.any():
-            self._add_time(found, targets, sales, which, self._timing.of_sales[used])
+            self._add_time(found, targets, used[which])
         if self._root is not None:
             shares = support(found[:, :, :-1] / np.sqrt(variances[:, :, :-1] + 1e-300), _OF_ADJUSTMENT)
             found[:, :, :-1] *= np.where(self._is_judged, shares, 1.0)
@@ -85,13 +85,11 @@ class Adjuster:
         effects = self._design.effects(properties.columns, self._model.estimate.coefficients)
         return np.pad(effects, ((0, 0), (0, 1)))
 
-    def _add_time(
-        self, found: np.ndarray, targets: Features, sales: Features, which: np.ndarray, moved: np.ndarray
-    ) -> None:
+    def _add_time(self, found: np.ndarray, targets: Features, sales: np.ndarray) -> None:
         names = self._design.names
         date = names.index(DATE)
-        found[:, :, date] += self._timing.at(targets)[:, None] - moved[which]
+        found[:, :, date] += self._timing.at(targets)[:, None] - self._timing.of_sales[sales]
         # A comparable's time adjustment is its own change. The rest is due to the target's other class or place.
-        for name, gap in self._timing.gaps(targets, sales, which).items():
+        for name, gap in self._timing.gaps(targets, sales).items():
             found[:, :, date] -= gap
             found[:, :, -1 if name is None else names.index(name)] += gap

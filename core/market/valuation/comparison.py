@@ -18,18 +18,20 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
-from ...covariance.vecchia import earlier_neighbours
+from ...covariance.vecchia import OrderedTree, earlier_neighbours
 from ...data.observations import without_repeats
 from ...kriging.local import Batch, solve_batch
 from ...kriging.system import Solution
+from ...support.dense import times
 from ...support.errors import KrigError
 from ...support.progress import Progress
 from ...support.threads import map_in_order, slices
 from .features import Features
 
 _TIE_BREAK = 1e-4
+# Single precision is for at least this many sales, whose noise has this share of the variance.
+_FEWEST_IN_SINGLE, _NOISY = 500, 0.002
 # The share of the comparables that don't fade, and the least noise of those that do, as a share of their variance.
 _WHOLLY_PRESENT, _FADING_NOISE = 0.6, 0.1
 
@@ -54,15 +56,25 @@ class Kernel:
         """Return, for each structure, coordinates in which the nearest sales say most."""
         return [features.inputs * rates for rates in (self.rates if self.usual_rates is None else self.usual_rates)]
 
+    def precision(self, sales: int) -> type:
+        """Return the quickest type whose rounding the covariances of so many sales can bear."""
+        variances = np.exp(self.slopes[:, 0])
+        return np.float32 if sales >= _FEWEST_IN_SINGLE and variances[-1] >= _NOISY * variances.sum() else np.float64
+
     def between(self, squares: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Return the covariances from squared differences of inputs down the first axis, and both sides' amplitudes a
         likewise.
         """
-        terms = np.einsum("st,t...->s...", self.rates**2, squares)
-        np.negative(np.sqrt(terms, out=terms), out=terms)
-        np.exp(terms, out=terms)
+        terms = times((self.rates**2).astype(squares.dtype), squares.reshape(len(squares), -1))
+        terms = correlations(np.sqrt(terms, out=terms)).reshape(len(terms), *squares.shape[1:])
         terms *= first
         return np.einsum("s...,s...->...", terms, second)
+
+
+def correlations(distances: np.ndarray) -> np.ndarray:
+    # Further out, products would turn subnormal, and slow.
+    terms = np.maximum(-distances, -30.0)
+    return np.exp(terms, out=terms)
 
 
 class Neighbours(NamedTuple):
@@ -85,7 +97,7 @@ class ComparableSearch:
         variances[-1] += excess
         self.noise = variances[-1]
         self._inputs = np.ascontiguousarray(sales.inputs.T)
-        self._amplitudes = np.sqrt(variances[:-1])
+        self._amplitudes = np.sqrt(variances[:-1]).astype(kernel.precision(self.count))
         # Sales may be alike in all that the kernel sees. Their keys then decide among them, and not rounding.
         self._deviations = np.sqrt(variances.sum(axis=0)) * (1 + _TIE_BREAK**2 * keys)
         self._spaces = [
@@ -94,8 +106,8 @@ class ComparableSearch:
 
     def neighbours(self, targets: Features, count: int, unusable: np.ndarray | None = None) -> Neighbours:
         """Return, for each target, the sales that say most about it. `unusable` has a row of sales for each target."""
-        ranks = range(1, count + self._fades + (0 if unusable is None else unusable.shape[1]) + 1)
-        found = [tree.query(space, ranks) for tree, space in zip(self._trees, self._spaces_of(targets))]
+        asked = count + self._fades + (0 if unusable is None else unusable.shape[1])
+        found = [tree.nearest(space, asked) for tree, space in zip(self._trees, self._spaces_of(targets))]
         distances, candidates = (np.stack(each, axis=1) for each in zip(*found))
         if unusable is not None:
             is_unusable = (candidates[..., None] == unusable[:, None, None]).any(axis=3)
@@ -132,6 +144,8 @@ class ComparableSearch:
         """Fill the upper triangle of one matrix for each column of `sets`, as `batched` lays them out."""
         size, present = len(sets), sets < self.count
         inputs = self._inputs.take(sets, axis=1, mode="clip")
+        # From a member of the set, so that rounding owes nothing to the origin.
+        inputs = (inputs - inputs[:, :1]).astype(self._amplitudes.dtype)
         amplitudes = self._amplitudes.take(sets, axis=1, mode="clip")
         for j in range(size):
             squares = np.square(inputs[:, j:] - inputs[:, j : j + 1])
@@ -152,7 +166,7 @@ class ComparableSearch:
         noise = (self.noise + _FADING_NOISE * self._deviations**2).take(sets, mode="clip")
         matrices[np.arange(size), np.arange(size)] += noise * (1 / np.maximum(neighbours.presence.T, 1e-6) - 1)
         matrices[:, size], matrices[:, size + 1] = values.take(sets, mode="clip") * present, present
-        cross = self._cross(targets, sets) * present
+        cross = self._cross(targets, sets).astype(float) * present
         variance = self.kernel.variances(targets).sum(axis=0)
         constant = np.zeros(1, int)
         return solve_batch(Batch(matrices, constant, cross, variance, np.ones((1, count))), with_weights=True)
@@ -163,8 +177,8 @@ class ComparableSearch:
         return (own + self._deviations.take(sales.T, mode="clip") ** 2 - 2 * self._cross(targets, sales.T)).T
 
     @cached_property
-    def _trees(self) -> list[cKDTree]:
-        return [cKDTree(space, leafsize=32, balanced_tree=False) for space in self._spaces]
+    def _trees(self) -> list[OrderedTree]:
+        return [OrderedTree(space) for space in self._spaces]
 
     def _spaces_of(self, targets: Features) -> list[np.ndarray]:
         return [np.pad(space, ((0, 0), (0, int(self._fades)))) for space in self.kernel.spaces(targets)]
@@ -195,8 +209,9 @@ class ComparableSearch:
         return Neighbours(sales, presence)
 
     def _cross(self, targets: Features, index: np.ndarray) -> np.ndarray:
-        squares = np.square(self._inputs.take(index, axis=1, mode="clip") - targets.inputs.T[:, None])
-        amplitudes = np.sqrt(self.kernel.variances(targets)[:-1, None])
+        dtype = self._amplitudes.dtype
+        squares = np.square(self._inputs.take(index, axis=1, mode="clip") - targets.inputs.T[:, None], dtype=dtype)
+        amplitudes = np.sqrt(self.kernel.variances(targets)[:-1, None]).astype(dtype)
         return self.kernel.between(squares, self._amplitudes.take(index, axis=1, mode="clip"), amplitudes)
 
     def _most_covariant(self, targets: Features, candidates: np.ndarray, count: int) -> np.ndarray:

@@ -5,7 +5,7 @@ r holding a 1 and all the ramps, the effect is a sum over every pair of them:
 
     f = rᵀ W r    (Lou and others, 2013).
 
-W is fitted by the lasso (Tibshirani, 1996), in a fixed number of accelerated gradient steps (Beck and Teboulle, 2009). So
+W is fitted by the lasso (Tibshirani, 1996), in a fixed number of gradient steps with momentum (Ochs and others, 2014). So
 a small change of the sales gives a small change of W. Boosted trees are about as accurate, but the least change of the
 data sends them another way.
 
@@ -35,7 +35,9 @@ _THRESHOLD = 0.6
 # The limits of `support` for an attribute's strongest pair. The strongest of a thousand idle pairs has a z of about 3.3.
 _OF_PAIR = (4.0, 6.0)
 # The steps for 1,000 sales. They grow with the fourth root of that number.
-_STEPS = 32
+_STEPS = 18
+# A step is this many times (1 + momentum) over the greatest curvature. From 2 on, the steps would swing ever wider.
+_PACE = 1.6
 # A pair's steps are shortened as if it had this many further sales.
 _DAMPING = 10.0
 # Errors are clipped at the size that this share of them stay below, which is Huber's loss.
@@ -193,24 +195,33 @@ class _Lasso:
         pair_z = self._slopes(clipped) / (deviation * np.sqrt(sizes))
         rates = supports.astype(np.float32)
         np.maximum.at(rates, owner, support(pair_z, _OF_PAIR).max(axis=1))
-        strides = np.outer(rates[owner], rates[owner]) / sizes
+        self._sizes, self._strides = sizes, np.outer(rates[owner], rates[owner]) / sizes
+        self._penalties = _THRESHOLD * deviation * np.sqrt(sizes)
         # No step may overshoot along the direction in which the pairs overlap most, which power iteration finds.
-        direction, overlap = strides * np.sqrt(sizes), 1.0
+        direction, self._curvature = self._strides * np.sqrt(sizes), 0.0
         for _ in range(3):
-            moved = strides * self._slopes(self._whitening @ _effects(self._ramps, direction))
-            overlap = float(np.sqrt(np.sum(moved**2 * sizes) / np.sum(direction**2 * sizes)))
-            direction = moved / overlap
-        self._strides = strides / overlap
-        self._thresholds = _THRESHOLD * deviation * np.sqrt(sizes) * self._strides
-        self.weights = self._before = np.zeros(sizes.shape, np.float32)
+            change = self._slopes(self._whitening @ _effects(self._ramps, direction))
+            self._allow_for(direction, change)
+            direction = self._strides * change / self._curvature
+        self.weights = self._last_step = self._last_slopes = np.zeros(sizes.shape, np.float32)
         self._steps = 0
 
     def advance(self) -> None:
-        ahead = self.weights + self._steps / (self._steps + 3) * (self.weights - self._before)
-        errors = self._values - self._whitening @ _effects(self._ramps, ahead)
-        ahead += self._strides * self._slopes(errors.clip(-self._bound, self._bound))
-        self._before, self.weights = self.weights, ahead - ahead.clip(-self._thresholds, self._thresholds)
+        errors = self._values - self._whitening @ _effects(self._ramps, self.weights)
+        slopes = self._slopes(errors.clip(-self._bound, self._bound))
+        # Should there be a steeper direction, the steps begin to swing along it, and so show it.
+        self._allow_for(self._last_step, slopes - self._last_slopes)
+        momentum = self._steps / (self._steps + 3)
+        strides = _PACE * (1 + momentum) / self._curvature * self._strides
+        weights = self.weights + momentum * self._last_step + strides * slopes
+        weights -= weights.clip(-strides * self._penalties, strides * self._penalties)
+        self.weights, self._last_step, self._last_slopes = weights, weights - self.weights, slopes
         self._steps += 1
+
+    def _allow_for(self, step: np.ndarray, change: np.ndarray) -> None:
+        """Raise the greatest curvature to that which a `step` of the weights shows by its `change` of the slopes."""
+        before, after = (float(np.sum(each**2 * self._sizes)) for each in (step, self._strides * change))
+        self._curvature = max(self._curvature, (after / before) ** 0.5 if before else 0.0)
 
     def _slopes(self, errors: np.ndarray) -> np.ndarray:
         return _pair_sums(self._ramps, self._whitening.T @ errors)

@@ -33,6 +33,8 @@ class Timing:
         # A pace has the trend of the newer sales already.
         self._carry_trend = carry_trend and model.movement is not None and not later.any()
         self.of_sales = self.at(sales)
+        patterns = model.movement.patterns_at(sales.where) if model.movement else []
+        self._patterns = [each.astype(np.float32) for each in patterns]
 
     def at(self, properties: Features) -> np.ndarray:
         """Return what the date adds to each property's value."""
@@ -49,16 +51,19 @@ class Timing:
         first = self._movement.time_modes.first if self._movement else -np.inf
         return ((dates < first - _STALE) | (dates > self._last + _STALE)) & (self._movement is not None)
 
-    def gaps(self, targets: Features, sales: Features, which: np.ndarray) -> dict[str | None, np.ndarray]:
-        """Return, at each target's date, its movement less that of the sales `which`: by class attribute, and None for place."""
-        if not self._movement:
+    def gaps(self, targets: Features, sales: np.ndarray) -> dict[str | None, np.ndarray]:
+        """Return, at each target's date, its movement less that of its row of `sales`: by class attribute, and None for place."""
+        movement, gaps = self._movement, {}
+        if not movement:
             return {}
-        modes, gaps = self._movement.time_modes.at(targets.dates, self._carry_trend), {}
-        paths = map(self._movement.paths_by_part, (targets.where, sales.where))
-        for part, own, theirs in zip(self._movement.parts, *paths):
+        factors = movement.factors(targets.dates, self._carry_trend)
+        for part, own, theirs, factor in zip(
+            movement.parts, movement.patterns_at(targets.where), self._patterns, factors
+        ):
             if not isinstance(part.patterns, Town):
                 name = part.patterns.name if isinstance(part.patterns, Classes) else None
-                gaps[name] = np.einsum("mkt,mt->mk", own[:, None] - theirs.take(which, axis=0, mode="clip"), modes)
+                steps = own.astype(np.float32)[:, None] - theirs.take(sales, axis=0)
+                gaps[name] = np.einsum("mkp,mp->mk", steps, factor.astype(np.float32))
         return gaps
 
     def variances(self, targets: Features, neighbours: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -67,7 +72,8 @@ class Timing:
             return np.zeros((3, len(weights)))
         time_modes = self._movement.time_modes
         of_sales = time_modes.mixed(self._dates.take(neighbours, mode="clip"), weights)
-        seen = self._movement.variances(targets.where, time_modes.at(targets.dates, self._carry_trend) - of_sales)
+        modes = time_modes.at(targets.dates, self._carry_trend) - of_sales
+        seen = self._movement.variances(self._movement.patterns_at(targets.where), modes)
         return np.array([*seen, self._movement.unforeseen(targets.dates, self._last)])
 
     def notes(self, samples: Samples, transform: Transform) -> list[Note]:

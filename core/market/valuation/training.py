@@ -8,27 +8,26 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ...data.sites import Sites
-from ...fitting.deviance import Conditioning, minimize
+from ...fitting.deviance import Conditioning, Objective, minimize
 from ...regression.least_squares import Estimate, least_squares
-from ...support.batched import sparse_rows
-from ...support.dense import times
+from ...support.dense import row_products, times
 from ...support.ordering import compact_order, some_keys
 from ...support.progress import Progress, stage, step, unwatched
 from ...support.threads import map_in_order, slices
 from ...variogram.lags import distance_scales
-from .comparison import ComparableSearch, Kernel
+from .comparison import ComparableSearch, Kernel, correlations
 from .features import FeatureEncoder, Features
 
 _MOST_TERMS = 4_000
 _NEIGHBOURS = 24
 _SHRUNK_GROUPS = 5
-_PAIRS_AT_ONCE = 32_768
+_PAIRS_AT_ONCE = 2**16
 
 
 class _Role(NamedTuple):
@@ -74,10 +73,12 @@ _PRIORS = _ByKind(rate=0.55, variance=0.75, slope=0.09, shrinkage=2.0)
 _STEPS = _ByKind(rate=2.4, variance=1.2, slope=0.5, shrinkage=8.0)
 # The prior variance of a straight line's slope, in variances of the values: so wide that it shrinks nothing.
 _LINE_PRIOR = 100
-# Each round's factor for the priors' deviations, and the gain at which it stops. The last must end at the peak itself, or
-# the values would depend on the way that it took.
-_ROUNDS = ((0.4, 0.05), (1.0, 2e-5))
-_MOST_STEPS = 150
+# Each round's factor for the priors' deviations, and its most steps. The last must end at the peak itself, or the values
+# would depend on the way that it took.
+_ROUNDS = ((0.4, 9), (1.0, 150))
+_LEAST_GAIN = 1e-4
+# Single precision rounds a deviance by less than this.
+_ROUNDING = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,11 +110,11 @@ def train(
     objective.condition(Conditioning(rows, np.where(neighbours[rows] < count, neighbours[rows], -1)))
     vector, bounds = objective.start, (objective.start - 9, objective.start + 6)
     # The likelihood may have several peaks. Tight priors leave one, which is followed as they are loosened.
-    for number, (looseness, least_gain) in enumerate(_ROUNDS):
+    for number, (looseness, steps) in enumerate(_ROUNDS):
         part = step(stage(progress, 0.25, 1), number, len(_ROUNDS))
         strides = objective.steps * looseness**0.5
-        loosened = partial(objective, looseness=looseness)
-        vector, _ = minimize(loosened, vector, bounds, len(rows), part, _MOST_STEPS, strides, least_gain)
+        loosened = _smoothed(partial(objective, looseness=looseness))
+        vector, _ = minimize(loosened, vector, bounds, len(rows), part, steps, strides, _LEAST_GAIN)
     shrinkage = objective.group_variances(vector)[objective.kinds]
     return Trained(objective.kernel(vector), shrinkage, neighbours, len(rows), len(vector))
 
@@ -147,11 +148,11 @@ def _usual_variances(residuals: np.ndarray, least: float, sites: Sites) -> np.nd
 
 
 class _Pairs(NamedTuple):
-    """Some `rows` of the pairs, with the squared differences of their inputs. `of_sales` is sales × pairs."""
+    """Some `rows` of the pairs, along the last axis: the squared differences of their inputs, and their mean variance terms."""
 
     rows: slice
     squares: np.ndarray
-    of_sales: sparse.csc_matrix
+    variance_terms: np.ndarray
 
 
 class _Objective:
@@ -207,52 +208,69 @@ class _Objective:
         return np.append(_LINE_PRIOR * self._spread, np.exp(vector[-_SHRUNK_GROUPS:]))
 
     def condition(self, conditioning: Conditioning) -> None:
-        self._conditioning = conditioning
-        inputs, self._parts = self._sales.inputs, []
-        for part in slices(len(conditioning.first), _PAIRS_AT_ONCE):
-            ends = np.column_stack([conditioning.first[part], conditioning.second[part]])
-            squares = np.square(inputs.take(ends[:, 0], axis=0) - inputs.take(ends[:, 1], axis=0))
-            squares[:, 1] += squares[:, 0]
-            sales_of_pairs = sparse_rows(np.ones(ends.T.shape, np.float32), ends.T, len(inputs))
-            self._parts.append(_Pairs(part, squares[:, 1:].astype(np.float32), sales_of_pairs.T))
+        self._conditioning, self._precision = conditioning, self.kernel(self.start).precision(len(self._columns))
         self._own = np.flatnonzero(conditioning.first == conditioning.second)
+        inputs = np.ascontiguousarray(self._sales.inputs.T)
+        halves = np.ascontiguousarray(self._sales.variance_terms.T / 2, self._precision)
+
+        def pairs_of(rows: slice) -> _Pairs:
+            first, second = conditioning.first[rows], conditioning.second[rows]
+            squares = np.square(inputs.take(first, axis=1) - inputs.take(second, axis=1), dtype=self._precision)
+            # The trace keeps a sale's distance from itself above 0, since the gradient divides by it.
+            squares[1] += squares[0] + 1e-12
+            return _Pairs(rows, squares[1:], halves.take(first, axis=1) + halves.take(second, axis=1))
+
+        self._parts = list(map_in_order(pairs_of, slices(len(conditioning.first), _PAIRS_AT_ONCE), unwatched))
 
     def __call__(self, vector: np.ndarray, looseness: float = 1.0) -> tuple[float, np.ndarray]:
-        kernel = self.kernel(vector)
-        conditioning = self._conditioning
-        variances, weights = kernel.variances(self._sales), kernel.rates[:, 1:] ** 2
-        amplitudes = np.ascontiguousarray(np.sqrt(variances[:-1].T))
-        covariances = np.append(np.empty(len(conditioning.first)), self.group_variances(vector))
+        kernel, conditioning = self.kernel(vector), self._conditioning
+        weights, slopes = (each.astype(self._precision) for each in (kernel.rates[:, 1:] ** 2, kernel.slopes[:-1]))
+        covariances = np.empty(len(conditioning.first) + len(self._groups), self._precision)
+        covariances[len(conditioning.first) :] = self.group_variances(vector)
 
         def evaluate(pairs: _Pairs) -> tuple[_Pairs, np.ndarray, np.ndarray]:
-            distances = np.sqrt(times(pairs.squares, weights.T))
-            # In single precision the deviance would be too rough for the search to end at the peak.
-            terms = np.exp(-distances, dtype=float)
-            terms *= amplitudes.take(conditioning.first[pairs.rows], axis=0)
-            terms *= amplitudes.take(conditioning.second[pairs.rows], axis=0)
-            covariances[pairs.rows] = times(terms, np.ones((len(weights), 1)))[:, 0]
-            return pairs, terms.astype(np.float32), distances
+            distances = np.sqrt(times(weights, pairs.squares))
+            terms = correlations(distances - times(slopes, pairs.variance_terms))
+            terms.sum(axis=0, out=covariances[pairs.rows])
+            return pairs, terms, distances
 
         evaluated = list(map_in_order(evaluate, self._parts, unwatched))
         noisy = conditioning.first[self._own]
-        covariances[self._own] += variances[-1, noisy] + self._error_variances[noisy]
+        noise_terms = self._sales.variance_terms[noisy]
+        noise = np.exp(noise_terms @ kernel.slopes[-1])
+        covariances[self._own] += noise + self._error_variances[noisy]
         deviance = conditioning.deviance(covariances, self._columns, self._groups)
 
-        def differentiate(found: tuple[_Pairs, np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        def differentiate(found: tuple[_Pairs, np.ndarray, np.ndarray]) -> np.ndarray:
             pairs, terms, distances = found
-            terms *= deviance.gradient[pairs.rows, None].astype(np.float32)
-            pulls = terms / np.maximum(distances, 1e-12)
-            return -times(pulls.T, pairs.squares) * weights, (pairs.of_sales @ terms).T / 2
+            terms *= deviance.gradient[pairs.rows].astype(self._precision)
+            by_slope = row_products(terms, pairs.variance_terms)
+            terms /= distances
+            return np.append(-row_products(terms, pairs.squares) * weights, by_slope)
 
-        by_rate, by_sale = np.zeros(weights.shape), np.zeros(variances.shape)
-        for rate_part, sale_part in map_in_order(differentiate, evaluated, unwatched):
-            by_rate += rate_part
-            by_sale[:-1] += sale_part
-        by_sale[-1] = np.bincount(noisy, deviance.gradient[self._own], len(self._columns)) * variances[-1]
+        by_structure = np.sum(list(map_in_order(differentiate, evaluated, unwatched)), axis=0, dtype=float)
+        by_noise = (deviance.gradient[self._own] * noise) @ noise_terms
         by_group = deviance.gradient[-_SHRUNK_GROUPS:] * covariances[-_SHRUNK_GROUPS:]
-        gradient = np.concatenate(
-            [by_rate.ravel(), np.einsum("sn,nd->sd", by_sale, self._sales.variance_terms).ravel(), by_group]
-        )
         spreads = looseness * self._priors
         departures = (vector - self.start) / spreads
-        return deviance.value + departures @ departures, gradient + 2 * departures / spreads
+        gradient = np.concatenate([by_structure, by_noise, by_group]) + 2 * departures / spreads
+        return deviance.value + departures @ departures, gradient
+
+
+def _smoothed(objective: Objective) -> Objective:
+    """Return the objective with its smallest changes taken from the gradient, by the trapezoid rule.
+
+    Rounding would hide them, and the search would end short of the peak.
+    """
+    last: list[Any] = []
+
+    def smoothed(vector: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = objective(vector)
+        result = value
+        if last:
+            change = (vector - last[0]) @ (gradient + last[2]) / 2
+            result = last[3] + (change if abs(change - (value - last[1])) < _ROUNDING else value - last[1])
+        last[:] = vector, value, gradient, result
+        return result, gradient
+
+    return smoothed

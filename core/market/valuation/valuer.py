@@ -202,7 +202,7 @@ class Valuer(Predictor):
         modes = movement.time_modes.at(dates) - movement.time_modes.at(dates[-1:])
         where = self._describe(point, attributes).where.take(np.zeros(count, np.intp))
         changes = np.einsum("nt,nt->n", movement.paths(where), modes)
-        return np.array([dates, changes, np.sqrt(np.add(*movement.variances(where, modes)))])
+        return np.array([dates, changes, np.sqrt(np.add(*movement.variances(movement.patterns_at(where), modes)))])
 
     def check(self, progress: Progress = unwatched) -> tuple[np.ndarray, Prediction]:
         """Return some of the sales, drawn at random, and their predictions without themselves."""
