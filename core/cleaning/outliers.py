@@ -12,6 +12,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import cKDTree
 
 from ..covariance.families import NUGGET
@@ -22,7 +23,7 @@ from ..data.outliers import FULL_WEIGHT, Outliers, WeightedSamples
 from ..data.samples import Samples
 from ..data.transforms import IDENTITY, BoxCox, Transform
 from ..fitting.regional import quick_fit
-from ..fitting.scatter import Dispersion, NearbySizes
+from ..fitting.scatter import Dispersion, sizes_around, surroundings
 from ..kriging.engine import Kriging, KrigingTask
 from ..regression.resistant import RoughFit, rough_fit
 from ..search.neighbourhood import Neighbourhood
@@ -74,10 +75,11 @@ def find_outliers(samples: Samples, transform: Transform, seed: int, progress: P
     if np.ptp(residuals().values) <= 1e-9 * np.abs(samples.values).max():
         return found
     model = _quick_model(residuals().for_variogram()[0], rough.spread, seed, stage(progress, 0, 0.3))
+    around = surroundings(samples.sites)
     for number in range(_ROUNDS):
         left_out = _left_out(residuals(), model, step(stage(progress, 0.3, 1), number, _ROUNDS))
         left_out = replace(left_out, mean=left_out.mean + rough.trend)
-        deviation = _local_deviation(samples, left_out, ~found.suspect)
+        deviation = _local_deviation(samples, around, left_out, ~found.suspect)
         found = _standardized(samples, transform, rough, left_out.mean, deviation)
     return replace(found, smooth=model.nugget_share < _SMOOTH)
 
@@ -106,13 +108,15 @@ def _by_medians(samples: Samples, transform: Transform, rough: RoughFit) -> Outl
     return _standardized(samples, transform, rough, samples.values - rough.errors, deviation)
 
 
-def _local_deviation(samples: Samples, left_out: Prediction, reliable: np.ndarray) -> np.ndarray:
+def _local_deviation(
+    samples: Samples, around: sparse.csr_matrix, left_out: Prediction, reliable: np.ndarray
+) -> np.ndarray:
     """Return each sale's usual error. Where prices scatter more than elsewhere, a large one is no sign of a slip."""
     deviation = np.sqrt(left_out.variance + samples.error_variances)
     errors = (samples.values - left_out.mean) / deviation
     # A suspect must not make its own surroundings look scattered.
     tamed = np.where(reliable, errors, np.median(np.abs(errors[reliable])))
-    nearby = NearbySizes(samples.sites, tamed).at_sales()
+    nearby = sizes_around(samples.sites, around, tamed)
     size = np.maximum(Dispersion.of(left_out, nearby, tamed).relative_size(left_out, nearby), 1.0)
     usual = max(float(np.quantile(np.abs(errors / size)[reliable], 0.9)) / _NINE_IN_TEN, 1.0)
     return usual * size * deviation

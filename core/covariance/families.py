@@ -54,9 +54,10 @@ def _matern(t: np.ndarray, smoothness: float) -> np.ndarray:
         return (1.0 + t) * np.exp(-t)
     if smoothness == 2.5:
         return (1.0 + t * (1.0 + t / 3.0)) * np.exp(-t)
-    safe = np.clip(t, 1e-12, 600.0)
+    # In single precision the power would underflow, and the Bessel function overflow.
+    safe = np.clip(np.asarray(t, float), 1e-12, 600.0)
     value = 2.0 ** (1.0 - smoothness) / math.gamma(smoothness) * safe**smoothness * special.kv(smoothness, safe)
-    return np.where(t > 0, value, 1.0)
+    return np.where(t > 0, value, 1.0).astype(np.result_type(np.asarray(t).dtype, np.float32))
 
 
 @lru_cache(maxsize=256)

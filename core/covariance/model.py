@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -77,6 +77,11 @@ class Structure:
     @property
     def shape(self) -> float:
         return self.smoothness or self.exponent or 0.0
+
+    @property
+    def form(self) -> tuple[Any, ...]:
+        """Everything that the correlation depends on."""
+        return self.family, self.range, self.azimuth, self.ratio, self.shape, self.regional
 
     @property
     def metric(self) -> np.ndarray:
@@ -281,7 +286,13 @@ def _checked_sill(sill: Any, family: str) -> float | tuple[tuple[float, ...], ..
         matrix = np.array(sill, dtype=float, ndmin=2)
     except (TypeError, ValueError, OverflowError):
         matrix = np.empty((0, 0))
-    size = len(matrix)
+    return _checked_matrix(matrix.tobytes(), matrix.shape, family)
+
+
+# Most steps of a fit change one sill alone.
+@lru_cache(maxsize=64)
+def _checked_matrix(entries: bytes, shape: tuple[int, ...], family: str) -> float | tuple[tuple[float, ...], ...]:
+    matrix, size = np.frombuffer(entries).reshape(shape), shape[0]
     if matrix.shape != (size, size) or not 1 <= size <= MOST_VARIABLES or not (np.abs(matrix) < 1e100).all():
         raise KrigError(f"The sill of the {family} structure must be a number or a square matrix of numbers.")
     if (np.diag(matrix) < 0).any():

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..data.observations import Observations, Places
+from ..support.ordering import renumbered
 from .families import FAMILIES
 from .model import Model, Structure
 
@@ -138,7 +139,7 @@ def fill_covariances(matrices: np.ndarray, model: Model, table: Observations, se
     Sets are padded with the table's length. Such an entry is a variable of its own that nothing correlates with.
     """
     size, present = len(sets), sets < len(table)
-    used, local = _renumbered(sets)
+    used, local = renumbered(sets)
     # Nearby sets share most sites, so it pays to compute each pair of the batch once and look it up.
     if len(used) ** 2 < sets.size * size // 3:
         shared = Pairs(table.places(used[:, None]), table.places(used)).among_observations(model)
@@ -157,15 +158,3 @@ def fill_covariances(matrices: np.ndarray, model: Model, table: Observations, se
             matrices[np.arange(size), np.arange(size)] += places.noise(model.nugget)
     absent, system = np.nonzero(~present)
     matrices[absent, absent, system] = 1.0
-
-
-def _renumbered(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`np.unique` with its inverse, without sorting: the numbers lie in a narrow band."""
-    lowest = numbers.min()
-    offsets = numbers - lowest
-    seen = np.zeros(offsets.max() + 1, bool)
-    seen[offsets] = True
-    used = np.flatnonzero(seen)
-    position = np.empty(len(seen), np.intp)
-    position[used] = np.arange(len(used))
-    return used + lowest, position.take(offsets)

@@ -13,7 +13,7 @@ from ..support.errors import KrigError
 from ..support.notes import counted
 from .dates import decimal_years
 from .regions import Regions
-from .sites import Sites
+from .sites import Sites, distinct_sites
 from .transforms import BoxCox, Transform, transform_named
 from .transforms.box_cox import likeliest_lambda
 
@@ -137,11 +137,14 @@ class Samples:
 
     def originals(self) -> np.ndarray:
         """Return, for each sale, the first that agrees with it in place, value and every attribute."""
-        columns = [*self.coordinates.T, self.values, *self.attributes.columns]
-        known = [np.nan_to_num(column, nan=-np.inf) if column.dtype.kind == "f" else column for column in columns]
-        codes = np.column_stack([np.unique(column, return_inverse=True)[1] for column in known])
-        _, first, kind = np.unique(codes, axis=0, return_index=True, return_inverse=True)
-        return first[kind.ravel()]
+        originals = np.arange(len(self))
+        rows = np.flatnonzero(np.bincount(self.sites.of_sale)[self.sites.of_sale] > 1)
+        if len(rows):
+            columns = [column[rows] for column in (self.sites.of_sale, self.values, *self.attributes.columns)]
+            known = [np.nan_to_num(column, nan=-np.inf) if column.dtype.kind == "f" else column for column in columns]
+            _, kind = distinct_sites(np.column_stack([np.unique(column, return_inverse=True)[1] for column in known]))
+            originals[rows] = rows[np.unique(kind, return_index=True)[1][kind]]
+        return originals
 
     def have_copies(self) -> np.ndarray:
         originals = self.originals()

@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
+from ..support.ordering import sorted_order
 from ..support.progress import unwatched
 from ..support.threads import nearest_points
 
@@ -25,11 +26,7 @@ _NEAREST = 9
 def distinct_sites(coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the distinct points, sorted by east then north, and the number of each input point among them."""
     unwatched()
-    # One quick sort does for most points, which share their east with no other.
-    order = np.argsort(coordinates[:, 0])
-    is_tied = np.diff(coordinates[order, 0]) == 0
-    tied = np.flatnonzero(np.append(is_tied, False) | np.append(False, is_tied))
-    order[tied] = order[tied][np.lexsort(coordinates[order[tied]].T[::-1])]
+    order = sorted_order(*coordinates.T)
     ordered = coordinates.take(order, axis=0)
     first = np.ones(len(order), bool)
     first[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
@@ -155,8 +152,10 @@ class _Towns:
         self._core = cKDTree(sample[spacing <= self._link])
 
     def are_isolated(self, sites: np.ndarray) -> np.ndarray:
-        # A rough search clears nearly every site, in a fraction of the time.
-        isolated = self._core.query(sites, eps=10)[0] > self.reach
+        # Nearly every site shares a small square with a core site, and needs no search.
+        squares = np.floor(np.vstack([sites, self._core.data]) * (sites.shape[1] ** 0.5 / self.reach))
+        keys = np.einsum("nd,d->n", squares - squares[-1], np.pi ** np.arange(sites.shape[1]))
+        isolated = ~np.isin(keys[: len(sites)], np.unique(keys[len(sites) :]))
         isolated[isolated] = self._core.query(sites[isolated])[0] > self.reach
         # The sample can miss a small town.
         far = sites[isolated]

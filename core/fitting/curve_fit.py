@@ -80,7 +80,7 @@ class CurveFit:
     def _shapes(self, structure: Structure) -> tuple[np.ndarray, np.ndarray]:
         """Return, for a sill of 1, the semivariance in each class, and what the class estimates (that, or the covariance)."""
         # Most steps of a search change only a sill.
-        key = structure.family, structure.range, structure.azimuth, structure.ratio, structure.shape
+        key = structure.form
         if key not in self._known_shapes:
             if len(self._known_shapes) > 100:
                 self._known_shapes.clear()

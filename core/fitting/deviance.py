@@ -18,6 +18,7 @@ from scipy import linalg, optimize, sparse
 
 from ..covariance.vecchia import whitening_rows
 from ..support import batched
+from ..support.ordering import renumbered
 from ..support.progress import Progress, unwatched
 from ..support.threads import Result, map_in_order, slices
 
@@ -48,29 +49,40 @@ class Conditioning:
     """Which values each of `rows` is conditioned on, and the pairs whose covariances that takes.
 
     The sets of nearby rows overlap. So in a compact order, a run of rows has far fewer distinct pairs than matrix entries.
+    Fewer still are needed if `kind_of` gives one small number to all pairs that may share a covariance.
     """
 
-    def __init__(self, rows: np.ndarray, neighbours: np.ndarray) -> None:
+    def __init__(
+        self,
+        rows: np.ndarray,
+        neighbours: np.ndarray,
+        kind_of: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None,
+    ) -> None:
         self.index = np.vstack([neighbours.T, rows]).astype(np.int64)
         base = int(self.index.max()) + 1
         upper = np.triu_indices(len(self.index))
         self._row_starts = [0, *np.cumsum(np.arange(len(self.index), 0, -1)).tolist()]
         # Parts of one size keep the threads equally busy.
-        part_count = math.ceil(len(rows) / _ROWS_AT_ONCE)
+        part_count = 1 if kind_of else math.ceil(len(rows) / _ROWS_AT_ONCE)
         self._parts = slices(len(rows), math.ceil(len(rows) / part_count))
 
-        def pairs_of(number: int) -> tuple[np.ndarray, np.ndarray]:
-            a, b = (self.index[side, self._parts[number]] for side in upper)
-            low = np.minimum(a, b)
-            keys, pair = np.unique(np.where(low < 0, -1, low * base + np.maximum(a, b)), return_inverse=True)
-            padded = int(keys[0] < 0)
+        def pairs_of(number: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            index = self.index[:, self._parts[number]]
+            a, b = (np.where(index < 0, index[-1], index).take(side, axis=0).ravel() for side in upper)
+            if kind_of:
+                kinds, pair = renumbered(kind_of(a, b))
+            else:
+                kinds, pair = np.unique(np.minimum(a, b) * base + np.maximum(a, b), return_inverse=True)
+            example = np.empty(len(kinds), np.intp)
+            example[pair] = np.arange(len(pair))
             # Padding points past the real pairs, at a 0 or, on the diagonal, a 1.
-            padding = len(keys) - padded + (upper[0] == upper[1])[:, None]
-            return keys[padded:], np.where(low < 0, padding, pair.reshape(low.shape) - padded).astype(np.int32)
+            is_padding = (index < 0)[upper[0]] | (index < 0)[upper[1]]
+            pair = np.where(is_padding, len(kinds) + (upper[0] == upper[1])[:, None], pair.reshape(is_padding.shape))
+            return a[example], b[example], pair.astype(np.int32)
 
-        keys, self._pairs = zip(*self._for_each_part(pairs_of))
-        self._pair_starts = np.cumsum([0, *map(len, keys)]).tolist()
-        self.first, self.second = np.divmod(np.concatenate(keys), base)
+        first, second, self._pairs = zip(*self._for_each_part(pairs_of))
+        self._pair_starts = np.cumsum([0, *map(len, first)]).tolist()
+        self.first, self.second = np.concatenate(first), np.concatenate(second)
         self._gathered: tuple[np.ndarray | None, list[np.ndarray]] = None, []
 
     def deviance(

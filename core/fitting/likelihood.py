@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -21,15 +22,16 @@ from ..covariance.pairs import Pairs
 from ..covariance.vecchia import earlier_neighbours
 from ..data.observations import Observations, merge_by_site, without_repeats
 from ..data.samples import Samples
+from ..data.sites import distinct_sites
 from ..regression.design import independent_columns
 from ..regression.polynomial import Polynomial, estimable_degree
-from ..support.ordering import own_keys, shuffled_order, some_keys
+from ..support.ordering import own_keys, shuffled_order, some_keys, sorted_order
 from ..support.progress import Progress
 from .deviance import Conditioning, minimize
 from .parameter_vector import ParameterVector
 
-# Spaced evenly on the log scale, they keep a correlation within about 1e-6.
-_NODES = 8192
+# Squared distances that agree in all but so many of their 52 bits are within 1e-3 of each other.
+_DROPPED_BITS = 42
 # Sites whose conditional densities make up the likelihood. Their neighbours come from all the data.
 MOST_TERMS = 2_500
 _NEIGHBOURS = 20
@@ -40,33 +42,48 @@ _LEAST_GAIN = 0.01
 _NOTABLE_PENALTY = 0.5
 
 
-class DistanceTable:
-    """Evaluates a function of distance for very many pairs, by interpolation between a few thousand distances.
+class _NeededPairs:
+    """The pairs whose covariances a deviance needs. Each array ends with each variable's spread within sites."""
 
-    Two lookups cost a fraction of an exponential, and the gradient can be summed at the table's own distances.
-    """
+    def __init__(
+        self, observations: Observations, sets: tuple[np.ndarray, np.ndarray], deviations: np.ndarray, by_distance: bool
+    ) -> None:
+        """`by_distance`, the pairs of one variable that are all but equally far apart count as one."""
+        self._observations, size = observations, len(deviations)
+        self.conditioning = Conditioning(*sets, self._kinds if by_distance else None)
+        first, second = (observations.places(side) for side in (self.conditioning.first, self.conditioning.second))
+        self._pairs, self._within = Pairs(first, second), np.zeros(size)
+        if by_distance:
+            self._pairs.distance = np.sqrt(self._rounded(self._pairs.distance**2)[1]) * (self._pairs.distance > 0)
+        on_site = self._pairs.distance == 0
+        self._noise = np.append(on_site * np.minimum(first.nugget_share, second.nugget_share), np.ones(size))
+        own_errors = on_site * (first.variable == second.variable) * first.error_variance
+        self.errors = np.append(own_errors / deviations[first.variable] ** 2, self._within)
+        # Which entry of a flattened sill matrix applies.
+        couples = np.broadcast_to(first.variable * size + second.variable, on_site.shape)
+        self.couples = np.append(couples, np.arange(size) * (size + 1))
 
-    def __init__(self, distances: np.ndarray) -> None:
-        """Some distance must be above 0."""
-        shortest, longest = distances[distances > 0].min(), distances.max()
-        self.nodes = np.append(0.0, np.geomspace(shortest / 1.001, longest * 1.001, _NODES))
-        steps = np.log(np.maximum(distances, shortest / 1.001) / self.nodes[1]) / math.log(
-            self.nodes[2] / self.nodes[1]
-        )
-        self._below = steps.astype(np.intp) + (distances > 0)
-        self._fraction = (distances - self.nodes[self._below]) / np.diff(self.nodes)[self._below]
+    def correlation(self, structure: Structure, known: dict[Any, np.ndarray]) -> np.ndarray:
+        if structure.family == NUGGET:
+            return self._noise
+        if structure.form not in known:
+            known[structure.form] = np.append(self._pairs.correlation(structure), self._within)
+        return known[structure.form]
 
-    def at_pairs(self, at_nodes: np.ndarray) -> np.ndarray:
-        values = np.diff(at_nodes).take(self._below)
-        values *= self._fraction
-        values += at_nodes.take(self._below)
-        return values
+    def _kinds(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Number the pairs by their distance; but a site with itself by its noise."""
+        sites = self._observations
+        east, north = (axis.take(first) - axis.take(second) for axis in (sites.east, sites.north))
+        kinds, own = self._rounded(east * east + north * north)[0], np.flatnonzero(first == second)
+        noise = np.column_stack([sites.nugget_share[first[own]], sites.error_variance[first[own]]])
+        kinds[own] = kinds.max() + 1 + distinct_sites(noise)[1]
+        return kinds
 
-    def at_nodes(self, weights: np.ndarray) -> np.ndarray:
-        """Return the transpose of `at_pairs`: weights for the nodes that give any function the same weighted sum."""
-        whole = np.bincount(self._below, weights, len(self.nodes))
-        above = np.bincount(self._below, weights * self._fraction, len(self.nodes))
-        return whole - above + np.roll(above, 1)
+    def _rounded(self, squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the leading bits of squared distances, and what those stand for. Neither owes anything to the unit."""
+        unit = math.pi * (self._observations.east.var() + self._observations.north.var())
+        bits = (squares / unit).view(np.int64) >> _DROPPED_BITS
+        return bits, (2 * bits + 1 << _DROPPED_BITS - 1).view(float) * unit
 
 
 class Likelihood:
@@ -91,26 +108,13 @@ class Likelihood:
         variables = [samples.take(rows) for samples, rows in zip(variables, distinct)]
         observations = merge_by_site(variables)
         deviations = np.array([samples.values.std() for samples in variables])
-        self._conditioning: Conditioning = (
-            like._conditioning if like else Conditioning(*_conditioning_sets(observations, seed, by_own_keys, terms))
-        )
-        rows = self._conditioning.index[-1]
+        self._sets: tuple[np.ndarray, np.ndarray]
+        self._sets = like._sets if like else _conditioning_sets(observations, seed, by_own_keys, terms)
+        self._pairs: dict[bool, _NeededPairs] = like._pairs if like else {}
+        self._observations, self._deviations, rows = observations, deviations, self._sets[0]
         self.terms = len(rows)
         self.sampled = len(rows) < len(observations)
-        first, second = (observations.places(side) for side in (self._conditioning.first, self._conditioning.second))
-        self._pairs = Pairs(first, second)
-        size = len(variables)
-        on_site = self._pairs.distance == 0
-        self._noise = np.append(on_site * np.minimum(first.nugget_share, second.nugget_share), np.ones(size))
-        own_errors = on_site * (first.variable == second.variable) * first.error_variance
-        self._errors = np.append(own_errors / deviations[first.variable] ** 2, np.zeros(size))
-        # Which entry of a flattened sill matrix applies.
-        couples = np.broadcast_to(first.variable * size + second.variable, self._pairs.distance.shape)
-        self._couples = np.append(couples, np.arange(size) * (size + 1))
         self._units = np.outer(deviations, deviations).ravel()
-        self._table: DistanceTable | None = like._table if like else None
-        if self._table is None and size == 1 and self.terms > _MOST_IN_DOUBLE:
-            self._table = DistanceTable(self._pairs.distance)
 
         blocks = []
         for variable in range(len(variables)):
@@ -163,29 +167,23 @@ class Likelihood:
         scales = {}
 
         def objective(vector: np.ndarray) -> tuple[float, np.ndarray]:
-            correlations: dict[Structure, np.ndarray] = {}
+            correlations: dict[Any, np.ndarray] = {}
             model = parameters.model(vector)
-            table = None if parameters.anisotropic else self._table_for(model)
-            deviance = self._conditioning.deviance(
-                self._covariances(model, correlations, table), self._columns, self._groups, free_scale
+            pairs = self._pairs_for(model, parameters.anisotropic)
+            deviance = pairs.conditioning.deviance(
+                self._covariances(model, pairs, correlations), self._columns, self._groups, free_scale
             )
             scales[deviance.value] = deviance.scale
-            slopes: dict[Structure, np.ndarray] = {}
-            by_node = table.at_nodes(deviance.gradient[:-1]) if table else np.empty(0)
-
-            def slope_of(key: Structure) -> np.ndarray:
-                if table and key.family != NUGGET:
-                    return (by_node * key.correlation_along(table.nodes)).sum()
-                products = deviance.gradient * self._correlation(key, correlations)
-                return np.bincount(self._couples, products) if len(self._units) > 1 else products.sum()
+            slopes: dict[Any, np.ndarray] = {}
 
             def linearized(trial: Model) -> float:
                 total = 0.0 if free_scale else parameters.penalty(trial)
                 for structure in trial.structures:
-                    key = replace(structure, sill=1.0)
-                    if key not in slopes:
-                        slopes[key] = slope_of(key)
-                    total += float((structure.sills.ravel() / self._units * slopes[key]).sum())
+                    if structure.form not in slopes:
+                        products = deviance.gradient * pairs.correlation(structure, correlations)
+                        sums = np.bincount(pairs.couples, products) if len(self._units) > 1 else products.sum()
+                        slopes[structure.form] = sums / self._units
+                    total += float(structure.sills.ravel() @ slopes[structure.form])
                 return total
 
             # The chain rule's last link by differences: it serves every family, and a sill's costs nothing.
@@ -209,30 +207,29 @@ class Likelihood:
     def has_free_scale(self, parameters: ParameterVector) -> bool:
         """Return whether every sill may be multiplied by one factor."""
         held = [value for name, value in parameters.fixed.items() if name.startswith(("sill", "nugget"))]
-        return len(self._groups) == 1 and not any(held) and not self._errors.any()
+        errors = self._observations.error_variance
+        return (
+            len(self._groups) == 1 and not any(held) and not any(errors[each[each >= 0]].any() for each in self._sets)
+        )
 
     def deviance(self, model: Model, free_scale: bool = False) -> float:
-        covariances = self._covariances(model, {}, self._table_for(model))
-        return self._conditioning.deviance(covariances, self._columns, self._groups, free_scale, False).value
+        pairs = self._pairs_for(model, any(part.ratio != 1 for part in model.spatial))
+        covariances = self._covariances(model, pairs, {})
+        return pairs.conditioning.deviance(covariances, self._columns, self._groups, free_scale, False).value
 
-    def _table_for(self, model: Model) -> DistanceTable | None:
-        """Only a model with some noise can bear the table's small error."""
-        by_distance = all(part.ratio == 1 and not part.regional for part in model.spatial)
-        return self._table if model.is_noisy and by_distance else None
+    def _pairs_for(self, model: Model, anisotropic: bool) -> _NeededPairs:
+        """Pairs at one distance share their covariance, if the model has the noise to bear so small an error."""
+        by_distance = model.is_noisy and len(self._groups) == 1 and self.terms > _MOST_IN_DOUBLE
+        by_distance = by_distance and not (anisotropic or model.regional)
+        if by_distance not in self._pairs:
+            self._pairs[by_distance] = _NeededPairs(self._observations, self._sets, self._deviations, by_distance)
+        return self._pairs[by_distance]
 
-    def _covariances(
-        self, model: Model, correlations: dict[Structure, np.ndarray], table: DistanceTable | None
-    ) -> np.ndarray:
-        total = self._errors.copy()
-        if table and model.spatial:
-            at_nodes = np.sum([part.sill * part.correlation_along(table.nodes) for part in model.spatial], axis=0)
-            total[:-1] += table.at_pairs(at_nodes / self._units[0])
+    def _covariances(self, model: Model, pairs: _NeededPairs, correlations: dict[Any, np.ndarray]) -> np.ndarray:
+        total = pairs.errors.copy()
         for structure in model.structures:
-            if table and structure.family != NUGGET:
-                continue
             sills = structure.sills.ravel() / self._units
-            correlation = self._correlation(replace(structure, sill=1.0), correlations)
-            total += correlation * (sills[self._couples] if len(sills) > 1 else sills)
+            total += pairs.correlation(structure, correlations) * (sills[pairs.couples] if len(sills) > 1 else sills)
         within = total[-len(self._groups) :]
         np.maximum(within, 1e-12, out=within)
         if model.is_noisy and self.terms > _MOST_IN_DOUBLE:
@@ -240,19 +237,11 @@ class Likelihood:
             return (total + 1e-9 * within.min()).astype(np.float32)
         return total
 
-    def _correlation(self, structure: Structure, known: dict[Structure, np.ndarray]) -> np.ndarray:
-        """Return the correlation for each pair, then for each variable's spread within sites."""
-        if structure.family == NUGGET:
-            return self._noise
-        if structure not in known:
-            known[structure] = np.append(self._pairs.correlation(structure), np.zeros(len(self._groups)))
-        return known[structure]
-
 
 def _distinct_records(samples: Samples) -> np.ndarray:
     """A record entered twice would pass for proof that there is no nugget."""
     rows = np.column_stack([samples.coordinates, samples.values])
-    order = np.lexsort(rows.T)
+    order = sorted_order(*rows.T)
     return order[np.append(True, (np.diff(rows[order], axis=0) != 0).any(axis=1))]
 
 

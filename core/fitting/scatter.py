@@ -14,14 +14,16 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from ..data.distribution import FEWEST_FOR_TAILS, Prediction, student_t
 from ..data.sites import Sites
+from ..support.batched import sparse_rows
 from ..support.dense import general_inverse
 from ..support.progress import unwatched
 from ..support.threads import map_in_order, slices
 
-_SITES = 48
+_SITES, _BETWEEN = 48, 6
 # An error counts as at most this many times the size that nine in ten stay below, so that no outlier widens a district.
 _LARGEST = 2.0
 # Each standardized slope has a normal prior with a deviation of 0.15, for sizes whose relative variance is 0.65.
@@ -36,32 +38,35 @@ _SKEW_PRIOR = 300
 _PARAMETERS = 10
 
 
-class NearbySizes:
-    """The mean size of the errors around any point. Weights fall to 0 at the edge, so the mean has no steps."""
+def surroundings(sites: Sites) -> sparse.csr_matrix:
+    """Return sites × sites: the weights of a mean around each, without itself. There must be at least two."""
+    return _nearby_weights(sites, sites.points, range(2, min(2 + _SITES, len(sites)) + 1))
 
-    def __init__(self, sites: Sites, errors: np.ndarray) -> None:
-        self._site = sites.of_sale
-        self._sizes = np.bincount(self._site, limited_sizes(errors)) / np.bincount(self._site)
-        self._tree = sites.tree
 
-    def at(self, points: np.ndarray) -> np.ndarray:
-        return self._mean(points, 1)
+def sizes_around(sites: Sites, weights: sparse.csr_matrix, errors: np.ndarray) -> np.ndarray:
+    """Return the mean size of the errors in each sale's `surroundings`."""
+    sizes = np.bincount(sites.of_sale, limited_sizes(errors)) / np.bincount(sites.of_sale)
+    return (weights @ sizes.astype(np.float32)).astype(float)[sites.of_sale]
 
-    def at_sales(self) -> np.ndarray:
-        """Return the mean sizes without each sale's own site."""
-        return self._mean(self._tree.data, 2)[self._site]
 
-    def _mean(self, points: np.ndarray, first_rank: int) -> np.ndarray:
-        ranks = range(first_rank, min(first_rank + _SITES, len(self._sizes)) + 1)
-        if len(ranks) < 2 or not len(points):
-            return np.full(len(points), self._sizes.mean())
+def sizes_between(points: np.ndarray, sites: Sites, at_sales: np.ndarray) -> np.ndarray:
+    """Return those sizes at any points. They change so slowly that the nearest few sites tell them."""
+    at_sites = np.empty(len(sites))
+    at_sites[sites.of_sale] = at_sales
+    return _nearby_weights(sites, points, range(1, min(_BETWEEN, len(sites)) + 1)) @ at_sites
 
-        def mean(part: slice) -> np.ndarray:
-            distance, nearest = self._tree.query(points[part], ranks)
-            weights = 1.000001 - (distance / distance[:, -1:]) ** 2
-            return np.einsum("mk,mk->m", weights, self._sizes[nearest]) / weights.sum(axis=1)
 
-        return np.concatenate(list(map_in_order(mean, slices(len(points), 4096), unwatched)))
+def _nearby_weights(sites: Sites, points: np.ndarray, ranks: range) -> sparse.csr_matrix:
+    """They fall to 0 at the last of the `ranks`, so a mean has no steps."""
+    nearest, weights = (np.empty((len(points), len(ranks)), kind) for kind in (np.int32, np.float32))
+
+    def fill(part: slice) -> None:
+        distance, nearest[part] = sites.tree.query(points[part], ranks)
+        own = 1.000001 - (distance / distance[:, -1:]) ** 2
+        weights[part] = own / own.sum(axis=1, keepdims=True)
+
+    list(map_in_order(fill, slices(len(points), 2048), unwatched))
+    return sparse_rows(weights.T, nearest.T, len(sites))
 
 
 def limited_sizes(errors: np.ndarray) -> np.ndarray:

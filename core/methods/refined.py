@@ -10,7 +10,7 @@ from ..data.distribution import FEWEST_FOR_TAILS, Bounds, Prediction, assembled
 from ..data.outliers import Outliers
 from ..data.samples import Attributes, Samples
 from ..data.sites import Sites, distinct_sites
-from ..fitting.scatter import NearbySizes, Scatter
+from ..fitting.scatter import Scatter, sizes_around, sizes_between, surroundings
 from ..kriging.predictor import Description, ErrorOfMean, Predictor, RequestedOutputs
 from ..support.notes import Note
 from ..support.progress import Progress, unwatched
@@ -29,12 +29,12 @@ class LocalUncertainty:
         self._counted = left_out.take(rows)
         deviation = np.sqrt(self._counted.variance + samples.error_variances[rows])
         self._errors = (samples.values[rows] - self._counted.mean) / deviation
-        self._sizes = NearbySizes(Sites(samples.coordinates[rows]), self._errors)
-        self._nearby = self._sizes.at_sales()
+        self._sites = Sites(samples.coordinates[rows])
+        self._nearby = sizes_around(self._sites, surroundings(self._sites), self._errors)
         self._scatter = Scatter.of(self._counted, self._nearby, self._errors)
 
     def applied(self, prediction: Prediction, targets: np.ndarray) -> Prediction:
-        return self._scatter.applied(prediction, self._sizes.at(targets))
+        return self._scatter.applied(prediction, sizes_between(targets, self._sites, self._nearby))
 
     def cross_fitted(self, left_out: Prediction) -> Prediction:
         """Return the intervals for the sales themselves.
@@ -43,7 +43,8 @@ class LocalUncertainty:
         """
         fold = distinct_sites(self._coordinates)[1] % _FOLDS
         nearby = np.empty(len(fold))
-        nearby[self._rows], nearby[~self._rows] = self._nearby, self._sizes.at(self._coordinates[~self._rows])
+        nearby[self._rows] = self._nearby
+        nearby[~self._rows] = sizes_between(self._coordinates[~self._rows], self._sites, self._nearby)
         parts = []
         for number in range(_FOLDS):
             tested, others = fold == number, fold[self._rows] != number

@@ -11,7 +11,7 @@ threaded version needs more than the 512 KB of stack that macOS gives a thread, 
 from __future__ import annotations
 
 import ctypes
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,10 @@ from scipy.linalg import cython_blas, cython_lapack
 
 # On the little-endian machines that QGIS runs on, this serves a BLAS with integers of 32 bits as well.
 _Integer = ctypes.c_int64
-_ONE_AND_ZERO = {kind: (np.ones(1, kind), np.zeros(1, kind)) for kind in "fd"}
+_ONE_AND_ZERO = {
+    kind: (ctypes.byref(number(1)), ctypes.byref(number(0)))
+    for kind, number in (("f", ctypes.c_float), ("d", ctypes.c_double))
+}
 
 
 def cholesky(matrix: np.ndarray) -> np.ndarray | None:
@@ -86,7 +89,7 @@ def row_products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def cross_products(rows: np.ndarray) -> np.ndarray:
     """`rows.T @ rows`."""
     rows = np.ascontiguousarray(rows)
-    (count, width), one = rows.shape, np.ones(1, rows.dtype)
+    (count, width), one = rows.shape, _ONE_AND_ZERO[rows.dtype.char][0]
     result = np.zeros((width, width), rows.dtype)
     _call("syrk", rows.dtype, b"L", b"N", width, count, one, rows, width, one, result, width)
     return result + np.triu(result, 1).T
@@ -97,7 +100,7 @@ def _triangular(name: str, factor: np.ndarray, columns: np.ndarray, transposed: 
     size, count = result.shape
     if factor.shape != (size, size):
         raise ValueError("The shapes don't match.")
-    one = np.ones(1, factor.dtype)
+    one = _ONE_AND_ZERO[factor.dtype.char][0]
     if result.flags.f_contiguous:
         _call(
             name,
@@ -135,21 +138,30 @@ def _triangular(name: str, factor: np.ndarray, columns: np.ndarray, transposed: 
 
 
 def _call(name: str, dtype: np.dtype, *arguments: Any) -> None:
-    """Fortran takes every argument by its address."""
-    addresses: list[Any] = []
-    for argument in arguments:
-        if isinstance(argument, np.ndarray):
-            addresses.append(argument.__array_interface__["data"][0])
-        else:
-            addresses.append(ctypes.byref(_Integer(argument)) if isinstance(argument, int) else argument)
-    _routine({"f": "s", "d": "d"}[dtype.char] + name, len(arguments))(*addresses)
+    """Fortran takes every argument by its address. Other threads wait while this runs, so it does as little as it can."""
+    addresses = [
+        _integer(each)
+        if type(each) is int
+        else ctypes.c_void_p(each.ctypes.data)
+        if isinstance(each, np.ndarray)
+        else each
+        for each in arguments
+    ]
+    _routine(name, dtype.char)(*addresses)
+
+
+@lru_cache(maxsize=4096)
+def _integer(value: int) -> Any:
+    return ctypes.byref(_Integer(value))
 
 
 @cache
-def _routine(name: str, arguments: int) -> Any:
-    capsule = {**cython_blas.__pyx_capi__, **cython_lapack.__pyx_capi__}[name]
+def _routine(name: str, kind: str) -> Any:
+    capsule = {**cython_blas.__pyx_capi__, **cython_lapack.__pyx_capi__}[{"f": "s", "d": "d"}[kind] + name]
     name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
     address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
         ("PyCapsule_GetPointer", ctypes.pythonapi)
     )
-    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(address_of(capsule, name_of(capsule)))
+    routine = ctypes.CFUNCTYPE(None)(address_of(capsule, name_of(capsule)))
+    routine.argtypes = None
+    return routine

@@ -58,12 +58,38 @@ def _span(rows: np.ndarray) -> np.ndarray:
     return np.fmax.reduce(rows, axis=1) - np.fmin.reduce(rows, axis=1)
 
 
+def are_tied(ordered: np.ndarray, within: float = 0.0) -> np.ndarray:
+    """Return which of some ascending numbers have another `within` this distance."""
+    is_close = np.diff(ordered, prepend=-np.inf, append=np.inf) <= within
+    return is_close[:-1] | is_close[1:]
+
+
+def sorted_order(first: np.ndarray, *further: np.ndarray) -> np.ndarray:
+    """Return the stable order by some keys, as `np.lexsort` does from its last. It is quick where the `first` has few ties."""
+    order = np.argsort(first)
+    tied = are_tied(first[order])
+    rows = np.sort(order[tied])
+    order[tied] = rows[np.lexsort([key[rows] for key in (*further[::-1], first)])]
+    return order
+
+
+def renumbered(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`np.unique` with its inverse, without sorting: the numbers lie in a narrow band."""
+    lowest = numbers.min()
+    offsets = numbers - lowest
+    seen = np.zeros(offsets.max() + 1, bool)
+    seen[offsets] = True
+    used = np.flatnonzero(seen)
+    position = np.empty(len(seen), np.intp)
+    position[used] = np.arange(len(used))
+    return used + lowest, position.take(offsets)
+
+
 def shuffled_order(points: np.ndarray, seed: int, ties: np.ndarray | None = None) -> np.ndarray:
     """Return a random order that is the same however the points are listed, shifted, rotated or scaled."""
     radius = np.linalg.norm(points - points.mean(axis=0), axis=1)
     radius = np.round(radius / (radius.max() or 1.0), 9)
-    keys = (points[:, 1], points[:, 0], radius)
-    canonical = np.lexsort(keys if ties is None else (ties, *keys))
+    canonical = sorted_order(radius, *points.T, *([] if ties is None else [ties]))
     # RandomState's stream is frozen; Generator's may change between numpy versions.
     return canonical[np.random.RandomState(seed).permutation(len(points))]
 
@@ -82,9 +108,8 @@ def own_keys(points: np.ndarray, seed: int) -> np.ndarray:
     keys = distances[:, :2] @ factors / distances[:, 2] % 1
     # On a lattice many points have the same surroundings.
     order = np.argsort(keys)
-    is_close = np.diff(keys[order]) < 1e-7 / len(points) ** 0.5
     is_tied = np.empty(len(points), bool)
-    is_tied[order] = np.append(is_close, False) | np.append(False, is_close)
+    is_tied[order] = are_tied(keys[order], 1e-7 / len(points) ** 0.5)
     return np.where(is_tied, drawn, keys) if is_tied.mean() > 0.2 else keys
 
 

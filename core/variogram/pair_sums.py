@@ -26,6 +26,7 @@ Measure = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 _BLOCK = 128
 _CHUNK = 1024
+_LOWER = np.tri(_BLOCK, dtype=bool)
 
 
 def _squared_difference(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -197,7 +198,7 @@ def pair_sums(
         if second is None:
             distance = cdist(here, here)
             # Each pair once: the rest are put out of every class's reach.
-            distance[np.tril_indices(len(here))] = 2 * classes.reach + 1
+            distance[_LOWER[: len(here), : len(here)]] = 2 * classes.reach + 1
             sums += classes.sums(here, here, distance, measure(own_values, values[own]))
         for rows in partners(block):
             there = other_points.take(rows, axis=0)

@@ -25,7 +25,7 @@ def png_of(image: QImage) -> bytes:
     buffer = QBuffer()
     buffer.open(QIODevice.OpenModeFlag.WriteOnly)
     # Qt's quality is the reverse of the effort at compression. This is twice as quick as its default, and little larger.
-    image.save(buffer, "PNG", 60)
+    image.save(buffer, "PNG", 80)
     return bytes(buffer.data())
 
 

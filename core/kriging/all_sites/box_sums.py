@@ -32,7 +32,7 @@ DistanceKernel = Callable[[np.ndarray], np.ndarray]
 
 ORDERS = (3, 4, 5, 6, 8, 10, 12)
 _MOST_OFFSETS = 6_000
-# Each column of a transfer takes up to 4 MB.
+# Each column of a transfer takes up to 8 MB.
 _COLUMNS_AT_ONCE = 7
 
 
@@ -167,9 +167,7 @@ class Transfer:
     def __init__(self, pairs: BoxPairs, covariances: BoxCovariances, dtype: type) -> None:
         self._sources = pairs.source.astype(np.int32)
         self._targets, target = np.unique(pairs.target.astype(np.int32), return_inverse=True)
-        layout: tuple[np.ndarray, ...]
-        layout = np.ones(len(target), dtype), target.astype(np.int32), np.arange(len(target) + 1, dtype=np.int32)
-        self._summing = sparse.csc_matrix(layout, (len(self._targets), len(target)))
+        self._target = target.astype(np.int32)
         starts = np.flatnonzero(np.append(True, (np.diff(pairs.east) != 0) | (np.diff(pairs.north) != 0))).tolist()
         self._runs = [
             (slice(start, stop), covariances.matrix(int(pairs.east[start]), int(pairs.north[start]), dtype))
@@ -184,7 +182,9 @@ class Transfer:
         passed = gathered.take(self._sources, axis=0)
         for rows, matrix in self._runs:
             passed[rows] = times(passed[rows], matrix)
-        values[self._targets] += (self._summing @ passed.reshape(len(passed), -1)).reshape(-1, *passed.shape[1:])
+        layout = np.ones(len(passed), passed.dtype), self._target, np.arange(len(passed) + 1, dtype=np.int32)
+        summing = sparse.csc_matrix(layout, (len(self._targets), len(passed)))
+        values[self._targets] += (summing @ passed.reshape(len(passed), -1)).reshape(-1, *passed.shape[1:])
 
 
 def transfers(pairs: BoxPairs, covariances: BoxCovariances, dtype: type) -> list[Transfer]:
@@ -193,7 +193,7 @@ def transfers(pairs: BoxPairs, covariances: BoxCovariances, dtype: type) -> list
         return []
     order = np.argsort(pairs.keys(), kind="stable")
     counts = np.bincount(pairs.target)
-    part = ((np.cumsum(counts) - counts) // max(2**19 // covariances.order**2, 4096)).astype(np.int16)
+    part = ((np.cumsum(counts) - counts) // max(2**20 // covariances.order**2, 4096)).astype(np.int16)
     return [Transfer(pairs.take(order[rows]), covariances, dtype) for _, rows in groups(part[pairs.target[order]])]
 
 
@@ -235,9 +235,9 @@ class ExactPairs:
         self._east, self._north = np.ascontiguousarray(
             (source_tree.points + (source_tree.corner - target_tree.corner)).T
         )
-        self.parts = chunks(self.counts, 2**16)
+        self.parts = chunks(self.counts, 2**17)
 
-    def entries(self, part: slice, kernel: DistanceKernel) -> tuple[np.ndarray, np.ndarray]:
+    def entries(self, part: slice, kernel: DistanceKernel, dtype: type) -> tuple[np.ndarray, np.ndarray]:
         """Return the covariances of these rows one after another, and the column of each."""
         counts, rows = self.counts[part], self.targets[part]
         ends = np.cumsum(counts)
@@ -245,4 +245,4 @@ class ExactPairs:
         east, north = self._east.take(columns), self._north.take(columns)
         east -= np.repeat(self._target_points[rows, 0], counts)
         north -= np.repeat(self._target_points[rows, 1], counts)
-        return kernel(length(east, north)), columns
+        return kernel(length(east.astype(dtype, copy=False), north.astype(dtype, copy=False))), columns

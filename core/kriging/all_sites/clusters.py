@@ -25,6 +25,8 @@ from ...support.threads import slices
 from .quadtree import DEEPEST, Boxes, Quadtree
 
 MIXED = -1
+# Of the 52 in a number's fraction.
+_DROPPED_BITS = 41
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,18 +103,50 @@ def covariance_matrix(rows: Spots, columns: Spots, model: Model, dtype: type) ->
     return np.zeros((rows.east.shape[1], columns.east.shape[1]), dtype) if total is None else total
 
 
-def _mean_squares(rows: Spots, columns: Spots, number: int, with_spread: bool, dtype: type) -> np.ndarray:
-    """Return d² + a² + b² for every pair.
+class CovarianceTable:
+    """The covariances of a noisy model of one variable, looked up by the leading bits of the squared distance.
 
-    One matrix product gives that several times faster, but loses half the digits of the shortest distances.
+    That takes half the time, and moves a distance by about 1e-4 of itself, which only a smooth family can't bear.
     """
-    if dtype is np.float64:
-        first, second = (np.column_stack([side.east[number], side.north[number]]) for side in (rows, columns))
-        squares = cdist(first, second, "sqeuclidean")
-        if with_spread:
-            squares += rows.spread[number, :, None]
-            squares += columns.spread[number]
-        return squares
+
+    def __init__(self, model: Model) -> None:
+        self._first, last = np.array([2.0**-44, 2.0**30]).view(np.int64) >> _DROPPED_BITS
+        squares = (2 * np.arange(self._first, last) + 1 << _DROPPED_BITS - 1).view(float)
+        distances = np.sqrt(squares) * (model.spatial[0].range or 1.0)
+        values = sum(part.sill * part.correlation_along(distances) for part in model.spatial)
+        self._values = (values + least_covariance(model)).astype(np.float32)
+
+    @staticmethod
+    def suits(model: Model) -> bool:
+        kinds = {(part.azimuth, part.ratio, part.regional or FAMILIES[part.family].smooth) for part in model.spatial}
+        return model.is_noisy and model.variable_count == len(kinds) == 1 and not kinds.pop()[2]
+
+    def matrix(self, rows: Spots, columns: Spots) -> np.ndarray:
+        bits = times(*_factors_of_squares(rows, columns, 0, True)).view(np.int64)
+        bits >>= _DROPPED_BITS
+        bits -= self._first
+        return self._values.take(bits, mode="clip")
+
+
+def least_covariance(model: Model) -> float:
+    """Without such a floor, products in single precision would turn subnormal, which is a hundred times slower."""
+    return 1e-9 * float(model.nugget[0, 0])
+
+
+def _mean_squares(rows: Spots, columns: Spots, number: int, with_spread: bool, dtype: type) -> np.ndarray:
+    """Return d² + a² + b² for every pair."""
+    if dtype is np.float32:
+        return times(*_factors_of_squares(rows, columns, number, with_spread)).astype(dtype)
+    first, second = (np.column_stack([side.east[number], side.north[number]]) for side in (rows, columns))
+    squares = cdist(first, second, "sqeuclidean")
+    if with_spread:
+        squares += rows.spread[number, :, None]
+        squares += columns.spread[number]
+    return squares
+
+
+def _factors_of_squares(rows: Spots, columns: Spots, number: int, with_spread: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Their product gives the mean squares several times faster, but loses half the digits of the shortest distances."""
     first, second = np.ones((rows.east.shape[1], 4)), np.ones((4, columns.east.shape[1]))
     # From a nearby origin, so that little cancels.
     east, north = columns.east[number, -1], columns.north[number, -1]
@@ -121,7 +155,7 @@ def _mean_squares(rows: Spots, columns: Spots, number: int, with_spread: bool, d
         # A little more, lest rounding take a square below 0.
         parts[own] = (parts[0] ** 2 + parts[1] ** 2) * (1 + 1e-14) + (side.spread[number] if with_spread else 0.0)
     second[:2] *= -2
-    return times(first, second).astype(dtype)
+    return first, second
 
 
 def _correlation(squares: np.ndarray, part: Structure) -> np.ndarray:
@@ -144,6 +178,7 @@ class Clusters:
 
     def __init__(self, observations: Observations, model: Model, progress: Progress) -> None:
         self.model, table = model, observations.by_site()
+        self._table = CovarianceTable(model) if CovarianceTable.suits(model) else None
         sites = observations.coordinates[table.max(axis=1)]
         tree = Quadtree.around(sites @ model.metric.T)
         levels = _levels(tree)
@@ -171,6 +206,21 @@ class Clusters:
                 nodes = nodes[children > 0]
                 for part in slices(len(nodes), 8192):
                     self._merge_children(nodes[part])
+
+    def spots_of(self, node: np.ndarray, variable: np.ndarray) -> Spots:
+        """Return `spots[node, variable]`, several times faster."""
+        spots, flat = self.spots, node * self.model.variable_count + variable
+        axes = (each.reshape(len(each), self.weight.size) for each in (spots.east, spots.north, spots.spread))
+        east, north, spread = (each.take(flat, axis=1) for each in axes)
+        return Spots(variable, east, north, spread, spots.region.take(flat) if self.model.regional else 0)
+
+    def covariances(self, rows: Spots, columns: Spots) -> np.ndarray:
+        """Return the covariances, in single precision if the model is noisy."""
+        if self._table:
+            return self._table.matrix(rows, columns)
+        if not self.model.is_noisy:
+            return covariance_matrix(rows, columns, self.model, np.float64)
+        return covariance_matrix(rows, columns, self.model, np.float32) + least_covariance(self.model)
 
     def _take_sites(self, nodes: np.ndarray, sites: np.ndarray, rows: np.ndarray, observations: Observations) -> None:
         model, present, own = self.model, rows >= 0, spots_at(sites, self.model, observations)

@@ -45,7 +45,7 @@ OUTER_LEVELS = 7
 _MOST_EXACT = 80_000_000
 _MOST_BOX_PAIRS = 25_000_000
 # Exact covariances are listed for so many sites at a time, since that takes more memory than holding them.
-_BAND_SITES = 2**18
+_BAND_SITES = 2**17
 # Single precision, which is twice as fast, is used where an error of this share is allowed.
 _SINGLE_ROUNDING = 1e-6
 
@@ -57,14 +57,17 @@ _FEW_LEFT = 40
 
 @dataclass(frozen=True, eq=False)
 class Level:
+    """Its sums can bear the precision of `dtype`."""
+
     boxes: Boxes
     covariances: BoxCovariances
     is_split: np.ndarray
+    dtype: type
 
 
 @dataclass(frozen=True, eq=False)
 class _LevelSums:
-    """What one level adds to the sums at the sites, in the precision of `dtype`.
+    """What one level adds to the sums at the sites.
 
     `near` holds bands of half a symmetric matrix, each with the numbers of its rows. Their transposes make the other half.
     """
@@ -72,7 +75,6 @@ class _LevelSums:
     leaves: Leaves
     far: list[Transfer]
     near: list[tuple[sparse.csr_matrix, np.ndarray]]
-    dtype: type
 
 
 class Multipole:
@@ -95,7 +97,9 @@ class Multipole:
                 raise NoConvergence("summing their covariances would take too much memory")
             is_split = (boxes.count > LEAF_SITES) & (boxes.depth < DEEPEST)
             is_split[pairs.target] = is_split[pairs.source] = True
-            self.levels.append(Level(boxes, covariances, is_split))
+            largest = np.abs(kernel(np.array([0.0, 8 * tree.size(boxes.depth)]))).max()
+            dtype = np.float32 if largest * _SINGLE_ROUNDING < tolerance(boxes.count.max()) else np.float64
+            self.levels.append(Level(boxes, covariances, is_split, dtype))
             self._sums.append(self._level_sums(self.levels[-1], exact, far, part))
             children = tree.split(boxes, is_split)
             boxes, pairs = children, _child_pairs(pairs, children, len(boxes))
@@ -106,7 +110,7 @@ class Multipole:
         # No two of these write to the same place.
         tasks: list[Callable[[], None]] = [partial(self._add_near, weights, sums)]
         for depth, own in enumerate(self._sums):
-            gathered[depth] = gathered[depth].astype(own.dtype, copy=False)
+            gathered[depth] = gathered[depth].astype(self.levels[depth].dtype, copy=False)
             tasks += [partial(transfer.add, gathered[depth], received[depth]) for transfer in own.far]
         list(map_in_order(lambda task: task(), tasks, unwatched))
         values: np.ndarray = np.zeros((1, weights.shape[1], 1))
@@ -118,10 +122,8 @@ class Multipole:
         return sums
 
     def _add_near(self, weights: np.ndarray, sums: np.ndarray) -> None:
-        for own in self._sums:
-            if not own.near:
-                continue
-            rounded: np.ndarray = weights.astype(own.dtype, copy=False)
+        for level, own in zip(self.levels, self._sums):
+            rounded: np.ndarray = weights.astype(level.dtype, copy=False) if own.near else weights
             for band, rows in own.near:
                 sums[rows] += band @ rounded
                 sums += band.T @ rounded[rows]
@@ -160,9 +162,7 @@ class Multipole:
         return pairs.take(is_rough & is_small), pairs.take(matters & is_smooth), pairs.take(is_rough & ~is_small)
 
     def _level_sums(self, level: Level, exact: BoxPairs, far: BoxPairs, progress: Progress) -> _LevelSums:
-        boxes, covariances = level.boxes, level.covariances
-        largest = np.abs(self.kernel(np.array([0.0, 8 * self.tree.size(boxes.depth)]))).max()
-        dtype = np.float32 if largest * _SINGLE_ROUNDING < self.tolerance(boxes.count.max()) else np.float64
+        boxes, covariances, dtype = level.boxes, level.covariances, level.dtype
         apart = far.take(far.target != far.source)
         both_ways = BoxPairs(
             np.append(far.target, apart.source),
@@ -173,7 +173,7 @@ class Multipole:
         leaves = Leaves.of(self.tree, boxes, ~level.is_split, covariances.order)
         bands = groups(boxes.start[exact.target] // _BAND_SITES)
         near = [self._exact_covariances(boxes, exact.take(rows), dtype, progress) for _, rows in bands]
-        return _LevelSums(leaves, transfers(both_ways, covariances, dtype), near, dtype)
+        return _LevelSums(leaves, transfers(both_ways, covariances, dtype), near)
 
     def _exact_covariances(
         self, boxes: Boxes, pairs: BoxPairs, dtype: type, progress: Progress
@@ -183,7 +183,7 @@ class Multipole:
         values, columns = np.empty(starts[-1], dtype), np.empty(starts[-1], np.int32)
 
         def fill(part: slice) -> None:
-            found, sources = exact.entries(part, self.kernel)
+            found, sources = exact.entries(part, self.kernel, dtype)
             # A box with itself is a pair that the transpose has too.
             own_box = np.searchsorted(boxes.start, exact.targets[part], side="right") - 1
             found[sources >= np.repeat(boxes.start[own_box], exact.counts[part])] /= 2
@@ -244,7 +244,9 @@ class WeightedSites:
             left = np.bincount(pairs.target, level.boxes.count[pairs.source], len(boxes))
             is_open = level.is_split[pairs.source] & (left[pairs.target] > _FEW_LEFT)
             if not is_open.all():
-                self._add_exact(sums, ExactPairs(pairs.take(~is_open), tree, boxes, self._tree, level.boxes))
+                self._add_exact(
+                    sums, ExactPairs(pairs.take(~is_open), tree, boxes, self._tree, level.boxes), level.dtype
+                )
             pairs = pairs.take(is_open)
             goes_on = np.bincount(pairs.target, minlength=len(boxes)) > 0
             leaves = Leaves.of(tree, boxes, ~goes_on & values.any(axis=(1, 2)), covariances.order)
@@ -256,9 +258,9 @@ class WeightedSites:
             boxes = children
         return sums
 
-    def _add_exact(self, sums: np.ndarray, exact: ExactPairs) -> None:
+    def _add_exact(self, sums: np.ndarray, exact: ExactPairs, dtype: type) -> None:
         def compute(part: slice) -> np.ndarray:
-            layout = *exact.entries(part, self._kernel), np.append(0, np.cumsum(exact.counts[part]))
+            layout = *exact.entries(part, self._kernel, dtype), np.append(0, np.cumsum(exact.counts[part]))
             return sparse.csr_matrix(layout, (part.stop - part.start, len(self._weights))) @ self._weights
 
         for part, found in zip(exact.parts, map_in_order(compute, exact.parts, unwatched)):

@@ -29,7 +29,7 @@ from ...support.dense import cholesky, general_inverse, inverted, multiplied, so
 from ...support.ordering import expand, groups
 from ...support.progress import Progress
 from ...support.threads import at_most_blas_threads, map_in_order, slices
-from .clusters import MIXED, Clusters, Spots, covariance_matrix, spots_at
+from .clusters import MIXED, Clusters, Spots, spots_at
 from .dense import SingularSystem
 
 # At a gap of g widths from the area, a cluster's diagonal starts at no more than _OPENING · (g + _FAR · g²) widths.
@@ -64,9 +64,8 @@ class ClusterSystem:
         node = nodes[self.node_of_row]
         self.observation = clusters.row[node, variable]
         self._noise, self._sales_noise = clusters.noise[node, variable, variable], 1 / clusters.weight[node, variable]
-        self._is_noisy = model.is_noisy
-        self._spots, self._floor = clusters.spots[node, variable], 1e-9 * float(model.nugget[0, 0])
-        matrix = self._covariances(self._spots)
+        self._spots, self._covariances = clusters.spots_of(node, variable), clusters.covariances
+        matrix = self._covariances(self._spots, self._spots)
         if model.variable_count == 1:
             matrix.ravel()[:: len(node) + 1] += self._noise
         else:
@@ -80,7 +79,7 @@ class ClusterSystem:
 
     def cross(self, targets: Spots) -> np.ndarray:
         """Return the covariances, as rows × targets, without any noise."""
-        return self._covariances(targets).T
+        return self._covariances(targets, self._spots).T
 
     def whiten(self, columns: np.ndarray, transposed: bool = False) -> np.ndarray:
         """Return L⁻¹ · columns, or L⁻ᵀ · columns. For many columns it pays to invert L."""
@@ -103,7 +102,7 @@ class ClusterSystem:
             if part.regional:
                 within *= spots.region != MIXED
             total += part.sills[spots.variable, spots.variable] * (1 - within)
-        if not self._is_noisy or self._model.variable_count > 1:
+        if not self._model.is_noisy or self._model.variable_count > 1:
             # A cluster's own variation counts as noise, and can so hide how much it would tell of a smooth field.
             unexplained = np.maximum(1 / np.einsum("rk,rk->k", self._inverse, self._inverse) - self._noise, 0.0)
             total += np.maximum(self._noise - self._sales_noise, 0.0) ** 2 / (unexplained + self._sales_noise)
@@ -115,13 +114,6 @@ class ClusterSystem:
         if self._inverted is None:
             self._inverted = inverted(self._factor)
         return self._inverted
-
-    def _covariances(self, others: Spots) -> np.ndarray:
-        covariances = covariance_matrix(others, self._spots, self._model, np.float32 if self._is_noisy else np.float64)
-        if self._is_noisy:
-            # Products of tiny covariances would be subnormal numbers, which are a hundred times slower.
-            covariances += self._floor
-        return covariances
 
 
 def starting_nodes(
@@ -136,7 +128,8 @@ def starting_nodes(
     node = np.zeros(len(centres), np.intp)
     found = []
     while len(square):
-        low, high, centre, width = clusters.low[node].T, clusters.high[node].T, centres[square].T, widths[square]
+        low, high = clusters.low.take(node, axis=0).T, clusters.high.take(node, axis=0).T
+        centre, width = centres.take(square, axis=0).T, widths[square]
         east, north = np.maximum(np.maximum(low - centre, centre - high) / width - 0.5, 0.0)
         gap, diagonal = length(east, north), length(*(high - low)) / width
         if clusters.model.regional:
@@ -197,13 +190,14 @@ def _cholesky(matrix: np.ndarray) -> np.ndarray:
 
 
 # A tile is split if it has this many sites within a margin of this share of its width.
-_MOST_SITES_NEAR = 400
+_MOST_SITES_NEAR = 480
 MARGIN = 0.2
 # The root is this many times as wide as the sites. Targets beyond it use the tiles at its edge.
 _ROOT_WIDTHS = 32
 # The trial targets of a tile, in its widths from the centre.
 _TRIALS = np.stack(np.meshgrid(*[np.linspace(-0.5, 0.5, 5)] * 2), axis=-1).reshape(-1, 2)
-_TILES_AT_ONCE = 8
+# Without noise a tile may take a hundred times as long, and Cancel waits for all of these.
+_TILES_AT_ONCE, _SMOOTH_TILES_AT_ONCE = 16, 4
 # A map and its leave-one-out need the same systems. So many bytes of them are kept: those of 50,000 sites.
 _MOST_BYTES_KEPT = 300_000_000
 # Among more sites than this, too few of them would be kept to be worth the memory.
@@ -329,7 +323,8 @@ class TileVariance:
 
         # Our threads and those of BLAS would fight over matrices this small.
         with at_most_blas_threads(1):
-            for results in map_in_order(apply, slices(len(occupied), _TILES_AT_ONCE), progress):
+            at_once = _TILES_AT_ONCE if self._model.is_noisy else _SMOOTH_TILES_AT_ONCE
+            for results in map_in_order(apply, slices(len(occupied), at_once), progress):
                 yield from results
 
     def _system(self, tile: int, start: np.ndarray | None) -> ClusterSystem:
