@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsGeometry, QgsLineString, QgsWkbTypes
 
 from ..core.data.dates import calendar_days, format_year
 from ..core.data.distribution import Flag, assembled
@@ -35,7 +34,6 @@ from ..layers.reading.columns import AttributeFields
 from ..layers.reading.sales import Sales
 from ..layers.reading.targets import Targets, read_targets
 from ..layers.styles import Style
-from ..layers.writing.vectors import Shape
 from ..reports.client.case_map import map_of
 from ..reports.client.valuation import add_case, add_roll, documents
 from ..reports.report import Report
@@ -58,7 +56,7 @@ from .parameters.valuation import (
 )
 from .running.base import VALUATION, KrigAlgorithm
 from .running.run import Run
-from .running.sinks import write_features, write_table
+from .running.sinks import write_features, write_lines
 from .running.suspects import SUSPECTS_STYLE, show_cleaning, suspects_output
 
 # Up to this many targets get a page of their own in the report.
@@ -270,12 +268,8 @@ def _value_columns(run: Run, targets: Targets, valued: ValuedTargets) -> dict[st
 def _write_comparables(run: Run, valued: ValuedTargets) -> None:
     found, sales = valued.chosen or valued.comparables, valued.sales
     ends = np.hstack([valued.targets.coordinates[found.target], sales.samples.coordinates[found.sale]])
-    lines = (
-        QgsGeometry(QgsLineString([target_x, sale_x], [target_y, sale_y]))
-        for target_x, target_y, sale_x, sale_y in map(np.ndarray.tolist, ends / sales.frame.metres_per_unit)
-    )
-    shape = Shape(QgsWkbTypes.Type.LineString, sales.frame.crs, is_indexed=False)
-    write_table(run, "OUTPUT_COMPARABLES", valued.comparables_table(), lines, shape)
+    ends /= sales.frame.metres_per_unit
+    write_lines(run, "OUTPUT_COMPARABLES", valued.comparables_table(), ends, sales.frame.crs, run.progress(0.85, 0.9))
 
 
 def _pages(run: Run, every: Targets, valued: ValuedTargets, columns: dict[str, Any], given: Particulars) -> Report:

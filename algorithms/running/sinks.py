@@ -9,13 +9,14 @@ from itertools import repeat
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsFeatureSink, QgsProcessingException
+from qgis.core import QgsFeatureSink, QgsProcessingException, QgsWkbTypes
 
 from ...core.support.errors import KrigError
 from ...core.support.progress import Progress, unwatched
 from ...layers.compatibility import new_field
 from ...layers.reading.frame import crs_of
 from ...layers.writing.keys import plan_key
+from ...layers.writing.lines import fill_geopackage, line_geometries
 from ...layers.writing.side_files import Written
 from ...layers.writing.stored_crs import notes_on_vector_crs
 from ...layers.writing.vectors import (
@@ -40,6 +41,16 @@ def write_table(
     if run.outputs.wants(name):
         rows = zip(geometries or repeat(None), plain_rows(columns))
         write_rows(run, name, fields_for(columns), rows, shape or Shape(), columns)
+
+
+def write_lines(run: Run, name: str, columns: Columns, ends: np.ndarray, crs: Any, progress: Progress) -> None:
+    """Write a table whose rows are straight lines. `ends` are as in `line_geometries`."""
+    shape, draft = Shape(QgsWkbTypes.Type.LineString, crs, is_indexed=False), run.outputs.draft_path(name)
+    if draft is None or draft.suffix.lower() != ".gpkg":
+        write_table(run, name, columns, line_geometries(ends), shape)
+    else:
+        write_rows(run, name, fields_for(columns), [], shape, columns)
+        fill_geopackage(draft, run.outputs.destinations[name], columns, ends, progress)
 
 
 def write_features(run: Run, name: str, source: Any, feature: np.ndarray, columns: Columns, progress: Progress) -> None:

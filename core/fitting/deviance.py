@@ -18,6 +18,7 @@ from scipy import linalg, optimize, sparse
 
 from ..covariance.vecchia import whitening_rows
 from ..support import batched
+from ..support.dense import cholesky, cross_products, times
 from ..support.ordering import renumbered
 from ..support.progress import Progress, unwatched
 from ..support.threads import Result, map_in_order, slices
@@ -101,14 +102,14 @@ class Conditioning:
         small systems are solved in the precision of `covariances`.
         """
         groups = groups or []
-        if self._gathered[0] is not columns:
+        if self._gathered[0] is not columns or self._gathered[1][0].dtype != covariances.dtype:
             # A search brings the same columns every time, and with many of them this is most of the work.
-            self._gathered = columns, [columns.take(self.index[:, part].T, axis=0, mode="clip") for part in self._parts]
+            rounded = columns.astype(covariances.dtype)
+            self._gathered = columns, [rounded.take(self.index[:, part].T, axis=0, mode="clip") for part in self._parts]
         variances = covariances[len(self.first) :].astype(float)
         steps = self._for_each_part(lambda number: self._whiten(number, covariances))
         extra = [rows / np.sqrt(variance) for (rows, _), variance in zip(groups, variances)]
-        whitened = np.vstack([step[2] for step in steps] + extra)
-        triangle = linalg.qr(whitened, mode="r", check_finite=False)[0][: whitened.shape[1]]
+        triangle = _triangle(np.concatenate([step[2] for step in steps] + extra, dtype=float), covariances.dtype)
         squares, triangle, projected = (triangle[-1:, -1] ** 2).sum(), triangle[:-1, :-1], triangle[:-1, -1]
         inverse = linalg.solve_triangular(triangle, np.eye(len(triangle)), check_finite=False)
         coefficients = inverse @ projected
@@ -147,17 +148,16 @@ class Conditioning:
         for j, pairs in enumerate(self._rows_of(self._pairs[number])):
             table.take(pairs, out=factors[j, j:], mode="clip")
         weights = whitening_rows(factors)
-        return factors, weights, np.einsum("sk,skc->sc", weights.T.astype(float, order="C"), self._gathered[1][number])
+        return factors, weights, np.einsum("sk,skc->sc", np.ascontiguousarray(weights.T), self._gathered[1][number])
 
     def _gradient(self, number: int, step: tuple[np.ndarray, ...], form: np.ndarray) -> np.ndarray:
         """With b the whitening weights and r = b·y: d(ln variance + r²) = bᵀ dC ((1 + r²) b - 2r C⁻¹y)."""
         factors, weights, whitened = step
         index = self.index[:, self._parts[number]]
-        mixed = whitened @ form
+        mixed = times(whitened.astype(float), form).astype(factors.dtype)
         combined = np.ascontiguousarray(np.einsum("skc,sc->sk", self._gathered[1][number], mixed).T) * (index >= 0)
-        combined = combined.astype(factors.dtype, copy=False)
         solved = batched.solve_backward(factors, batched.solve_forward(factors, combined))
-        other = (1 + np.einsum("sc,sc->s", mixed, whitened)).astype(factors.dtype) * weights - 2 * solved
+        other = (1 + np.einsum("sc,sc->s", mixed, whitened)) * weights - 2 * solved
         entries = np.empty(self._pairs[number].shape, factors.dtype)
         for j, row in enumerate(self._rows_of(entries)):
             np.multiply(other[j:], weights[j], out=row)
@@ -166,6 +166,13 @@ class Conditioning:
         # The same as `np.bincount`, which would keep the other threads waiting.
         layout = entries.ravel(), self._pairs[number].ravel(), np.array([0, entries.size], np.int32)
         return (sparse.csc_matrix(layout, (count + 2, 1)) @ np.ones(1, entries.dtype))[:count]
+
+
+def _triangle(rows: np.ndarray, precision: np.dtype) -> np.ndarray:
+    """Return R of a QR factorization. The cross products are far quicker, and as exact as rows in single precision are."""
+    if precision == np.float32 and (factor := cholesky(cross_products(rows))) is not None:
+        return np.triu(factor.T)
+    return linalg.qr(rows, mode="r", check_finite=False)[0][: rows.shape[1]]
 
 
 def minimize(

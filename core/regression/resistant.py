@@ -7,6 +7,7 @@ the weight 1 / (1 + (error / 2s)²), as Student's t with 4 degrees of freedom do
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import linalg
@@ -16,7 +17,7 @@ from ..data.sites import group_medians, usual_size
 from ..support.dense import cross_products
 from ..support.errors import KrigError
 from ..support.progress import unwatched
-from ..support.threads import at_most_blas_threads, slices
+from ..support.threads import at_most_blas_threads, map_in_order, slices
 from .design import Design, curved_terms
 
 _ROUNDS = 3
@@ -45,7 +46,8 @@ def rough_fit(samples: Samples, counted: np.ndarray | None = None) -> RoughFit:
         # its effect, and gives it up so slowly that the sales at the patches' edges would look wrong. So each goes
         # first once.
         starts = fitted.sites.median_nearby(fitted.values), np.full(len(fitted), np.median(fitted.values))
-        fits = [_backfitted(fitted, columns if counted is None else columns[counted], start) for start in starts]
+        backfitted = partial(_backfitted, fitted, columns if counted is None else columns[counted])
+        fits = map_in_order(backfitted, starts, unwatched, threaded=len(fitted) > 2_000)
         trend = columns @ min(fits, key=lambda fit: fit[1])[0]
     if counted is None:
         errors = values - trend - samples.sites.median_nearby(values - trend)
@@ -60,7 +62,7 @@ def _backfitted(samples: Samples, columns: np.ndarray, location: np.ndarray) -> 
     values = samples.values
     coefficients = np.zeros(columns.shape[1])
     both = np.ascontiguousarray(np.column_stack([columns, values]))
-    parts = slices(len(values), 1024)
+    parts = slices(len(values), 4096)
     for _ in range(_ROUNDS):
         unwatched()
         both[:, -1] = values - location

@@ -94,10 +94,12 @@ def fit_mixed_model(
     start = np.append(0.8 * spreads * optional, 0.0)
     vector, _ = minimize(objective, start, (-limits, limits), 20, progress, units=units)
     best, noise = vector[:-1], np.exp(vector[-1])
-    parameters, deviance = best.copy(), _solved(products, variances_for(best), noise)[3]
-    for number in np.flatnonzero(optional):
+    numbers = np.flatnonzero(optional)
+    trials = [best, *(best - _ABSENT * (np.arange(len(best)) == number) for number in numbers)]
+    deviance, *others = (_factored(products, variances_for(trial), noise)[2] for trial in trials)
+    parameters = best.copy()
+    for number, without in zip(numbers, others):
         # A test would keep or drop the effects, and jump with the data. This fades them out as the evidence fades.
-        without = _solved(products, variances_for(best - _ABSENT * (np.arange(len(best)) == number)), noise)[3]
         parameters[number] += np.log(max(-np.expm1(-((max(without - deviance, 0.0) / _GAIN_BY_CHANCE) ** 2)), 1e-6))
     variances = variances_for(parameters)
     root, standardized, _, _ = _solved(products, variances, noise)
@@ -114,15 +116,23 @@ def fit_mixed_model(
     )
 
 
+def _factored(products: np.ndarray, variances: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return U with UᵀU = A; the values' cross products under U⁻ᵀ; and (yᵀy − yᵀZθ) / s + ln|A|."""
+    scales = np.sqrt(variances / noise)
+    matrix = products[:-1, :-1] * scales
+    matrix *= scales[:, None]
+    matrix[np.diag_indices(len(variances))] += 1
+    factor = linalg.cholesky(matrix.T, overwrite_a=True, check_finite=False)
+    projected = linalg.solve_triangular(factor, products[-1, :-1] * scales / np.sqrt(noise), "T", check_finite=False)
+    squares = max(float(products[-1, -1] / noise - projected @ projected), 0.0)
+    return factor, projected, squares + 2 * float(np.log(np.diag(factor)).sum())
+
+
 def _solved(products: np.ndarray, variances: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray, float, float]:
     """Return a root of A⁻¹; θ in prior standard deviations; (yᵀy − yᵀZθ) / s; and that plus ln|A|."""
-    scales = np.append(np.sqrt(variances), 1.0) / np.sqrt(noise)
-    matrix = scales[:, None] * products * scales
-    matrix[np.diag_indices(len(variances))] += 1
-    root = linalg.lapack.dtrtri(linalg.cholesky(matrix[:-1, :-1], check_finite=False))[0]
-    projected = matrix[-1, :-1] @ root
-    squares = max(float(matrix[-1, -1] - projected @ projected), 0.0)
-    return root, root @ projected, squares, squares - 2 * float(np.log(np.diag(root)).sum())
+    factor, projected, deviance = _factored(products, variances, noise)
+    root = linalg.lapack.dtrtri(factor, overwrite_c=True)[0]
+    return root, root @ projected, deviance + 2 * float(np.log(np.diag(root)).sum()), deviance
 
 
 # With fewer sites, no place can be told from another.
@@ -193,6 +203,12 @@ def fit_movement(
     return sales.movement(parts, sales.fit(parts, variogram, stage(progress, 0.5, 1)))
 
 
+def _variances(usual: list[np.ndarray], parameters: np.ndarray) -> list[np.ndarray]:
+    """Return each part's variances, from its `usual` ones for each kind of movement."""
+    factors = np.exp(parameters[: _FACTORS * len(usual)].reshape(-1, _FACTORS))
+    return [own[0] * own[1:] @ kinds for kinds, own in zip(usual, factors)]
+
+
 def _shape(usual: Places, parameters: np.ndarray) -> tuple[float, float]:
     """Return the range and the fine share that the last two parameters stand for."""
     return usual.reach * float(np.exp(parameters[-2])), float(
@@ -247,9 +263,10 @@ class _Sales:
         # The trace of ridge outweighs rounding, where regressors determine each other.
         products[np.diag_indices(len(products) - 1)] *= 1 + (3e-6 if is_rough else 1e-12)
         drift, known = parts[-1].patterns, {}
+        usual = [self._usual(part.patterns) for part in parts]
 
         def variances_for(parameters: np.ndarray) -> np.ndarray:
-            variances = [own[part.mode] for own, part in zip(self._variances(parts, parameters), parts)]
+            variances = [own[part.mode] for own, part in zip(_variances(usual, parameters), parts)]
             if fits_shape and isinstance(drift, Places):
                 shape = _shape(drift, parameters)
                 if shape not in known:
@@ -286,7 +303,9 @@ class _Sales:
         start, informed = len(self._design.kept), fitted.information > _LEAST_INFORMATION
         informed[:start] = False
         kept_parts = []
-        for part, variances in zip(parts, self._variances(parts, fitted.parameters)):
+        for part, variances in zip(
+            parts, _variances([self._usual(part.patterns) for part in parts], fitted.parameters)
+        ):
             kept = informed[start : start + len(part.mode)]
             kept_parts.append(Part.of(part.patterns, variances, part.pattern[kept], part.mode[kept]))
             start += len(part.mode)
@@ -299,10 +318,6 @@ class _Sales:
         ends = np.linspace(min(self._time_modes.first + 1, self._time_modes.last), self._time_modes.last, 50)
         yearly = times(movement.paths(self._some), (self._time_modes.at(ends) - self._time_modes.at(ends - 1)).T)
         return replace(movement, pace=max(float(np.sqrt(np.mean(yearly**2))), _LEAST_PACE * self._unit))
-
-    def _variances(self, parts: list[Part], parameters: np.ndarray) -> list[np.ndarray]:
-        factors = np.exp(parameters[: _FACTORS * len(parts)].reshape(-1, _FACTORS))
-        return [own[0] * own[1:] @ self._usual(part.patterns) for part, own in zip(parts, factors)]
 
     def _usual(self, patterns: Patterns) -> np.ndarray:
         """Return the usual variances, as kinds of movement × modes."""

@@ -129,7 +129,7 @@ def fit_interactions(
     steps = round(_STEPS * (min(len(ramps), _MOST_SALES) / 1000) ** 0.25)
     for number in range(steps):
         list(map_in_order(_Lasso.advance, lassos, step(stage(progress, 0.1, 1), number, steps)))
-    effects = np.column_stack([_effects(ramps, lasso.weights) for lasso in lassos])
+    effects = np.column_stack(list(map(_Blocks(ramps).effects, (lasso.weights for lasso in lassos))))
     unseen, errors = (whitening @ effects)[np.arange(len(fold)), fold], whitening @ residuals
     best = float(unseen @ errors / (unseen @ unseen or 1.0))
     return Interactions(*layout, np.array([lasso.weights for lasso in lassos])), best
@@ -152,23 +152,36 @@ def _cuts(column: np.ndarray) -> list[tuple[float, float]]:
     return cuts + [(0.0, 0.0)] * (len(known) < len(column))
 
 
-def _effects(ramps: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return rᵀWr for each row. W is symmetric, so its triangle does for half the work."""
-    triangle = np.asfortranarray(np.tril(weights) + np.tril(weights, -1))
-    parts = (ramps[rows] for rows in slices(len(ramps), _ROWS_AT_ONCE))
-    return np.concatenate([np.einsum("an,na->n", multiplied(triangle, part.T), part) for part in parts])
+class _Blocks:
+    """The ramps of some sales. Most sales are on no rare ramp, so in order of their rarest, blocks of them need only some."""
 
+    def __init__(self, ramps: np.ndarray) -> None:
+        self._shape, is_on = ramps.shape, ramps > 0
+        rarity = np.argsort(np.argsort(-is_on.sum(axis=0), kind="stable")).astype(np.int16)
+        order = np.argsort((is_on * rarity).max(axis=1), kind="stable")
+        self._blocks = []
+        for part in slices(len(order), _ROWS_AT_ONCE):
+            rows, used = order[part], np.flatnonzero(is_on[order[part]].any(axis=0))
+            self._blocks.append((rows, used[:, None] * ramps.shape[1] + used, ramps[rows].take(used, axis=1)))
 
-def _pair_sums(ramps: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return Σ weight · r rᵀ over the rows, as cross products of those with either sign."""
-    total, roots = np.zeros((ramps.shape[1],) * 2, np.float32), np.sqrt(np.abs(weights)).astype(np.float32)
-    for sign in (1, -1):
-        rows = np.flatnonzero(sign * weights > 0)
-        for part in slices(len(rows), _ROWS_AT_ONCE):
-            scaled = ramps.take(rows[part], axis=0)
-            scaled *= roots[rows[part], None]
-            total += sign * cross_products(scaled)
-    return total
+    def effects(self, weights: np.ndarray) -> np.ndarray:
+        """Return rᵀWr for each sale. W is symmetric, so its triangle does for half the work."""
+        triangle, effects = np.triu(weights) + np.triu(weights, 1), np.empty(self._shape[0], np.float32)
+        for rows, pairs, ramps in self._blocks:
+            effects[rows] = np.einsum("an,na->n", multiplied(triangle.take(pairs).T, ramps.T), ramps)
+        return effects
+
+    def pair_sums(self, weights: np.ndarray) -> np.ndarray:
+        """Return Σ weight · r rᵀ over the sales, as cross products of those with either sign."""
+        total, roots = np.zeros(self._shape[1] ** 2, np.float32), np.sqrt(np.abs(weights)).astype(np.float32)
+        for rows, pairs, ramps in self._blocks:
+            is_negative = weights[rows] < 0
+            order = np.argsort(is_negative, kind="stable")
+            scaled = ramps.take(order, axis=0)
+            scaled *= roots[rows[order], None]
+            positive, negative = map(cross_products, np.split(scaled, [len(rows) - is_negative.sum()]))
+            total[pairs] += positive - negative
+        return total.reshape(self._shape[1], -1)
 
 
 class _Lasso:
@@ -185,11 +198,11 @@ class _Lasso:
     ) -> None:
         # The first sales in their random order are conditioned on each other alone.
         seen = np.flatnonzero(seen[:_MOST_SALES])
-        self._ramps, self._whitening = ramps[seen], whitening[seen][:, seen]
+        self._ramps, self._whitening = _Blocks(ramps[seen]), whitening[seen][:, seen]
         self._values = self._whitening @ residuals[seen]
         self._bound = np.quantile(np.abs(self._values), _CLIPPED_BEYOND)
         precisions = np.bincount(self._whitening.indices, self._whitening.data**2, len(seen))
-        sizes = _pair_sums(self._ramps**2, precisions) + np.float32(_DAMPING * precisions.mean())
+        sizes = _Blocks(ramps[seen] ** 2).pair_sums(precisions) + np.float32(_DAMPING * precisions.mean())
         clipped = self._values.clip(-self._bound, self._bound)
         deviation = float(np.sqrt(np.mean(clipped**2)))
         pair_z = self._slopes(clipped) / (deviation * np.sqrt(sizes))
@@ -200,14 +213,14 @@ class _Lasso:
         # No step may overshoot along the direction in which the pairs overlap most, which power iteration finds.
         direction, self._curvature = self._strides * np.sqrt(sizes), 0.0
         for _ in range(3):
-            change = self._slopes(self._whitening @ _effects(self._ramps, direction))
+            change = self._slopes(self._whitening @ self._ramps.effects(direction))
             self._allow_for(direction, change)
             direction = self._strides * change / self._curvature
         self.weights = self._last_step = self._last_slopes = np.zeros(sizes.shape, np.float32)
         self._steps = 0
 
     def advance(self) -> None:
-        errors = self._values - self._whitening @ _effects(self._ramps, self.weights)
+        errors = self._values - self._whitening @ self._ramps.effects(self.weights)
         slopes = self._slopes(errors.clip(-self._bound, self._bound))
         # Should there be a steeper direction, the steps begin to swing along it, and so show it.
         self._allow_for(self._last_step, slopes - self._last_slopes)
@@ -224,4 +237,4 @@ class _Lasso:
         self._curvature = max(self._curvature, (after / before) ** 0.5 if before else 0.0)
 
     def _slopes(self, errors: np.ndarray) -> np.ndarray:
-        return _pair_sums(self._ramps, self._whitening.T @ errors)
+        return self._ramps.pair_sums(self._whitening.T @ errors)
