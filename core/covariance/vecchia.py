@@ -78,16 +78,20 @@ def whitening_rows(matrices: np.ndarray) -> np.ndarray:
 
 
 def vecchia_factor(
-    neighbours: np.ndarray, points: np.ndarray, fill: Callable[[np.ndarray, np.ndarray], None], progress: Progress
+    neighbours: np.ndarray,
+    points: np.ndarray,
+    fill: Callable[[np.ndarray, np.ndarray], None],
+    progress: Progress,
+    dtype: type = float,
 ) -> sparse.csr_matrix:
     """Return W, where value i is conditioned on `neighbours[i]`, which is padded with the number of values.
 
     `fill(matrices, sets)` puts the covariances within each column of `sets` into the upper triangles of `matrices`.
-    Values whose `points` lie close together are handled together.
+    Values whose `points` lie close together are handled together. W is stored as `dtype`.
     """
     count, size = len(neighbours), neighbours.shape[1] + 1
     index = np.column_stack([neighbours, np.arange(count, dtype=neighbours.dtype)])
-    entries = np.empty(index.shape)
+    entries = np.empty(index.shape, dtype)
     scratch = Scratch()
 
     def rows_of(rows: np.ndarray) -> np.ndarray:
@@ -101,7 +105,7 @@ def vecchia_factor(
 
 
 def observations_factor(
-    observations: Observations, model: Model, count: int, progress: Progress, order: np.ndarray
+    observations: Observations, model: Model, count: int, progress: Progress, order: np.ndarray, dtype: type = float
 ) -> sparse.csr_matrix:
     """Return W for the observations in this `order`, each conditioned on the `count` nearest earlier ones."""
     coordinates, total = observations.coordinates, len(observations)
@@ -112,4 +116,4 @@ def observations_factor(
     def fill(matrices: np.ndarray, sets: np.ndarray) -> None:
         fill_covariances(matrices, model, observations, sets)
 
-    return vecchia_factor(neighbours, coordinates, fill, stage(progress, 0.3, 1))
+    return vecchia_factor(neighbours, coordinates, fill, stage(progress, 0.3, 1), dtype)

@@ -14,7 +14,6 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from ..support.ordering import sorted_order
-from ..support.progress import unwatched
 from ..support.threads import nearest_points
 
 # A normal variable's standard deviation over its median absolute deviation.
@@ -25,7 +24,6 @@ _NEAREST = 9
 
 def distinct_sites(coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the distinct points, sorted by east then north, and the number of each input point among them."""
-    unwatched()
     order = sorted_order(*coordinates.T)
     ordered = coordinates.take(order, axis=0)
     first = np.ones(len(order), bool)

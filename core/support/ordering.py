@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .progress import Progress
+from .progress import Progress, unwatched
 from .threads import Result, map_in_order, slices
 
 
@@ -66,6 +66,7 @@ def are_tied(ordered: np.ndarray, within: float = 0.0) -> np.ndarray:
 
 def sorted_order(first: np.ndarray, *further: np.ndarray) -> np.ndarray:
     """Return the stable order by some keys, as `np.lexsort` does from its last. It is quick where the `first` has few ties."""
+    unwatched()
     order = np.argsort(first)
     tied = are_tied(first[order])
     rows = np.sort(order[tied])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import math
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -31,6 +32,12 @@ np.empty(31 * 2**20, np.uint8)
 _threads: ContextVar[int] = ContextVar("threads", default=0)
 # Enough that a batch takes much longer than handing it to a thread.
 _BATCH = 1024
+
+
+def give_back_memory() -> None:
+    """glibc keeps what a thread has freed for that thread alone, so a very large job would hold it twice over."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 @contextmanager
@@ -89,31 +96,30 @@ def map_in_order(
             yield function(item)
         return
     running: deque[Future[Result]] = deque()
-    with ThreadPoolExecutor(threads - 1) as pool:
+    with _pool(threads, thread_count() // threads) as pool:
         try:
             for number in range(len(items)):
                 progress(number / len(items))
                 while len(running) < 3 * threads and number + len(running) < len(items):
                     running.append(pool.submit(function, items[number + len(running)]))
-                # To wait and be woken for each result would cost a fifth of a short job, so this thread works as well.
-                for place in range(len(running)):
-                    if not running[0].done() and running[place].cancel():
-                        progress(number / len(items))
-                        running[place] = _done_here(function, items[number + place])
                 yield running.popleft().result()
         finally:
             for future in running:
                 future.cancel()
 
 
-def _done_here(function: Callable[[_Item], Result], item: _Item) -> Future[Result]:
-    future: Future[Result] = Future()
-    try:
-        future.set_result(function(item))
-    except Exception as error:
-        # It is raised in its turn, so that the first failure is the one that shows.
-        future.set_exception(error)
-    return future
+def side_by_side(here: Callable[[], _Item], aside: Callable[[], Result]) -> tuple[_Item, Result]:
+    """Run two jobs at once, the first on this thread. It pays if neither keeps all cores busy."""
+    if thread_count() == 1:
+        return here(), aside()
+    with _pool(1, thread_count() // 2) as pool:
+        other = pool.submit(aside)
+        return here(), other.result()
+
+
+def _pool(threads: int, each: int) -> ThreadPoolExecutor:
+    """Return a pool whose threads may `each` start so many of their own."""
+    return ThreadPoolExecutor(threads, initializer=_threads.set, initargs=(each,))
 
 
 class Scratch(threading.local):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -86,18 +87,18 @@ def read_rows(source: Any, names: Sequence[str], progress: Progress, every_part:
     request = QgsFeatureRequest().setSubsetOfAttributes(indexes)
     columns: list[list[Any]] = [[] for _ in names]
     readers = list(zip(indexes, [column.append for column in columns]))
-    coordinates: list[float] = []
-    ids: list[int] = []
+    # Lists would take four times the memory, and keep it.
+    coordinates, ids = array("d"), array("q")
     # The feature's number, x and y, for each point of a multipoint but its first.
     further = []
     for feature in features_of(source, progress, request):
         geometry = feature.geometry()
         try:
             point = geometry.asPoint()
-            coordinates += point.x(), point.y()
+            coordinates.extend((point.x(), point.y()))
         except (TypeError, ValueError):
             first, *others = _points_of(geometry, every_part)
-            coordinates += first
+            coordinates.extend(first)
             further += [(len(ids), *other) for other in others]
         ids.append(feature.id())
         for index, append in readers:

@@ -137,20 +137,22 @@ class Leaves:
     north: np.ndarray
 
     @classmethod
-    def of(cls, tree: Quadtree, boxes: Boxes, chosen: np.ndarray, order: int) -> Leaves:
+    def of(cls, tree: Quadtree, boxes: Boxes, chosen: np.ndarray, order: int, dtype: type = float) -> Leaves:
         """Return the leaves for the points of the boxes where `chosen` is true."""
         owner, points = boxes.points_in(np.flatnonzero(chosen))
         box = np.flatnonzero(chosen)[owner]
         east, north = tree.points.take(points, axis=0).T / tree.size(boxes.depth)
         columns = (box * order).astype(np.int32)[:, None] + np.arange(order, dtype=np.int32)
-        layout = lagrange(east - boxes.column[box], order).ravel(), columns.ravel(), np.arange(len(box) + 1) * order
-        along_east = sparse.csr_matrix(layout, (len(box), len(boxes) * order))
-        return cls(points, along_east, lagrange(north - boxes.row[box], order))
+        east, north = (
+            lagrange(each, order).astype(dtype) for each in (east - boxes.column[box], north - boxes.row[box])
+        )
+        layout = east.ravel(), columns.ravel(), np.arange(len(box) + 1) * order
+        return cls(points, sparse.csr_matrix(layout, (len(box), len(boxes) * order)), north)
 
     def gather(self, weights: np.ndarray) -> np.ndarray:
         """Return boxes × columns × nodes, from the weights of all points."""
         order, columns = self.north.shape[1], weights.shape[1]
-        spread = weights[self.points][:, :, None] * self.north[:, None, :]
+        spread = weights.take(self.points, axis=0).astype(self.north.dtype)[:, :, None] * self.north[:, None, :]
         gathered = self.east.T @ spread.reshape(len(self.points), columns * order)
         return gathered.reshape(-1, order, columns, order).swapaxes(1, 2).reshape(-1, columns, order**2)
 
@@ -158,6 +160,7 @@ class Leaves:
         """Return the transpose of `gather`."""
         order, columns = self.north.shape[1], values.shape[1]
         by_east = values.reshape(-1, columns, order, order).swapaxes(1, 2).reshape(-1, columns * order)
+        by_east = by_east.astype(self.north.dtype, copy=False)
         return np.einsum("ncp,np->nc", (self.east @ by_east).reshape(-1, columns, order), self.north)
 
 
@@ -210,9 +213,9 @@ def judge(pairs: BoxPairs, covariances: BoxCovariances, tolerance: np.ndarray) -
 
 def handed_down(values: np.ndarray, parent: np.ndarray, quadrant: np.ndarray, order: int) -> np.ndarray:
     """Return, from the values at some boxes' nodes, those at their children's."""
-    result = np.empty((len(parent), values.shape[1], order**2))
+    result = np.empty((len(parent), values.shape[1], order**2), values.dtype)
     for number, rows in groups(quadrant):
-        result[rows] = times(values[parent[rows]], to_child(number, math.isqrt(values.shape[2]), order))
+        result[rows] = times(values.take(parent[rows], axis=0), to_child(number, math.isqrt(values.shape[2]), order))
     return result
 
 

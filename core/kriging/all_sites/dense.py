@@ -9,7 +9,7 @@ from ...covariance.model import Model
 from ...covariance.pairs import Pairs, own_variance
 from ...data.observations import Observations
 from ...support.batched import REDUNDANT
-from ...support.dense import times
+from ...support.dense import multiplied, times
 from ...support.errors import KrigError
 from ...support.progress import Progress, unwatched
 from ...support.threads import at_most_blas_threads, map_in_order, slices
@@ -77,39 +77,42 @@ class DenseSystem(GlobalSystem):
             self._single = np.where(np.abs(self._inverse) < 1e-20 * self._inverse[0, 0], 0, self._inverse).astype(
                 np.float32, order="F"
             )
-        # The work for a target grows with the square of the sites, and a batch must end in time for Cancel.
-        self.batch_size = int(2 ** np.clip(np.log2(2**34 / count**2).round(), 7, 12))
+        # The work for a target grows with the square of the sites, and a part must end in time for Cancel.
+        self._part_size = int(2 ** np.clip(np.log2(2**33 / count**2).round(), 7, 9))
+        self.batch_size = 32 * self._part_size
 
     def _whiten(self, columns: np.ndarray, transposed: bool = False) -> np.ndarray:
         """Return L⁻¹ · columns, or L⁻ᵀ · columns."""
-        return blas.dtrmm(1.0, self._inverse, columns, lower=1, trans_a=int(transposed))
+        return multiplied(self._inverse, columns, transposed)
 
     def _simple_kriging(
         self, targets: np.ndarray, requested: RequestedOutputs
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         model, tolerance, count = self.problem.model, self.problem.observations.tolerance, len(self._inverse)
         places = self.problem.observations.targets(targets)
-        flags = np.zeros(len(targets), np.uint8)
-        cross = self.problem.scratch.array(len(targets), count)
-
-        def fill(part: slice) -> None:
-            nearby = places.take(np.s_[part, None])
-            cross[part] = Pairs(self._places, nearby).with_targets(model, tolerance, axis=1)
-
-        # A few targets at a time, and each along a row, so that the temporaries stay in the cache.
-        # Our threads fill the matrix and then those of BLAS multiply it, so they take turns rather than fight.
-        list(map_in_order(fill, slices(len(targets), max(1, 2**17 // count)), unwatched))
-        products = blas.dgemm(1.0, self._dual.T, cross.T).T
-        if not requested.with_variance:
-            return products, np.full(len(targets), np.nan), flags
         own = own_variance(model, places)
+        products, explained = np.empty((len(targets), self._dual.shape[1])), np.full(len(targets), np.nan)
+
+        def of_part(part: slice) -> None:
+            nearby, cross = places.take(np.s_[part, None]), self.problem.scratch.array(part.stop - part.start, count)
+            # A few targets at a time, and each along a row, so that the temporaries stay in the cache.
+            for rows in slices(len(cross), max(1, 2**16 // count)):
+                cross[rows] = Pairs(self._places, nearby.take(rows)).with_targets(model, tolerance, axis=1)
+            products[part] = times(cross, self._dual)
+            if requested.with_variance:
+                explained[part] = self._explained(cross, own[part])
+
+        with at_most_blas_threads(1):
+            list(map_in_order(of_part, slices(len(targets), self._part_size), requested.progress))
+        return products, own - explained, np.zeros(len(targets), np.uint8)
+
+    def _explained(self, cross: np.ndarray, own: np.ndarray) -> np.ndarray:
         if self._single is None:
-            return products, own - _squares(blas.dtrmm(1.0, self._inverse, cross.T, lower=1, overwrite_b=1)), flags
-        explained = _squares(blas.strmm(1.0, self._single, cross.T.astype(np.float32), lower=1, overwrite_b=1))
+            return _squares(self._whiten(cross.T))
+        explained = _squares(multiplied(self._single, cross.T))
         delicate = explained > _MOST_EXPLAINED * own
-        if delicate.any():
-            explained[delicate] = _squares(self._whiten(cross[delicate].T))
-        return products, own - explained, flags
+        explained[delicate] = _squares(self._whiten(cross[delicate].T))
+        return explained
 
     def _explained_of_mean(self, targets: np.ndarray, shares: np.ndarray, own: float) -> float:
         places = self.problem.observations.targets(targets).take(np.s_[:, None])

@@ -17,7 +17,7 @@ from ...covariance.vecchia import observations_factor
 from ...data.distribution import Flag
 from ...data.observations import Observations
 from ...support.progress import Progress, stage, unwatched
-from ...support.threads import at_most_blas_threads, map_in_order, slices
+from ...support.threads import at_most_blas_threads, give_back_memory, map_in_order, side_by_side, slices
 from ..predictor import RequestedOutputs
 from ..system import KrigedColumns, Problem
 from .conjugate_gradients import NoConvergence, Product, conjugate_gradients
@@ -62,11 +62,15 @@ class IterativeSystem(GlobalSystem):
         # Our threads and those of BLAS would fight over the products' small matrices.
         with at_most_blas_threads(1):
             self._solve_for_dual_weights(progress)
+        if len(self._order) > _AT_ONCE:
+            give_back_memory()
 
     def _solve_for_dual_weights(self, progress: Progress) -> None:
         observations, model = self.problem.observations, self.problem.model
-        factor = observations_factor(observations, model, _ATTEMPTS[0][0], stage(progress, 0, 0.15), self._order)
+        dtype = np.float32 if model.is_noisy else float
+        factor = observations_factor(observations, model, _ATTEMPTS[0][0], stage(progress, 0, 0.15), self._order, dtype)
         least = _least_variances(factor, observations, model)
+        unwatched()
         # With the values last, what is solved for is their residual, so that a steep trend costs no accuracy.
         columns = np.column_stack([self._drift_columns, self.problem.columns[:, ::-1]])
         right, mixing, has_values = _orthonormalized(columns, factor)
@@ -146,11 +150,18 @@ class IterativeSystem(GlobalSystem):
     def _simple_kriging(
         self, targets: np.ndarray, requested: RequestedOutputs
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        progress = requested.progress
         with at_most_blas_threads(1):
-            products = self._at_targets.at(targets, stage(requested.progress, 0, 0.25))
-        if not requested.with_variance:
-            return products, np.full(len(targets), np.nan), np.zeros(len(targets), np.uint8)
-        variance, has_settled = self._tile_variance(requested.progress).at(targets, stage(requested.progress, 0.25, 1))
+            if not requested.with_variance:
+                return (
+                    self._at_targets.at(targets, progress),
+                    np.full(len(targets), np.nan),
+                    np.zeros(len(targets), np.uint8),
+                )
+            (variance, has_settled), products = side_by_side(
+                lambda: self._tile_variance(progress).at(targets, progress),
+                partial(self._at_targets.at, targets, unwatched),
+            )
         return products, variance, np.where(has_settled, 0, Flag.ROUGH_VARIANCE.value).astype(np.uint8)
 
     def _explained_of_mean(self, targets: np.ndarray, shares: np.ndarray, own: float) -> float:
@@ -220,7 +231,7 @@ def _by_columns(product: Product, columns: np.ndarray) -> np.ndarray:
 
 
 def _precondition(factor: sparse.csr_matrix, residuals: np.ndarray) -> np.ndarray:
-    return factor.T @ (factor @ residuals)
+    return (factor.T @ (factor @ residuals.astype(factor.dtype, copy=False))).astype(float, copy=False)
 
 
 def _least_variances(factor: sparse.csr_matrix, observations: Observations, model: Model) -> np.ndarray:

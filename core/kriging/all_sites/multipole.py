@@ -20,7 +20,7 @@ from scipy import sparse
 from ...support.dense import times
 from ...support.ordering import expand, groups
 from ...support.progress import Progress, step, unwatched
-from ...support.threads import map_in_order, slices
+from ...support.threads import give_back_memory, map_in_order, side_by_side, slices
 from .box_sums import (
     ORDERS,
     BoxCovariances,
@@ -37,8 +37,8 @@ from .box_sums import (
 from .conjugate_gradients import NoConvergence
 from .quadtree import DEEPEST, Boxes, Quadtree
 
-# A box with more sites than this is split.
-LEAF_SITES = 14
+# A box with more sites than this is split. Among very many sites the smaller halves the memory, and is a fifth slower.
+_LEAF_SITES, _SMALL_LEAF_SITES, _VERY_MANY = 24, 14, 300_000
 # The tree has this many levels above the sites' own box, which serve targets that lie far away.
 OUTER_LEVELS = 7
 # What may be held of exact covariances, and of those between boxes: about 1 GB of each.
@@ -82,6 +82,7 @@ class Multipole:
 
     def __init__(self, tree: Quadtree, kernel: DistanceKernel, tolerance: Tolerance, progress: Progress) -> None:
         self.tree, self.kernel, self.tolerance = tree, kernel, tolerance
+        self._leaf = _LEAF_SITES if len(tree.points) < _VERY_MANY else _SMALL_LEAF_SITES
         self.levels: list[Level] = []
         self._sums: list[_LevelSums] = []
         boxes = tree.root()
@@ -95,24 +96,27 @@ class Multipole:
             far_pairs += len(far.target)
             if exact_entries > _MOST_EXACT or far_pairs + 16 * len(pairs.target) > _MOST_BOX_PAIRS:
                 raise NoConvergence("summing their covariances would take too much memory")
-            is_split = (boxes.count > LEAF_SITES) & (boxes.depth < DEEPEST)
+            is_split = (boxes.count > self._leaf) & (boxes.depth < DEEPEST)
             is_split[pairs.target] = is_split[pairs.source] = True
             largest = np.abs(kernel(np.array([0.0, 8 * tree.size(boxes.depth)]))).max()
             dtype = np.float32 if largest * _SINGLE_ROUNDING < tolerance(boxes.count.max()) else np.float64
             self.levels.append(Level(boxes, covariances, is_split, dtype))
             self._sums.append(self._level_sums(self.levels[-1], exact, far, part))
+            if len(tree.points) >= _VERY_MANY:
+                give_back_memory()
             children = tree.split(boxes, is_split)
             boxes, pairs = children, _child_pairs(pairs, children, len(boxes))
 
     def times(self, weights: np.ndarray) -> np.ndarray:
+        return np.add(*side_by_side(partial(self._far_sums, weights), partial(self._near_sums, weights)))
+
+    def _far_sums(self, weights: np.ndarray) -> np.ndarray:
         sums, gathered = np.zeros(weights.shape), self.gathered(weights)
-        received = [np.zeros(each.shape) for each in gathered]
+        received = [np.zeros_like(each) for each in gathered]
         # No two of these write to the same place.
-        tasks: list[Callable[[], None]] = [partial(self._add_near, weights, sums)]
-        for depth, own in enumerate(self._sums):
-            gathered[depth] = gathered[depth].astype(self.levels[depth].dtype, copy=False)
-            tasks += [partial(transfer.add, gathered[depth], received[depth]) for transfer in own.far]
-        list(map_in_order(lambda task: task(), tasks, unwatched))
+        tasks = [(transfer, depth) for depth, own in enumerate(self._sums) for transfer in own.far]
+        list(map_in_order(lambda task: task[0].add(gathered[task[1]], received[task[1]]), tasks, unwatched))
+        del gathered[:]
         values: np.ndarray = np.zeros((1, weights.shape[1], 1))
         for level, own, from_far in zip(self.levels, self._sums, received):
             from_far += handed_down(values, level.boxes.parent, level.boxes.quadrant, level.covariances.order)
@@ -121,12 +125,14 @@ class Multipole:
                 sums[own.leaves.points] += own.leaves.interpolate(values)
         return sums
 
-    def _add_near(self, weights: np.ndarray, sums: np.ndarray) -> None:
+    def _near_sums(self, weights: np.ndarray) -> np.ndarray:
+        sums = np.zeros(weights.shape)
         for level, own in zip(self.levels, self._sums):
             rounded: np.ndarray = weights.astype(level.dtype, copy=False) if own.near else weights
             for band, rows in own.near:
                 sums[rows] += band @ rounded
                 sums += band.T @ rounded[rows]
+        return sums
 
     def gathered(self, weights: np.ndarray) -> list[np.ndarray]:
         """Return, for each level, the weights on its boxes' nodes: boxes × columns × nodes."""
@@ -135,7 +141,7 @@ class Multipole:
             level, order = self.levels[depth], self.levels[depth - 1].covariances.order
             for quadrant, rows in groups(level.boxes.quadrant):
                 matrix = to_child(quadrant, order, level.covariances.order).T
-                result[depth - 1][level.boxes.parent[rows]] += times(result[depth][rows], matrix)
+                result[depth - 1][level.boxes.parent[rows]] += times(result[depth].take(rows, axis=0), matrix)
         return result
 
     def _covariances(self, boxes: Boxes) -> BoxCovariances:
@@ -152,13 +158,16 @@ class Multipole:
         self, pairs: BoxPairs, boxes: Boxes, covariances: BoxCovariances
     ) -> tuple[BoxPairs, BoxPairs, BoxPairs]:
         """Return the pairs to sum exactly, to sum by polynomials, and to split. Those that are too far apart to matter go."""
-        products = boxes.count[pairs.target] * boxes.count[pairs.source]
-        # For so few, exact sums are the quicker.
-        many = np.flatnonzero(products > covariances.order**2 / 2)
-        is_smooth = np.zeros(len(products), bool)
-        matters = np.ones(len(products), bool)
-        is_smooth[many], matters[many] = judge(pairs.take(many), covariances, self.tolerance(np.sqrt(products[many])))
-        is_rough, is_small = matters & ~is_smooth, (products <= LEAF_SITES**2) | (boxes.depth == DEEPEST)
+        is_smooth, is_small = np.zeros((2, len(pairs.target)), bool)
+        matters = np.ones(len(pairs.target), bool)
+        for part in slices(len(matters), 2**19):
+            products = boxes.count[pairs.target[part]] * boxes.count[pairs.source[part]]
+            is_small[part] = (products <= self._leaf**2) | (boxes.depth == DEEPEST)
+            # For so few, exact sums are the quicker.
+            many = np.flatnonzero(products > covariances.order**2 / 2)
+            rows, allowed = part.start + many, self.tolerance(np.sqrt(products[many]))
+            is_smooth[rows], matters[rows] = judge(pairs.take(rows), covariances, allowed)
+        is_rough = matters & ~is_smooth
         return pairs.take(is_rough & is_small), pairs.take(matters & is_smooth), pairs.take(is_rough & ~is_small)
 
     def _level_sums(self, level: Level, exact: BoxPairs, far: BoxPairs, progress: Progress) -> _LevelSums:
@@ -170,7 +179,7 @@ class Multipole:
             np.append(far.east, -apart.east),
             np.append(far.north, -apart.north),
         )
-        leaves = Leaves.of(self.tree, boxes, ~level.is_split, covariances.order)
+        leaves = Leaves.of(self.tree, boxes, ~level.is_split, covariances.order, dtype)
         bands = groups(boxes.start[exact.target] // _BAND_SITES)
         near = [self._exact_covariances(boxes, exact.take(rows), dtype, progress) for _, rows in bands]
         return _LevelSums(leaves, transfers(both_ways, covariances, dtype), near)
@@ -216,7 +225,8 @@ class WeightedSites:
     def __init__(self, multipole: Multipole, weights: np.ndarray) -> None:
         # Not the multipole itself, whose memory can then be freed.
         self._tree, self._kernel, self._tolerance = multipole.tree, multipole.kernel, multipole.tolerance
-        self._levels, self._weights, self._gathered = multipole.levels, weights, multipole.gathered(weights)
+        self._levels, self._weights = multipole.levels, weights
+        self._gathered = [each.astype(float) for each in multipole.gathered(weights)]
 
     def sums_at(self, targets: np.ndarray, progress: Progress) -> np.ndarray:
         """Return the sums, as targets × columns."""

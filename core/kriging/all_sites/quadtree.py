@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...support.ordering import expand, shuffled_order
+from ...support.progress import unwatched
 
 # Boxes get no smaller than a billionth of the whole. Two such numbers interleave into one of 64 bits.
 DEEPEST = 30
@@ -102,6 +103,7 @@ def coarse_to_fine(points: np.ndarray) -> np.ndarray:
     boxes = tree.root()
     depth = np.full(len(points), DEEPEST + 1)
     while len(boxes) and boxes.depth < DEEPEST:
+        unwatched()
         # Each box is stood for by its point that comes first at random.
         _, members = boxes.points_in(np.arange(len(boxes)))
         firsts = np.minimum.reduceat(rank[members], np.cumsum(boxes.count) - boxes.count)
