@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,11 @@ from ..core.kriging.predictor import Predictor
 from ..core.market.factors import factor_table
 from ..core.market.market import Market
 from ..core.regression.terms import DATE
+from ..core.support.threads import side_by_side
+from ..core.validation.scores import Errors
 from ..reports.price_map import add_price_maps, add_quality, add_uncertainty_maps, add_worst_suspects
 from ..reports.report import Report
+from ..reports.sections import add_variogram
 from .parameters import declare
 from .parameters.attributes import (
     attribute_parameters,
@@ -22,11 +26,11 @@ from .parameters.attributes import (
     reference_parameter,
 )
 from .parameters.cleaning import overruling_parameters
-from .parameters.data import area_parameter
+from .parameters.data import area_parameter, read_seed
 from .parameters.method import read_confidence
 from .parameters.training_data import TrainingData
 from .running.base import FIRST_STEP
-from .running.fit_report import left_out_errors, report_fit
+from .running.fit_report import add_errors, left_out_errors
 from .running.map_algorithm import MapAlgorithm, MapResult
 from .running.run import Run
 from .running.sinks import write_table
@@ -78,9 +82,19 @@ class PriceMap(MapAlgorithm):
             write_table(run, "OUTPUT_FACTORS", factor_table(predictor, names, median))
 
     def add_to_report(self, run: Run, report: Report, result: MapResult) -> None:
+        predictor, samples = result.predictor, result.data.samples
+        errors = left_out_errors(run, predictor, samples, run.progress(0.8, 0.9))
+        # Drawing keeps only one core busy.
+        add_maps = partial(self._add_maps, run, report, result, errors)
+        _, variogram = side_by_side(add_maps, partial(predictor.variogram, read_seed(run)))
+        report.place_notes()
+        if variogram is not None:
+            add_variogram(report, variogram, predictor.model)
+        add_errors(run, report, predictor, samples, "price map", errors, run.progress(0.9, 1))
+
+    def _add_maps(self, run: Run, report: Report, result: MapResult, errors: Errors) -> None:
         data, confidence = result.data, read_confidence(run)
         samples, records = data.samples, data.sales.records
-        errors = left_out_errors(run, result.predictor, samples, run.progress(0.8, 0.9))
         reference = _reference(run, result.predictor)
         add_price_maps(report, samples.name, result.median, reference, result.pictures)
         add_quality(report, samples, errors, confidence, result.predictor.transform, result.pictures)
@@ -92,8 +106,6 @@ class PriceMap(MapAlgorithm):
         }
         add_worst_suspects(report, listing)
         add_uncertainty_maps(report, confidence, result.pictures, samples.coordinates)
-        report.place_notes()
-        report_fit(run, result.predictor, samples, "price map", run.progress(0.9, 1), errors)
 
 
 def _reference(run: Run, predictor: Predictor) -> str:

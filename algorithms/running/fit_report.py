@@ -15,6 +15,7 @@ from ...core.validation.cross_validation import validate_secondary
 from ...core.validation.scores import Errors, Exceedances
 from ...layers.readable import readable
 from ...reports.exceedance import add_exceedances, brier_table
+from ...reports.report import Report
 from ...reports.sections import add_secondary_validation, add_validation, add_variogram
 from ..parameters.data import read_seed
 from ..parameters.method import read_confidence, read_median
@@ -34,22 +35,26 @@ def left_out_errors(run: Run, predictor: Predictor, samples: Samples, progress: 
     return errors
 
 
-def report_fit(
-    run: Run, predictor: Predictor, samples: Samples, name: str, progress: Progress, errors: Errors | None = None
-) -> None:
+def report_fit(run: Run, predictor: Predictor, samples: Samples, name: str, progress: Progress) -> None:
     if run.report is None:
         return
     variogram = predictor.variogram(read_seed(run), stage(progress, 0, 0.3))
     if variogram is not None:
         add_variogram(run.report, variogram, predictor.model)
-    errors = errors or left_out_errors(run, predictor, samples, stage(progress, 0.3, 0.8))
+    errors = left_out_errors(run, predictor, samples, stage(progress, 0.3, 0.8))
+    add_errors(run, run.report, predictor, samples, name, errors, stage(progress, 0.8, 1))
+
+
+def add_errors(
+    run: Run, report: Report, predictor: Predictor, samples: Samples, name: str, errors: Errors, progress: Progress
+) -> None:
     known = {}
-    if (knowing := predictor.leave_one_out_knowing_secondary(progress=stage(progress, 0.8, 1))) is not None:
+    if (knowing := predictor.leave_one_out_knowing_secondary(progress=progress)) is not None:
         known[name] = Errors.of(knowing, samples.values, read_median(run), read_confidence(run))
     explanation = f"Each sale is predicted from all the others{', under the same model' if predictor.model else ''}."
     if predictor.description.has_local_uncertainty:
         explanation += " Its interval is sized on the errors at other sites, by a rule fitted to four fifths of them."
-    add_validation(run.report, explanation, {name: errors}, read_confidence(run), known)
+    add_validation(report, explanation, {name: errors}, read_confidence(run), known)
 
 
 def report_secondary(

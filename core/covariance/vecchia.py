@@ -91,7 +91,7 @@ def vecchia_factor(
     """
     count, size = len(neighbours), neighbours.shape[1] + 1
     index = np.column_stack([neighbours, np.arange(count, dtype=neighbours.dtype)])
-    entries = np.empty(index.shape, dtype)
+    entries: np.ndarray = np.empty(index.shape, dtype)
     scratch = Scratch()
 
     def rows_of(rows: np.ndarray) -> np.ndarray:

@@ -162,6 +162,5 @@ def _routine(name: str, kind: str) -> Any:
     address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
         ("PyCapsule_GetPointer", ctypes.pythonapi)
     )
-    routine = ctypes.CFUNCTYPE(None)(address_of(capsule, name_of(capsule)))
-    routine.argtypes = None
-    return routine
+    # With no types declared for them, the arguments are passed as they are.
+    return ctypes.CFUNCTYPE(None)(address_of(capsule, name_of(capsule)))

@@ -49,6 +49,23 @@ def test_the_comparables_reconcile_exactly_with_the_value(tmp_path, transform):
     assert (values["lower"] < values["predicted"]).all() and pictures_in(tmp_path / "r.html") == 5
 
 
+def test_a_geopackage_of_comparables_holds_just_what_qgis_itself_writes(tmp_path):
+    rows = slice(0, 400, 2)
+    sizes, dates, walls = (LUCAS[name][rows].astype(object) for name in ("living_sqft", "date", "wall"))
+    sizes[::5], dates[::7], walls[::3] = None, None, 'żółć "x"'
+    sales = houses(rows, living_sqft=sizes, date=dates, wall=walls)
+    written = []
+    for destination in (tmp_path / 'it\'s "ours".gpkg', f"ogr:dbname='{tmp_path / 'a.gpkg'}' table=\"lines\" (geom)"):
+        outputs = {"OUTPUT": "memory:", "OUTPUT_COMPARABLES": destination}
+        result = run("valueproperties", INPUT=sales, TARGETS=houses(slice(1, 9, 2)), **DESCRIBED, **outputs)
+        lines = QgsVectorLayer(result["OUTPUT_COMPARABLES"])
+        features = [(line.attributes(), line.geometry().asWkt()) for line in lines.getFeatures()]
+        inside = len(list(lines.getFeatures(lines.extent().scaled(0.2))))
+        kinds = [(field.name(), field.typeName()) for field in lines.fields()]
+        written.append((features, inside, kinds, lines.featureCount(), lines.extent().toString(2), lines.crs()))
+    assert written[0] == written[1] and 0 < written[0][1] < len(written[0][0]) == 4 * 48
+
+
 def test_doubtful_targets_get_a_value_a_flag_and_a_wider_interval():
     changes = {"living_sqft": [1500.0, None, 1500.0, 30000.0], "wall": ["wood", "wood", "straw", "wood"]}
     found = fields_of(

@@ -326,7 +326,8 @@ class _Sales:
 
     def _columns(self, parts: list[Part], precision: type, rows: np.ndarray) -> np.ndarray:
         """Return these sales' regressors, and last their values."""
-        where, modes = self._where.take(rows), self._time_modes.at(self._dates[rows]).astype(precision)
+        where = self._where.take(rows)
+        modes: np.ndarray = self._time_modes.at(self._dates[rows]).astype(precision)
         of_attributes = self._design.encode(self._samples.attributes.take(rows), len(rows)).columns
         of_parts = [part.columns(part.patterns.at(where), modes) for part in parts]
         return np.concatenate([of_attributes, *of_parts, self._values[rows, None]], axis=1, dtype=precision)

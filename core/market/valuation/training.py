@@ -211,7 +211,7 @@ class _Objective:
         self._conditioning, self._precision = conditioning, self.kernel(self.start).precision(len(self._columns))
         self._own = np.flatnonzero(conditioning.first == conditioning.second)
         inputs = np.ascontiguousarray(self._sales.inputs.T)
-        halves = np.ascontiguousarray(self._sales.variance_terms.T / 2, self._precision)
+        halves: np.ndarray = np.ascontiguousarray(self._sales.variance_terms.T / 2, self._precision)
 
         def pairs_of(rows: slice) -> _Pairs:
             first, second = conditioning.first[rows], conditioning.second[rows]
@@ -224,8 +224,9 @@ class _Objective:
 
     def __call__(self, vector: np.ndarray, looseness: float = 1.0) -> tuple[float, np.ndarray]:
         kernel, conditioning = self.kernel(vector), self._conditioning
-        weights, slopes = (each.astype(self._precision) for each in (kernel.rates[:, 1:] ** 2, kernel.slopes[:-1]))
-        covariances = np.empty(len(conditioning.first) + len(self._groups), self._precision)
+        weights: np.ndarray = np.square(kernel.rates[:, 1:], dtype=self._precision)
+        slopes: np.ndarray = kernel.slopes[:-1].astype(self._precision)
+        covariances: np.ndarray = np.empty(len(conditioning.first) + len(self._groups), self._precision)
         covariances[len(conditioning.first) :] = self.group_variances(vector)
 
         def evaluate(pairs: _Pairs) -> tuple[_Pairs, np.ndarray, np.ndarray]:

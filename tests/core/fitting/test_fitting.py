@@ -68,6 +68,16 @@ def test_the_likelihood_is_exact_when_every_earlier_site_is_a_neighbour():
         assert min(map(restricted_deviance, nudged)) > restricted_deviance(best) - 0.01
 
 
+@pytest.mark.parametrize("family", ["exponential", "gaussian"])
+def test_pairs_that_share_a_distance_give_the_deviance_of_every_pair_by_itself(family):
+    truth = model(0.05, (family, 1, 300))
+    sales = simulated(truth, 900, 0)
+    likelihood = Likelihood([replace(sales, standard_errors=0.2 * (np.arange(900) % 3))], 0, 0)
+    # The least anisotropy needs every pair.
+    exact = likelihood.deviance(model(0.05, (family, 1, 300, 0, 1 - 1e-9)))
+    assert 0 < abs(likelihood.deviance(truth) - exact) < 0.1
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_joint_fit_of_variables_that_are_nearly_alike_is_as_likely_as_the_truth(seed):
     sales, square = simulated(model(0.2, ("exponential", 1, 400)), 200, seed), np.array([[1, 3], [3, 9]])

@@ -86,6 +86,7 @@ MODELS = {
     "gaussian": model(0.1, ("gaussian", 0.3, 3000)),
     "cubic": model(0.1, ("cubic", 0.3, 4000)),
     "matern": model(0.1, ("matern", 0.3, 5000, 0, 1, 1.5)),
+    "very smooth matern": model(0.1, ("matern", 0.3, 5000, 0, 1, 12.0)),
     "hole effect": model(0.1, ("hole_effect", 0.2, 2000)),
     "linear": model(0.1, ("linear", 0.1, 2000)),
     "power": model(0.1, ("power", 0.1, 2000, 0, 1, None, 1.6)),

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from krig.core import (
     Attributes,
@@ -20,7 +21,10 @@ from krig.core import (
 from krig.core.covariance.vecchia import earlier_neighbours
 from krig.core.fitting.deviance import Conditioning
 from krig.core.market.hedonic import fit_hedonic
+from krig.core.market.movement import fit as movement_fit
+from krig.core.market.valuation import comparison
 from krig.core.market.valuation.features import FeatureEncoder, PriceLevels
+from krig.core.market.valuation.interactions import _Lasso
 from krig.core.market.valuation.training import _Objective
 from krig.core.regression.terms import DATE
 from krig.core.support.progress import unwatched
@@ -122,6 +126,29 @@ def test_the_gradient_of_the_likelihood_matches_its_differences():
     steps = 1e-3 * np.eye(len(vector))
     differences = [(objective(vector + step)[0] - objective(vector - step)[0]) / 2e-3 for step in steps]
     np.testing.assert_allclose(objective(vector)[1], differences, rtol=1e-2, atol=2e-2)
+
+
+@pytest.mark.slow
+def test_single_precision_moves_no_value_by_a_twentieth_of_a_per_cent(monkeypatch):
+    sales, test = town(3200, 0), town(200, 1)
+    single = fit_predictor(sales, Method("valuation")).predict(test.coordinates, test.attributes)
+    for module in (comparison, movement_fit):
+        monkeypatch.setattr(module, "_FEWEST_IN_SINGLE", np.inf)
+    double = fit_predictor(sales, Method("valuation")).predict(test.coordinates, test.attributes)
+    assert 0 < np.abs(single.mean - double.mean).max() < 5e-4
+    np.testing.assert_allclose(single.variance, double.variance, rtol=0.01)
+
+
+def test_the_lasso_recovers_from_steps_that_start_too_long():
+    random = np.random.RandomState(0)
+    ramps = np.column_stack([np.ones(1500), random.uniform(-1, 1, (1500, 8)).clip(0)]).astype(np.float32)
+    truth = ramps[:, 1] * ramps[:, 2]
+    values, whitening = truth + random.normal(0, 0.05, 1500), sparse.identity(1500, format="csr")
+    lasso = _Lasso(ramps, np.arange(9), np.ones(9), values, whitening, np.ones(1500, bool))
+    lasso._curvature /= 3
+    for _ in range(60):
+        lasso.advance()
+    assert np.std(np.einsum("na,ab,nb->n", ramps, lasso.weights, ramps) - truth) < 0.015
 
 
 def with_numbers(sales, **numbers):

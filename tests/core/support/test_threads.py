@@ -5,7 +5,7 @@ import pytest
 from krig.core import Cancelled
 from krig.core.support import threads
 from krig.core.support.progress import unwatched
-from krig.core.support.threads import map_in_order, thread_limit
+from krig.core.support.threads import map_in_order, side_by_side, thread_count, thread_limit
 
 
 def test_a_limit_of_one_keeps_all_work_on_the_calling_thread_and_holds_blas_too():
@@ -15,6 +15,15 @@ def test_a_limit_of_one_keeps_all_work_on_the_calling_thread_and_holds_blas_too(
         assert set(map_in_order(lambda _: threading.get_ident(), range(20), unwatched)) == {threading.get_ident()}
         assert threads_of_blas() == 1
     assert threads_of_blas() == before
+
+
+def test_threads_within_threads_keep_to_the_limit():
+    with thread_limit(4):
+        assert set(map_in_order(lambda _: thread_count(), range(9), unwatched)) == {1}
+        assert set(map_in_order(lambda _: thread_count(), range(2), unwatched)) == {2}
+        assert len(set(side_by_side(threading.get_ident, threading.get_ident))) == 2
+    with thread_limit(1):
+        assert set(side_by_side(threading.get_ident, threading.get_ident)) == {threading.get_ident()}
 
 
 def test_results_keep_their_order_and_a_cancel_leaves_most_items_undone():
