@@ -25,6 +25,8 @@ from ..support.threads import Result, map_in_order, slices
 
 # A search is given up if it is behind by this many times what its last few calls gained.
 _HOPELESS, _RECENT_CALLS = 5, 4
+# It starts afresh if it has gained nothing since a trial that was this much worse than the best.
+_FAR_OFF = 20.0
 _ROWS_AT_ONCE = 1024
 
 # From the parameters, a deviance and its gradient.
@@ -191,18 +193,19 @@ def minimize(
     Larger `units` let the optimizer take longer strides along the parameters that the data pin down less. The
     search also ends once it is too slow ever to get below `to_beat`.
     """
-    calls = 0
+    calls, went_astray = 0, False
     # The lowest value so far, after each call, and where it was.
     lowest: list[tuple[float, np.ndarray]] = [(math.inf, start)]
 
     def scaled(vector: np.ndarray) -> tuple[float, np.ndarray]:
-        nonlocal calls
+        nonlocal calls, went_astray
         progress(min(calls / most_steps, 1.0))
         calls += 1
         with np.errstate(all="ignore"):
             value, gradient = objective(vector * units)
         if not (np.isfinite(value) and np.isfinite(gradient).all()):
             return 1e10, np.zeros(len(vector))
+        went_astray = value > lowest[-1][0] + (-least_gain if went_astray else _FAR_OFF)
         lowest.append(min(lowest[-1], (value, vector * units), key=lambda entry: entry[0]))
         recent_gain = lowest[max(len(lowest) - 1 - _RECENT_CALLS, 0)][0] - lowest[-1][0]
         if lowest[-1][0] - to_beat > _HOPELESS * max(recent_gain, 1.0):
@@ -213,9 +216,15 @@ def minimize(
     if not len(start):
         return start, scaled(start)[0] * rows
     limits = list(zip(bounds[0] / units, bounds[1] / units))
-    options = {"maxfun": most_steps, "maxiter": most_steps, "ftol": least_gain / rows, "gtol": 1e-7, "maxcor": 30}
-    try:
-        result = optimize.minimize(scaled, start / units, jac=True, method="L-BFGS-B", bounds=limits, options=options)
-    except _Hopeless:
-        return lowest[-1][1], lowest[-1][0]
-    return result.x * units, float(result.fun) * rows
+    options = {"ftol": least_gain / rows, "gtol": 1e-7, "maxcor": 30}
+    vector = start / units
+    while True:
+        options["maxfun"] = options["maxiter"] = most_steps - calls
+        try:
+            result = optimize.minimize(scaled, vector, jac=True, method="L-BFGS-B", bounds=limits, options=options)
+        except _Hopeless:
+            return lowest[-1][1], lowest[-1][0]
+        # Next to a bound the optimizer may aim far off, find no gain that way, and take that for the end.
+        if not went_astray or calls >= most_steps:
+            return result.x * units, float(result.fun) * rows
+        vector, went_astray = result.x, False

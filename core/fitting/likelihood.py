@@ -35,8 +35,8 @@ _DROPPED_BITS = 42
 # Sites whose conditional densities make up the likelihood. Their neighbours come from all the data.
 MOST_TERMS = 2_500
 _NEIGHBOURS = 20
-# So few terms take no time in any precision.
-_MOST_IN_DOUBLE = 500
+# So few terms take little time with a covariance for each pair, and in double precision.
+_MOST_UNSHARED, _MOST_IN_DOUBLE = 500, 1_000
 # Moving a parameter by one standard error changes the deviance by 1.
 _LEAST_GAIN = 0.01
 _NOTABLE_PENALTY = 0.5
@@ -219,7 +219,7 @@ class Likelihood:
 
     def _pairs_for(self, model: Model, anisotropic: bool) -> _NeededPairs:
         """Pairs at one distance share their covariance, if the model has the noise to bear so small an error."""
-        by_distance = model.is_noisy and len(self._groups) == 1 and self.terms > _MOST_IN_DOUBLE
+        by_distance = model.is_noisy and len(self._groups) == 1 and self.terms > _MOST_UNSHARED
         by_distance = by_distance and not (anisotropic or model.regional)
         if by_distance not in self._pairs:
             self._pairs[by_distance] = _NeededPairs(self._observations, self._sets, self._deviations, by_distance)

@@ -2,10 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import optimize
 
 from krig.core import FitOptions, KrigError, Lags, Method, Samples, fit_model, fit_predictor
 from krig.core.covariance.families import FAMILIES
 from krig.core.fitting.curve_fit import WEIGHTS, CurveFit
+from krig.core.fitting.deviance import minimize
 from krig.core.fitting.likelihood import Likelihood
 from krig.core.fitting.parameter_vector import ParameterVector
 from krig.core.support.progress import unwatched
@@ -181,3 +183,28 @@ def test_a_nested_form_is_found_where_least_squares_gives_two_structures_one_ran
     """The raw prices of Athens, less the effect of size. Such a start is a saddle, and the map would come out flat."""
     short, long = fit_predictor(samples(athens(), "price", "size"), Method("regression")).model.spatial
     assert short.range < 100 and long.range > 1000 and long.sill > 0.1 * short.sill
+
+
+def test_a_search_that_aims_far_off_and_stalls_starts_afresh():
+    """From these seeds one run of L-BFGS-B stops at a deviance of 3 to 8, where the truth has 0."""
+    lags, bounds = np.geomspace(0.002, 1, 20), np.array([[-10, -10, -6.2, -10, -6.2], [4.6, 4.6, 2.3, 4.6, 2.3]])
+
+    def curve(logs):
+        nugget, first, short, second, long = np.exp(logs)
+        return nugget**2 - first**2 * np.expm1(-lags / short) - second**2 * np.expm1(-lags / long)
+
+    def reached(seed):
+        truth = curve(np.random.RandomState(seed).normal([-1.7, -0.4, -6, 0.4, 2.3], 0.5).clip(*bounds))
+
+        def deviance(logs):
+            ratios = truth / curve(logs)
+            return 50 * np.sum(ratios - np.log(ratios) - 1)
+
+        def objective(logs):
+            return deviance(logs), optimize.approx_fprime(logs, deviance, 1e-7)
+
+        return minimize(objective, np.array([-0.55, -0.55, -2.8, -0.55, 0]), bounds, 1000, unwatched, least_gain=0.01)[
+            1
+        ]
+
+    assert np.median([reached(seed) for seed in (435, 500, 606, 611, 760, 777, 1233, 1277, 1406)]) < 0.5
