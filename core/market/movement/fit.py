@@ -139,8 +139,6 @@ def _solved(products: np.ndarray, variances: np.ndarray, noise: float) -> tuple[
 _FEWEST_SITES = 12
 # The rounds before the last only find a variogram and the shape of the drift, for which so many sites are enough.
 _TRIAL_SITES = 8_000
-# Single precision is for at least this many sales, whose noise has this share of the variance.
-_FEWEST_IN_SINGLE, _NOISY = 3_000, 0.01
 # An attribute with more classes than this stands for places, which the drift follows better.
 _MOST_CLASSES = 12
 # The most regressors of one part, and for each of its classes. Few sales can estimate only few: one for so many sales.
@@ -257,11 +255,9 @@ class _Sales:
     def fit(self, parts: list[Part], variogram: Model, progress: Progress, fits_shape: bool = False) -> MixedModel:
         """The parameters are the logarithms of the factors for each part's variances, and then any of the drift's shape."""
         whitening = Whitening(self._samples, variogram, self._weights, self._seed, stage(progress, 0, 0.2))
-        is_rough = len(self._values) >= _FEWEST_IN_SINGLE and variogram.nugget[0, 0] >= _NOISY * self.variance
-        precision = np.float32 if is_rough else np.float64
-        products = whitening.cross_products(partial(self._columns, parts, precision), stage(progress, 0.2, 0.7))
-        # The trace of ridge outweighs rounding, where regressors determine each other.
-        products[np.diag_indices(len(products) - 1)] *= 1 + (3e-6 if is_rough else 1e-12)
+        products = whitening.cross_products(partial(self._columns, parts), stage(progress, 0.2, 0.7))
+        # The trace of ridge is for regressors that determine each other, in sales without noise.
+        products[np.diag_indices(len(products) - 1)] *= 1 + 1e-12
         drift, known = parts[-1].patterns, {}
         usual = [self._usual(part.patterns) for part in parts]
 
@@ -280,9 +276,7 @@ class _Sales:
 
     def residuals(self, parts: list[Part], fitted: MixedModel) -> np.ndarray:
         combination, every = np.append(-fitted.coefficients, 1.0), np.arange(len(self._values))
-        return in_batches(
-            lambda rows: np.einsum("nc,c->n", self._columns(parts, np.float64, every[rows]), combination), len(every)
-        )
+        return in_batches(lambda rows: np.einsum("nc,c->n", self._columns(parts, every[rows]), combination), len(every))
 
     def variogram(self, residuals: np.ndarray, last: Model, progress: Progress) -> Model:
         """Return a model of the lasting location effect and the noise. The search starts from the `last` one."""
@@ -324,10 +318,9 @@ class _Sales:
         deviations = np.array(_USUAL_OF_TOWN if isinstance(patterns, Town) else _USUAL_OF_OTHERS)
         return (self._unit * deviations[:, None]) ** 2 * self._time_modes.spectra
 
-    def _columns(self, parts: list[Part], precision: type, rows: np.ndarray) -> np.ndarray:
+    def _columns(self, parts: list[Part], rows: np.ndarray) -> np.ndarray:
         """Return these sales' regressors, and last their values."""
-        where = self._where.take(rows)
-        modes: np.ndarray = self._time_modes.at(self._dates[rows]).astype(precision)
+        where, modes = self._where.take(rows), self._time_modes.at(self._dates[rows])
         of_attributes = self._design.encode(self._samples.attributes.take(rows), len(rows)).columns
         of_parts = [part.columns(part.patterns.at(where), modes) for part in parts]
-        return np.concatenate([of_attributes, *of_parts, self._values[rows, None]], axis=1, dtype=precision)
+        return np.concatenate([of_attributes, *of_parts, self._values[rows, None]], axis=1)

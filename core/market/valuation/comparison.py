@@ -97,7 +97,7 @@ class ComparableSearch:
         variances[-1] += excess
         self.noise = variances[-1]
         self._inputs = np.ascontiguousarray(sales.inputs.T)
-        self._amplitudes = np.sqrt(variances[:-1]).astype(kernel.precision(self.count))
+        self._amplitudes = np.sqrt(variances[:-1])
         # Sales may be alike in all that the kernel sees. Their keys then decide among them, and not rounding.
         self._deviations = np.sqrt(variances.sum(axis=0)) * (1 + _TIE_BREAK**2 * keys)
         self._spaces = [
@@ -145,8 +145,8 @@ class ComparableSearch:
         size, present = len(sets), sets < self.count
         inputs = self._inputs.take(sets, axis=1, mode="clip")
         # From a member of the set, so that rounding owes nothing to the origin.
-        inputs = (inputs - inputs[:, :1]).astype(self._amplitudes.dtype)
-        amplitudes = self._amplitudes.take(sets, axis=1, mode="clip")
+        inputs = (inputs - inputs[:, :1]).astype(self.kernel.precision(self.count))
+        amplitudes = self._amplitudes.take(sets, axis=1, mode="clip").astype(inputs.dtype)
         for j in range(size):
             squares = np.square(inputs[:, j:] - inputs[:, j : j + 1])
             matrices[j, j:size] = self.kernel.between(squares, amplitudes[:, j:], amplitudes[:, j : j + 1])
@@ -166,7 +166,7 @@ class ComparableSearch:
         noise = (self.noise + _FADING_NOISE * self._deviations**2).take(sets, mode="clip")
         matrices[np.arange(size), np.arange(size)] += noise * (1 / np.maximum(neighbours.presence.T, 1e-6) - 1)
         matrices[:, size], matrices[:, size + 1] = values.take(sets, mode="clip") * present, present
-        cross = self._cross(targets, sets).astype(float) * present
+        cross = self._cross(targets, sets) * present
         variance = self.kernel.variances(targets).sum(axis=0)
         constant = np.zeros(1, int)
         return solve_batch(Batch(matrices, constant, cross, variance, np.ones((1, count))), with_weights=True)
@@ -209,9 +209,9 @@ class ComparableSearch:
         return Neighbours(sales, presence)
 
     def _cross(self, targets: Features, index: np.ndarray) -> np.ndarray:
-        dtype = self._amplitudes.dtype
-        squares = np.square(self._inputs.take(index, axis=1, mode="clip") - targets.inputs.T[:, None], dtype=dtype)
-        amplitudes = np.sqrt(self.kernel.variances(targets)[:-1, None]).astype(dtype)
+        """In double precision, or rounding would decide among sales that covary about alike."""
+        squares = np.square(self._inputs.take(index, axis=1, mode="clip") - targets.inputs.T[:, None])
+        amplitudes = np.sqrt(self.kernel.variances(targets)[:-1, None])
         return self.kernel.between(squares, self._amplitudes.take(index, axis=1, mode="clip"), amplitudes)
 
     def _most_covariant(self, targets: Features, candidates: np.ndarray, count: int) -> np.ndarray:

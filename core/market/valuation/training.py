@@ -76,7 +76,7 @@ _LINE_PRIOR = 100
 # Each round's factor for the priors' deviations, and its most steps. The last must end at the peak itself, or the values
 # would depend on the way that it took.
 _ROUNDS = ((0.4, 9), (1.0, 150))
-_LEAST_GAIN = 1e-4
+_LEAST_GAIN = 1e-5
 # Single precision rounds a deviance by less than this.
 _ROUNDING = 0.02
 

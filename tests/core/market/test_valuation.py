@@ -21,7 +21,6 @@ from krig.core import (
 from krig.core.covariance.vecchia import earlier_neighbours
 from krig.core.fitting.deviance import Conditioning
 from krig.core.market.hedonic import fit_hedonic
-from krig.core.market.movement import fit as movement_fit
 from krig.core.market.valuation import comparison
 from krig.core.market.valuation.features import FeatureEncoder, PriceLevels
 from krig.core.market.valuation.interactions import _Lasso
@@ -132,8 +131,7 @@ def test_the_gradient_of_the_likelihood_matches_its_differences():
 def test_single_precision_moves_no_value_by_a_twentieth_of_a_per_cent(monkeypatch):
     sales, test = town(3200, 0), town(200, 1)
     single = fit_predictor(sales, Method("valuation")).predict(test.coordinates, test.attributes)
-    for module in (comparison, movement_fit):
-        monkeypatch.setattr(module, "_FEWEST_IN_SINGLE", np.inf)
+    monkeypatch.setattr(comparison, "_FEWEST_IN_SINGLE", np.inf)
     double = fit_predictor(sales, Method("valuation")).predict(test.coordinates, test.attributes)
     assert 0 < np.abs(single.mean - double.mean).max() < 5e-4
     np.testing.assert_allclose(single.variance, double.variance, rtol=0.01)
