@@ -14,6 +14,7 @@ from qgis.core import QgsFeatureSink, QgsProcessingException, QgsWkbTypes
 from ...core.support.errors import KrigError
 from ...core.support.progress import Progress, unwatched
 from ...layers.compatibility import new_field
+from ...layers.reading.features import features_numbered
 from ...layers.reading.frame import crs_of
 from ...layers.writing.keys import plan_key
 from ...layers.writing.lines import fill_geopackage, line_geometries
@@ -53,11 +54,22 @@ def write_lines(run: Run, name: str, columns: Columns, ends: np.ndarray, crs: An
         fill_geopackage(draft, run.outputs.destinations[name], columns, ends, progress)
 
 
-def write_features(run: Run, name: str, source: Any, feature: np.ndarray, columns: Columns, progress: Progress) -> None:
-    """Write a copy of the feature numbered `feature[i]` for each row i of the further `columns`."""
+def write_features(
+    run: Run,
+    name: str,
+    source: Any,
+    feature: np.ndarray,
+    columns: Columns,
+    progress: Progress,
+    ids: np.ndarray | None = None,
+) -> None:
+    """Write a copy of the feature numbered `feature[i]`, with the id `ids[i]`, for each row i of the further `columns`."""
     if not run.outputs.wants(name):
         return
-    plan = plan_key(source, feature, run.outputs.destinations[name], run.progress(0, 0))
+    order = np.argsort(feature, kind="stable")
+    columns = {field: np.asarray(column)[order] for field, column in columns.items()}
+    originals = partial(features_numbered, source, feature[order], None if ids is None else ids[order])
+    plan = plan_key(source, partial(originals, run.progress(0, 0)), run.outputs.destinations[name])
     own = giving_way(source.fields(), [*columns, *plan.reserved])
     if plan.key is not None:
         own[plan.key] = new_field(own[plan.key].name(), "integer")
@@ -68,8 +80,8 @@ def write_features(run: Run, name: str, source: Any, feature: np.ndarray, column
         # QGIS 3.42 and 3.44 swap the values of a key that isn't the first field (issue 63320). Files list it first anyway.
         own.insert(0, own.pop(plan.key))
     # A failure's traceback would keep the reading open, and after a few of those QGIS waits for the file for ever.
-    with closing(copied_rows(source, feature, columns, plan.key, progress)) as rows:
-        shape = Shape(source.wkbType(), crs_of(source))
+    with closing(originals(progress)) as features:
+        rows, shape = copied_rows(features, columns, plan.key), Shape(source.wkbType(), crs_of(source))
         write_rows(run, name, own + fields_for(columns), rows, shape, columns, keeps_key=plan.key is not None)
 
 

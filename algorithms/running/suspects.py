@@ -69,9 +69,8 @@ def show_cleaning(
     is_for_prices = run.algorithm.parameterDefinition("SET_ASIDE") is not None
     if run.outputs.wants("OUTPUT_SUSPECTS"):
         rows, columns = suspects_of(sales, is_for_prices, predictor, covariates)
-        write_features(
-            run, "OUTPUT_SUSPECTS", run.source("INPUT"), sales.records.feature[rows], columns, run.progress(0, 0)
-        )
+        feature, ids = sales.records.feature[rows], sales.records.feature_ids[rows]
+        write_features(run, "OUTPUT_SUSPECTS", run.source("INPUT"), feature, columns, run.progress(0, 0), ids)
     if run.report and is_for_prices:
         add_reasons(run.report, sales)
     return sales

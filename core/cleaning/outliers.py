@@ -27,9 +27,8 @@ from ..fitting.scatter import Dispersion, sizes_around, surroundings
 from ..kriging.engine import Kriging, KrigingTask
 from ..regression.resistant import RoughFit, rough_fit
 from ..search.neighbourhood import Neighbourhood
-from ..support.progress import Progress, stage, step
-from ..support.threads import at_most_blas_threads
-from ..variogram.lags import distance_scales
+from ..support.progress import Progress, stage, step, unwatched
+from ..support.threads import at_most_blas_threads, side_by_side
 
 _ROUNDS = 2
 _NEIGHBOURS = 16
@@ -74,8 +73,9 @@ def find_outliers(samples: Samples, transform: Transform, seed: int, progress: P
 
     if np.ptp(residuals().values) <= 1e-9 * np.abs(samples.values).max():
         return found
-    model = _quick_model(residuals().for_variogram()[0], rough.spread, seed, stage(progress, 0, 0.3))
-    around = surroundings(samples.sites)
+    around, model = side_by_side(
+        lambda: surroundings(samples.sites), lambda: _quick_model(residuals().for_variogram()[0], rough.spread, seed)
+    )
     for number in range(_ROUNDS):
         left_out = _left_out(residuals(), model, step(stage(progress, 0.3, 1), number, _ROUNDS))
         left_out = replace(left_out, mean=left_out.mean + rough.trend)
@@ -84,13 +84,13 @@ def find_outliers(samples: Samples, transform: Transform, seed: int, progress: P
     return replace(found, smooth=model.nugget_share < _SMOOTH)
 
 
-def _quick_model(residuals: Samples, spread: float, seed: int, progress: Progress) -> Model:
+def _quick_model(residuals: Samples, spread: float, seed: int) -> Model:
     """Return a nugget and an exponential structure, by likelihood. Judging a sale by its neighbours needs no better."""
-    longest = distance_scales(residuals.sites.points)[1]
+    longest = residuals.sites.scales[1]
     variance = float(residuals.values.var())
     nugget = float(np.clip(spread**2 / 2, 0.01 * variance, 0.8 * variance))
     start = Model((Structure(NUGGET, nugget), Structure("exponential", variance - nugget, longest / 2)))
-    return quick_fit(residuals, start, seed, progress)
+    return quick_fit(residuals, start, seed, unwatched)
 
 
 def _left_out(residuals: Samples, model: Model, progress: Progress) -> Prediction:

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from ..support.ordering import sorted_order
+from ..support.ordering import shuffled_order, sorted_order
 from ..support.threads import nearest_points
 
 # A normal variable's standard deviation over its median absolute deviation.
@@ -57,6 +57,15 @@ class Sites:
     @cached_property
     def tree(self) -> cKDTree:
         return cKDTree(self.points, balanced_tree=False)
+
+    @cached_property
+    def scales(self) -> tuple[float, float]:
+        """The usual distance from a site to the next, and a radius that holds most sites. Neither turns with the map."""
+        points = self.points
+        sample = points if len(points) <= _SAMPLED_SITES else points[shuffled_order(points, 0)[:_SAMPLED_SITES]]
+        core = without_strays(points)
+        radius = np.quantile(np.linalg.norm(core - core.mean(axis=0), axis=1), 0.8)
+        return float(np.median(self.tree.query(sample, [2])[0])), float(radius)
 
     @cached_property
     def _nearest_others(self) -> np.ndarray:

@@ -17,11 +17,9 @@ from scipy import optimize
 
 from ..covariance.families import FAMILIES
 from ..covariance.model import Model, Structure
-from ..data.observations import merge_by_site
 from ..data.samples import Samples
 from ..support.notes import Note
 from ..support.progress import Progress, stage, step
-from ..variogram.lags import distance_scales
 from .likelihood import MOST_TERMS, Likelihood
 from .parameter_vector import LEVEL_RANGE, SMALLEST_SILL, ParameterVector
 
@@ -53,7 +51,7 @@ def fit_with_regional(
 def added_to_given(model: Model, residuals: Sequence[Samples], degree: int, seed: int, progress: Progress) -> Model:
     """A user's model stays as it is, and gets the regional structure that suits it best, if any does."""
     likelihood = Likelihood(residuals, degree, seed)
-    shortest, longest = distance_scales(merge_by_site(residuals[:1]).coordinates)
+    shortest, longest = residuals[0].sites.scales
     like = _regional_like(model, longest)
 
     def extended(logs: np.ndarray) -> Model:
@@ -95,7 +93,7 @@ def quick_fit(samples: Samples, start: Model, seed: int, progress: Progress, by_
     """Return the likeliest model of the same form as `start`, with a regional structure if the values jump at boundaries."""
     form = tuple(structure.family for structure in start.spatial)
     deviations = np.array([samples.values.std()])
-    parameters = ParameterVector(form, deviations, *distance_scales(samples.sites.points), False, {}, SMALLEST_SILL)
+    parameters = ParameterVector(form, deviations, *samples.sites.scales, False, {}, SMALLEST_SILL)
     terms = _QUICK_TERMS if samples.regions is None else MOST_TERMS
     likelihood = Likelihood([samples], 0, seed, by_own_keys=by_own_keys, terms=terms)
     model, deviance = likelihood.fit(parameters, start, progress)

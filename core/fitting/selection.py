@@ -29,7 +29,6 @@ from ..support.ordering import shuffled_order
 from ..support.progress import Progress, stage, step, unwatched
 from ..support.threads import at_most_blas_threads, nearest_points
 from ..variogram.empirical import Residuals, Variogram, fitting_variogram, residuals_for_variogram
-from ..variogram.lags import distance_scales
 from .curve_fit import CurveFit
 from .gaps import Gaps, clearly_lower
 from .likelihood import WEAKEST_ANISOTROPY, Likelihood, best_direction, with_short_tails
@@ -189,7 +188,7 @@ class _Fitter:
         self.deviations = np.array([samples.values.std() or 1.0 for samples in variables])
         self.basis = uncorrelated_basis(self.observations, self.deviations)
         self.apart = pairs_apart(self.observations)
-        self.shortest, self.longest = distance_scales(self.sites)
+        self.shortest, self.longest = variables[0].sites.scales
         self.anisotropic = options.anisotropy == "fitted" or options.holds_anisotropy
         self._extensions = options.extensions(len(variables))
         # Many sites need no start from least squares, and then only a user who compares candidates needs the variogram.

@@ -146,7 +146,7 @@ class Whitening:
             self._factor = sparse.diags(self._noise**-0.5, format="csr")
 
     def cross_products(self, columns_of: Callable[[np.ndarray], np.ndarray], progress: Progress) -> np.ndarray:
-        """Return XᵀC⁻¹X. `columns_of` gives the rows of X for some sales, in the precision to work in."""
+        """Return XᵀC⁻¹X. `columns_of` gives the rows of X for some sales."""
 
         def of_batch(batch: np.ndarray) -> np.ndarray:
             band = self._factor[batch]
@@ -157,9 +157,7 @@ class Whitening:
             shared = np.isin(site, batch) & (np.diff(self._means.indptr)[site] > 1)
             within = sparse.identity(len(sales), format="csr")[shared] - means[np.searchsorted(sites, site[shared])]
             within = within.multiply(self._noise[sales[shared], None] ** -0.5)
-            columns = columns_of(sales)
-            whitened = sparse.vstack([band[:, sites] @ means, within], "csr", columns.dtype) @ columns
-            return cross_products(whitened).astype(float, copy=False)
+            return cross_products(sparse.vstack([band[:, sites] @ means, within], "csr") @ columns_of(sales))
 
         size = max(_SALES_AT_ONCE * len(self._points) // len(self._site), 64)
         with at_most_blas_threads(1):

@@ -9,7 +9,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -19,7 +19,8 @@ import numpy as np
 from scipy.linalg import cython_blas
 from scipy.spatial import cKDTree
 
-from .progress import Progress, unwatched
+from .errors import Cancelled
+from .progress import Progress, listening, unwatched
 
 _Item = TypeVar("_Item")
 Result = TypeVar("Result")
@@ -32,6 +33,8 @@ np.empty(31 * 2**20, np.uint8)
 _threads: ContextVar[int] = ContextVar("threads", default=0)
 # Enough that a batch takes much longer than handing it to a thread.
 _BATCH = 1024
+# In seconds, between two looks at Cancel.
+_PATIENCE = 0.1
 
 
 def give_back_memory() -> None:
@@ -109,12 +112,24 @@ def map_in_order(
 
 
 def side_by_side(here: Callable[[], _Item], aside: Callable[[], Result]) -> tuple[_Item, Result]:
-    """Run two jobs at once, the first on this thread. It pays if neither keeps all cores busy."""
+    """Run two jobs at once, the first on this thread. It pays if neither keeps all cores busy. Both hear Cancel."""
     if thread_count() == 1:
         return here(), aside()
+    is_over = threading.Event()
+
+    def listener(_: float) -> None:
+        if is_over.is_set():
+            raise Cancelled
+
     with _pool(1, thread_count() // 2) as pool:
-        other = pool.submit(aside)
-        return here(), other.result()
+        other = pool.submit(listening(listener)(aside))
+        try:
+            first = here()
+            while not wait([other], _PATIENCE).done:
+                unwatched()
+            return first, other.result()
+        finally:
+            is_over.set()
 
 
 def _pool(threads: int, each: int) -> ThreadPoolExecutor:

@@ -5,13 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import cKDTree
 from scipy.spatial.distance import pdist
 
-from ..data.sites import without_strays
+from ..data.sites import Sites, without_strays
 from ..support.errors import KrigError
 from ..support.limits import MOST_DIRECTIONS, MOST_LAGS
-from ..support.ordering import shuffled_order
 from .pair_sums import ESTIMATORS
 
 USUAL_LAGS = 15
@@ -63,7 +61,7 @@ class Lags:
         Kriging weights hang on the shortest distances, and in clustered data equal classes put all of those
         into the first one.
         """
-        shortest, longest = distance_scales(sites)
+        shortest, longest = Sites(sites).scales
         # A handful of sites needs every pair.
         longest = self.max_distance or (longest if len(sites) >= 30 else 1.01 * float(pdist(sites).max()))
         if self.count is not None:
@@ -74,11 +72,3 @@ class Lags:
         while edges[-1] < longest:
             edges.append(edges[-1] + min(0.5 * edges[-1], longest / 10))
         return np.array(edges) * (longest / edges[-1])
-
-
-def distance_scales(sites: np.ndarray) -> tuple[float, float]:
-    """Return the usual distance from a site to the next, and a radius that holds most sites. Neither turns with the map."""
-    sample = sites if len(sites) <= 5000 else sites[shuffled_order(sites, 0)[:5000]]
-    nearest = cKDTree(sites, balanced_tree=False).query(sample, [2])[0]
-    core = without_strays(sites)
-    return float(np.median(nearest)), float(np.quantile(np.linalg.norm(core - core.mean(axis=0), axis=1), 0.8))

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ from ...core.support.progress import Progress, unwatched
 from .polygons import valid_polygon
 
 _NOWHERE = (np.nan, np.nan)
+# Fetching a feature by its id takes several times as long as reading the next one.
+_FEW = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +59,19 @@ def features_of(source: Any, progress: Progress, request: Any = None) -> Iterato
         if not number % 500:
             progress(min(number / total, 1.0))
         yield feature
+
+
+def features_numbered(
+    source: Any, numbers: np.ndarray, ids: np.ndarray | None, progress: Progress, request: Any = None
+) -> Generator[Any, None, None]:
+    """Yield the feature of each of the ascending `numbers`, which may repeat. A few are fetched by their `ids`."""
+    if ids is not None and len(ids) < _FEW * source.featureCount():
+        request = (request or QgsFeatureRequest()).setFilterFids(ids.tolist())
+        found = {each.id(): each for each in features_of(source, progress, request)}
+        yield from (found[each] for each in ids.tolist())
+    else:
+        for copies, feature in zip(np.bincount(numbers).tolist(), features_of(source, progress, request)):
+            yield from repeat(feature, copies)
 
 
 def matching_ids(source: Any, text: str, setting: str) -> list[int]:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Generator
+from contextlib import closing
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Callable
 
-import numpy as np
 from qgis.core import QgsFeatureRequest
 
-from ...core.support.progress import Progress
-from ..reading.features import features_of
+# From a request for some of their contents, the features that are copied.
+Originals = Callable[[Any], Generator[Any, None, None]]
 
 # The names of the primary key and of the geometry.
 _OWN_COLUMNS = {".gpkg": ("fid", "geom"), ".sqlite": ("ogc_fid", "geometry")}
@@ -26,14 +27,14 @@ class KeyPlan:
     reserved: tuple[str, ...] = ()
 
 
-def plan_key(source: Any, feature: np.ndarray, destination: str, progress: Progress) -> KeyPlan:
-    """For an output with a copy of each numbered `feature`. Users join on the key, so it is kept wherever it can be."""
+def plan_key(source: Any, originals: Originals, destination: str) -> KeyPlan:
+    """For an output with a copy of each of the `originals`. Users join on the key, so it is kept wherever it can be."""
     own = next((names for suffix, names in _OWN_COLUMNS.items() if _is_in_a(suffix, destination)), None)
     if own is None:
         return KeyPlan()
     key, geometry = own
     names = [name.lower() for name in source.fields().names()]
-    if key in names and _can_be_key(source, names.index(key), feature, progress):
+    if key in names and _can_be_key(source, names.index(key), originals):
         return KeyPlan(names.index(key), (geometry,))
     return KeyPlan(None, own)
 
@@ -43,12 +44,12 @@ def _is_in_a(suffix: str, destination: str) -> bool:
     return destination.lower().endswith(suffix) or f"{suffix}' table=" in destination.lower()
 
 
-def _can_be_key(source: Any, index: int, feature: np.ndarray, progress: Progress) -> bool:
+def _can_be_key(source: Any, index: int, originals: Originals) -> bool:
     if not source.fields()[index].isNumeric():
         return False
     request = QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry).setSubsetOfAttributes([index])
-    every = [each[index] for each in features_of(source, progress, request)]
-    values = [every[number] for number in feature.tolist()]
+    with closing(originals(request)) as features:
+        values = [each[index] for each in features]
     # A shapefile holds a key as a real number, and to GDAL a negative one means none.
     are_whole = all(isinstance(value, (int, float)) and 0 <= value < 2**63 and value % 1 == 0 for value in values)
     return are_whole and len(set(values)) == len(values)

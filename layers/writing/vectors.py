@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import islice, repeat
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +29,6 @@ from ..compatibility import new_field
 from ..crs import crs_named, lasting
 from ..field_names import unused_name
 from ..gdal_errors import gdal_errors
-from ..reading.features import features_of
 
 Columns = Mapping[str, Any]
 # A geometry or None, and the attributes.
@@ -50,21 +49,16 @@ class Shape:
     is_indexed: bool = True
 
 
-def copied_rows(
-    source: Any, feature: np.ndarray, columns: Columns, key: int | None, progress: Progress
-) -> Generator[Row, None, None]:
-    """For each row i of the further `columns`, a copy of the feature numbered `feature[i]` with those values added.
+def copied_rows(originals: Iterable[Any], columns: Columns, key: int | None) -> Iterator[Row]:
+    """A copy of each feature, with a row of the further `columns` added.
 
     The attribute in the place `key` becomes an integer, and moves to the front.
     """
-    order = np.argsort(feature, kind="stable")
-    added = plain_rows({name: np.asarray(each)[order] for name, each in columns.items()}) if columns else repeat([])
-    for copies, original in zip(np.bincount(feature).tolist(), features_of(source, progress)):
-        for values in islice(added, copies):
-            attributes = original.attributes() + values
-            if key is not None:
-                attributes.insert(0, int(attributes.pop(key)))
-            yield original.geometry(), attributes
+    for original, values in zip(originals, plain_rows(columns) if columns else repeat([])):
+        attributes = original.attributes() + values
+        if key is not None:
+            attributes.insert(0, int(attributes.pop(key)))
+        yield original.geometry(), attributes
 
 
 def giving_way(fields: Any, names: Iterable[str]) -> list[Any]:

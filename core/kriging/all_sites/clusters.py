@@ -25,8 +25,8 @@ from ...support.threads import slices
 from .quadtree import DEEPEST, Boxes, Quadtree
 
 MIXED = -1
-# Of the 52 in a number's fraction.
-_DROPPED_BITS = 41
+# Of the 23 in a number's fraction.
+_DROPPED_BITS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,11 +110,11 @@ class CovarianceTable:
     """
 
     def __init__(self, model: Model) -> None:
-        self._first, last = np.array([2.0**-44, 2.0**30]).view(np.int64) >> _DROPPED_BITS
-        squares = (2 * np.arange(self._first, last) + 1 << _DROPPED_BITS - 1).view(float)
+        first, last = np.array([2.0**-44, 2.0**30], np.float32).view(np.int32) >> _DROPPED_BITS
+        squares = (2 * np.arange(first, last, dtype=np.int32) + 1 << _DROPPED_BITS - 1).view(np.float32).astype(float)
         distances = np.sqrt(squares) * (model.spatial[0].range or 1.0)
         values = sum(part.sill * part.correlation_along(distances) for part in model.spatial)
-        self._values = (values + least_covariance(model)).astype(np.float32)
+        self._values = np.pad(values + least_covariance(model), (first, 0), "edge").astype(np.float32)
 
     @staticmethod
     def suits(model: Model) -> bool:
@@ -122,9 +122,8 @@ class CovarianceTable:
         return model.is_noisy and model.variable_count == len(kinds) == 1 and not kinds.pop()[2]
 
     def matrix(self, rows: Spots, columns: Spots) -> np.ndarray:
-        bits = times(*_factors_of_squares(rows, columns, 0, True)).view(np.int64)
+        bits = _mean_squares(rows, columns, 0, True, np.float32).view(np.int32)
         bits >>= _DROPPED_BITS
-        bits -= self._first
         return self._values.take(bits, mode="clip")
 
 

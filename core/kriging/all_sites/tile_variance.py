@@ -79,7 +79,7 @@ class ClusterSystem:
 
     def cross(self, targets: Spots) -> np.ndarray:
         """Return the covariances, as rows × targets, without any noise."""
-        return self._covariances(targets, self._spots).T
+        return self._covariances(self._spots, targets)
 
     def whiten(self, columns: np.ndarray, transposed: bool = False) -> np.ndarray:
         """Return L⁻¹ · columns, or L⁻ᵀ · columns. For many columns it pays to invert L."""

@@ -33,7 +33,6 @@ from ...regression.design import Design, limited_terms
 from ...support.dense import cross_products, times
 from ...support.ordering import own_keys, some_keys
 from ...support.progress import Progress, stage
-from ...variogram.lags import distance_scales
 from .movement import Movement, Part, in_batches, some_of
 from .patterns import Classes, Patterns, Places, Town, Where, knots_among
 from .time_modes import TimeModes
@@ -193,7 +192,7 @@ def fit_movement(
     if len(samples.sites) >= _FEWEST_SITES:
         # One round finds the shape of the drift, so that the last has the patterns that suit it.
         knots = knots_among(samples.sites.points)
-        usual = Places.of(*knots, distance_scales(samples.sites.points)[1], _USUAL_FINE_SHARE)
+        usual = Places.of(*knots, samples.sites.scales[1], _USUAL_FINE_SHARE)
         trial = [*parts, sales.part(usual, _MOST_COLUMNS // 2)]
         found = some.fit(trial, variogram, stage(progress, 0.15, 0.4), fits_shape=True)
         variogram = some.variogram(some.residuals(trial, found), variogram, stage(progress, 0.4, 0.5))
@@ -285,7 +284,7 @@ class _Sales:
         if len(described.sites) < _FEWEST_SITES or variance < 1e-8 * self.variance:
             return Model((Structure(NUGGET, max(variance, 1e-8 * self.variance)),))
         if not last.spatial:
-            shortest, longest = distance_scales(described.sites.points)
+            shortest, longest = described.sites.scales
             spatial = [
                 Structure("exponential", variance / 3, reach) for reach in (min(8 * shortest, longest / 2), longest)
             ]

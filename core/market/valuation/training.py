@@ -20,7 +20,6 @@ from ...support.dense import row_products, times
 from ...support.ordering import compact_order, some_keys
 from ...support.progress import Progress, stage, step, unwatched
 from ...support.threads import map_in_order, slices
-from ...variogram.lags import distance_scales
 from .comparison import ComparableSearch, Kernel, correlations
 from .features import FeatureEncoder, Features
 
@@ -130,7 +129,7 @@ def estimate_coefficients(
 
 def _usual_rates(effects: np.ndarray, sites: Sites) -> np.ndarray:
     """Return the logarithms of each structure's rate with distance, and then with the attributes of these `effects`."""
-    spacing, radius = distance_scales(sites.points)
+    spacing, radius = sites.scales
     reach, rate, power = np.array(_ROLES).T[:, :, None]
     reach = reach * radius
     reach[_NEAR] = min(reach[_NEAR, 0], _NEAR_SPACINGS * spacing)

@@ -7,8 +7,7 @@ from scipy import ndimage
 from krig.core import Lags
 from krig.core.data.footprint import Footprint
 from krig.core.data.grid import Grid, usual_cell_size
-from krig.core.data.sites import distinct_sites, strays, swapped_points
-from krig.core.variogram.lags import distance_scales
+from krig.core.data.sites import Sites, distinct_sites, strays, swapped_points
 
 CENTRE = np.array([500_000.0, 5_800_000.0])
 
@@ -40,7 +39,7 @@ def test_strays_are_found_and_set_neither_lags_nor_footprint(fault, count):
     both = np.vstack([good, FAULTS[fault]])
     np.testing.assert_array_equal(np.flatnonzero(strays(both)), np.arange(count, len(both)))
     np.testing.assert_allclose(Lags().equal_edges(both), Lags().equal_edges(good))
-    assert distance_scales(both)[1] == pytest.approx(distance_scales(good)[1])
+    assert Sites(both).scales[1] == pytest.approx(Sites(good).scales[1])
     assert Footprint(both).box == Footprint(good).box
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from krig.core import Cancelled
 from krig.core.support import threads
-from krig.core.support.progress import unwatched
+from krig.core.support.progress import listening, unwatched
 from krig.core.support.threads import map_in_order, side_by_side, thread_count, thread_limit
 
 
@@ -24,6 +24,23 @@ def test_threads_within_threads_keep_to_the_limit():
         assert len(set(side_by_side(threading.get_ident, threading.get_ident))) == 2
     with thread_limit(1):
         assert set(side_by_side(threading.get_ident, threading.get_ident)) == {threading.get_ident()}
+
+
+def test_a_cancel_stops_the_job_aside_when_the_other_is_already_done():
+    done = []
+
+    def cancel(_):
+        raise Cancelled
+
+    def aside():
+        for _ in range(2000):
+            unwatched()
+            threading.Event().wait(0.01)
+        done.append(True)
+
+    with thread_limit(2), listening(cancel), pytest.raises(Cancelled):
+        side_by_side(lambda: None, aside)
+    assert not done
 
 
 def test_results_keep_their_order_and_a_cancel_leaves_most_items_undone():
