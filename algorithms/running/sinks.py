@@ -63,12 +63,15 @@ def write_features(
     progress: Progress,
     ids: np.ndarray | None = None,
 ) -> None:
-    """Write a copy of the feature numbered `feature[i]`, with the id `ids[i]`, for each row i of the further `columns`."""
+    """Write a copy of the feature numbered `feature[i]` for each row i of the further `columns`.
+
+    `ids` are as in `features_numbered`.
+    """
     if not run.outputs.wants(name):
         return
     order = np.argsort(feature, kind="stable")
     columns = {field: np.asarray(column)[order] for field, column in columns.items()}
-    originals = partial(features_numbered, source, feature[order], None if ids is None else ids[order])
+    originals = partial(features_numbered, source, feature[order], ids)
     plan = plan_key(source, partial(originals, run.progress(0, 0)), run.outputs.destinations[name])
     own = giving_way(source.fields(), [*columns, *plan.reserved])
     if plan.key is not None:

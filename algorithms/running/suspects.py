@@ -69,8 +69,9 @@ def show_cleaning(
     is_for_prices = run.algorithm.parameterDefinition("SET_ASIDE") is not None
     if run.outputs.wants("OUTPUT_SUSPECTS"):
         rows, columns = suspects_of(sales, is_for_prices, predictor, covariates)
-        feature, ids = sales.records.feature[rows], sales.records.feature_ids[rows]
-        write_features(run, "OUTPUT_SUSPECTS", run.source("INPUT"), feature, columns, run.progress(0, 0), ids)
+        feature = sales.records.feature
+        ids = sales.records.feature_ids[np.unique(feature, return_index=True)[1]]
+        write_features(run, "OUTPUT_SUSPECTS", run.source("INPUT"), feature[rows], columns, run.progress(0, 0), ids)
     if run.report and is_for_prices:
         add_reasons(run.report, sales)
     return sales

@@ -64,14 +64,17 @@ def features_of(source: Any, progress: Progress, request: Any = None) -> Iterato
 def features_numbered(
     source: Any, numbers: np.ndarray, ids: np.ndarray | None, progress: Progress, request: Any = None
 ) -> Generator[Any, None, None]:
-    """Yield the feature of each of the ascending `numbers`, which may repeat. A few are fetched by their `ids`."""
-    if ids is not None and len(ids) < _FEW * source.featureCount():
-        request = (request or QgsFeatureRequest()).setFilterFids(ids.tolist())
-        found = {each.id(): each for each in features_of(source, progress, request)}
-        yield from (found[each] for each in ids.tolist())
-    else:
-        for copies, feature in zip(np.bincount(numbers).tolist(), features_of(source, progress, request)):
-            yield from repeat(feature, copies)
+    """Yield the feature of each of the ascending `numbers`, which may repeat. `ids`, for all features, find a few quickly."""
+    # A GeoJSON file or a view may repeat an id, or fail to find a feature by it.
+    if ids is not None and len(numbers) < _FEW * len(ids) and len(np.unique(ids)) == len(ids):
+        wanted = ids[numbers].tolist()
+        by_id = QgsFeatureRequest(request or QgsFeatureRequest()).setFilterFids(wanted)
+        found = {each.id(): each for each in features_of(source, progress, by_id)}
+        if found.keys() >= set(wanted):
+            yield from map(found.get, wanted)
+            return
+    for copies, feature in zip(np.bincount(numbers).tolist(), features_of(source, progress, request)):
+        yield from repeat(feature, copies)
 
 
 def matching_ids(source: Any, text: str, setting: str) -> list[int]:
