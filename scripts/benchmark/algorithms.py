@@ -27,7 +27,7 @@ Jobs = dict[str, tuple[str, dict[str, Any]]]
 
 
 def report(data: Path, folder: Path) -> None:
-    release = _unpacked_release(folder)
+    release = unpacked_release(folder)
     lucas = read_csv(data / "lucas.csv")
     usual, large = (_jobs(rows_of(lucas, slice(None, None, step)), folder / f"every_{step}") for step in (10, 1))
     print_header("Job", "2,536 sales", "25,357 sales", f"Its time over {LAST_RELEASE}'s", "Longest wait for Cancel")
@@ -50,7 +50,7 @@ def measured(name: str, parameters: dict[str, Any], plugin: Path | None = None) 
     return json.loads(subprocess.run(command, env=environment, capture_output=True, check=True).stdout)
 
 
-def _unpacked_release(folder: Path) -> Path:
+def unpacked_release(folder: Path) -> Path:
     archive = subprocess.check_output(["git", "archive", "--prefix=krig/", _ITS_COMMIT], cwd=Path(__file__).parents[2])
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder / "release")

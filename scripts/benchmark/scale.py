@@ -6,21 +6,22 @@ from pathlib import Path
 
 import numpy as np
 
-from .algorithms import measured
+from .algorithms import LAST_RELEASE, measured, unpacked_release
 from .harness import print_header, print_row, write_points
 
 SIDE = 200_000
 
 
 def report(data: Path, folder: Path) -> None:
-    print_header("Sales", "Cells", "Time, fit included", "Peak memory, QGIS included", "Longest wait for Cancel")
+    release = unpacked_release(folder)
+    print_header("Sales", "Cells", "Time and peak memory", f"Those of {LAST_RELEASE}", "Longest wait for Cancel")
     for count, cells in [(100_000, 400_000), (300_000, 1_200_000), (1_000_000, 4_000_000), (100_000, 16_000_000)]:
         sales = write_points(folder / "country.gpkg", _country(count), 2100)
         outputs = {"OUTPUT": folder / "mean.tif", "OUTPUT_VARIANCE": folder / "variance.tif"}
         settings = {"INPUT": sales, "FIELD": "price", "TRANSFORM": 1, "PIXEL_SIZE": SIDE / cells**0.5}
-        found = measured("ordinarykriging", {**settings, **outputs})
-        costs = f"{found['seconds']:.0f} s", f"{found['megabytes']:,.0f} MB", f"{found['silence']:.1f} s"
-        print_row([f"{count:,}", f"{cells:,}", *costs])
+        both = [measured("ordinarykriging", {**settings, **outputs}, plugin) for plugin in (None, release)]
+        costs = [f"{each['seconds']:.0f} s, {each['megabytes']:,.0f} MB" for each in both]
+        print_row([f"{count:,}", f"{cells:,}", *costs, f"{both[0]['silence']:.1f} s"])
 
 
 def _country(count: int) -> dict[str, np.ndarray]:
