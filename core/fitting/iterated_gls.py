@@ -63,12 +63,12 @@ def iterated_gls(
 
     `generalized` is given a model and the residuals that it was fitted to. The first round chooses the model's form.
     """
-    options, rounds = plan.first_options, 0
+    options, rounds, start = plan.first_options, 0, None
     while True:
         # Each round gets half of what is left, as their number isn't known.
         part, rounds = stage(progress, 1 - 0.5**rounds, 1 - 0.5 ** (rounds + 1)), rounds + 1
         residuals = replace(samples, values=samples.values - columns @ coefficients)
-        fit = fit_residuals(residuals, options, columns if plan.restricted else None, seed, stage(part, 0, 0.8))
+        fit = fit_residuals(residuals, options, columns if plan.restricted else None, seed, stage(part, 0, 0.8), start)
         gls = generalized(fit.model, residuals, stage(part, 0.8, 1))
         change = np.abs(gls.estimate.coefficients - coefficients) / np.sqrt(np.diag(gls.estimate.covariance))
         if change.max() < plan.tolerance or rounds == plan.most:
@@ -76,3 +76,6 @@ def iterated_gls(
         coefficients = gls.estimate.coefficients
         if rounds == 1:
             options = fit.options_to_refit()
+        else:
+            # Searches from afar would each end elsewhere on a ridge of the likelihood, and the rounds would never settle.
+            start = fit.model.shared()

@@ -126,13 +126,21 @@ def fit_model(
 
 
 def fit_residuals(
-    residuals: Samples, options: FitOptions, regressors: np.ndarray | None, seed: int, progress: Progress
+    residuals: Samples,
+    options: FitOptions,
+    regressors: np.ndarray | None,
+    seed: int,
+    progress: Progress,
+    start: Model | None = None,
 ) -> ModelFit:
-    """Fit a model to the residuals of a regression, by a likelihood that is restricted by any `regressors`."""
+    """Fit a model to the residuals of a regression, by a likelihood that is restricted by any `regressors`.
+
+    A `start` for that must have the options' one form.
+    """
     described = residuals_for_variogram([residuals], IDENTITY.name, 0)
     if regressors is not None:
         described = replace(described, regressors=regressors[residuals.for_variogram()[1]])
-    return best_model(described, options, True, seed, progress)
+    return best_model(described, options, True, seed, progress, start=start)
 
 
 # The matrices are small, and the threads of BLAS would only spin.
@@ -144,6 +152,7 @@ def best_model(
     seed: int,
     progress: Progress,
     is_reported: bool = False,
+    start: Model | None = None,
 ) -> ModelFit:
     """Return the fit of the candidates to the `residuals`."""
     # Residuals vary less than the errors do, and their variogram can't allow for that.
@@ -151,7 +160,7 @@ def best_model(
         options = replace(options, method="likelihood")
     if len(residuals.variables) == 1 and len(residuals.variables[0].sites) > _MOST_SITES:
         residuals = _in_patches(residuals, seed)
-    fitter = _Fitter(residuals, options, seed, stage(progress, 0, 0.1), is_reported)
+    fitter = _Fitter(residuals, options, seed, stage(progress, 0, 0.1), is_reported, start)
     left = residuals.variables[0].values.var() / residuals.spread
     if left <= 1e-20:
         model = residuals.labelled([Structure(NUGGET, 1e-20 * residuals.spread * np.eye(len(residuals.variables)))])
@@ -174,14 +183,20 @@ def _in_patches(residuals: Residuals, seed: int) -> Residuals:
 
 class _Fitter:
     def __init__(
-        self, residuals: Residuals, options: FitOptions, seed: int, progress: Progress, is_reported: bool
+        self,
+        residuals: Residuals,
+        options: FitOptions,
+        seed: int,
+        progress: Progress,
+        is_reported: bool,
+        start: Model | None,
     ) -> None:
         self.variables = variables = residuals.variables
         self.regressors = residuals.regressors
         self.label = residuals.labelled([Structure(NUGGET, np.eye(len(variables)))])
         self.options = options
         self.transform, self.level = residuals.transforms[0], residuals.level
-        self.seed = seed
+        self.seed, self._given_start = seed, start
         self.forms = options.forms(len(variables))
         self.observations = merge_by_site(variables)
         self.sites = self.observations.coordinates[self.observations.rows(0)]
@@ -372,7 +387,8 @@ class _Fitter:
         # A nested form or a joint model can linger on a plateau and then win, so neither is given up early.
         rivals = earlier if len(form) == len(self.variables) == 1 else []
         to_beat = min((candidate.rank for candidate in rivals), default=math.inf) - 2 * len(parameters)
-        model, deviance = self.likelihood.fit(parameters, self._start(by_curve, parameters, earlier), progress, to_beat)
+        start = self._given_start or self._start(by_curve, parameters, earlier)
+        model, deviance = self.likelihood.fit(parameters, start, progress, to_beat)
         bic = deviance + len(parameters) * math.log(self.likelihood.terms)
         return replace(self._candidate(model, "likelihood", parameters, squares), bic=bic, deviance=deviance)
 

@@ -196,8 +196,8 @@ MARGIN = 0.2
 _ROOT_WIDTHS = 32
 # The trial targets of a tile, in its widths from the centre.
 _TRIALS = np.stack(np.meshgrid(*[np.linspace(-0.5, 0.5, 5)] * 2), axis=-1).reshape(-1, 2)
-# Without noise a tile may take a hundred times as long, and Cancel waits for all of these.
-_TILES_AT_ONCE, _SMOOTH_TILES_AT_ONCE = 16, 4
+# Without noise or with several variables a tile may take far longer, and Cancel waits for all of these.
+_TILES_AT_ONCE, _SLOW_TILES_AT_ONCE = 16, 4
 # A map and its leave-one-out need the same systems. So many bytes of them are kept: those of 50,000 sites.
 _MOST_BYTES_KEPT = 300_000_000
 # Among more sites than this, too few of them would be kept to be worth the memory.
@@ -323,7 +323,8 @@ class TileVariance:
 
         # Our threads and those of BLAS would fight over matrices this small.
         with at_most_blas_threads(1):
-            at_once = _TILES_AT_ONCE if self._model.is_noisy else _SMOOTH_TILES_AT_ONCE
+            is_quick = self._model.is_noisy and self._model.variable_count == 1
+            at_once = _TILES_AT_ONCE if is_quick else _SLOW_TILES_AT_ONCE
             for results in map_in_order(apply, slices(len(occupied), at_once), progress):
                 yield from results
 

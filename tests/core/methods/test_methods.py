@@ -17,6 +17,7 @@ from krig.core import (
 )
 from krig.core.covariance.model_file import parse_model
 from krig.core.data.distribution import Flag
+from krig.core.fitting import iterated_gls
 from krig.core.kriging import gls
 from krig.core.kriging.blocks import predict_blocks
 from krig.core.support.progress import unwatched
@@ -145,6 +146,18 @@ def test_the_iterated_fit_recovers_the_coefficients():
     columns = predictor.coefficient_table()
     assert (np.abs(columns["coefficient"][[1, 3]] - [0.02, 0.5]) < 3 * columns["std_error"][[1, 3]]).all()
     assert said(predictor, "coefficients settled") and predictor.model.nugget[0, 0] == pytest.approx(0.2, rel=0.25)
+
+
+@pytest.mark.slow
+def test_late_rounds_of_the_iterated_fit_start_from_the_last_model_and_lose_nothing_by_it(monkeypatch):
+    field = simulated(model(0.05, ("exponential", 0.13, 45), ("exponential", 0.3, 1800)), 700, 5)
+    size = field.values + np.random.RandomState(1).normal(0, 0.5, 700)
+    sales = replace(field, values=field.values + size, attributes=Attributes({"size": size}))
+    warm, starts, fit = fit_predictor(sales, Method("regression")).estimate, [], iterated_gls.fit_residuals
+    monkeypatch.setattr(iterated_gls, "fit_residuals", lambda *given: starts.append(given[5]) or fit(*given[:5]))
+    cold = fit_predictor(sales, Method("regression")).estimate
+    assert starts[:2] == [None, None] and starts[2].spatial
+    assert (np.abs(warm.coefficients - cold.coefficients) < 0.15 * np.sqrt(np.diag(cold.covariance))).all()
 
 
 def test_collinear_covariates_are_named_and_left_out():
