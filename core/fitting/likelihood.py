@@ -33,10 +33,10 @@ from .parameter_vector import ParameterVector
 # Squared distances that agree in all but so many of their 52 bits are within 1e-3 of each other.
 _DROPPED_BITS = 42
 # Sites whose conditional densities make up the likelihood. Their neighbours come from all the data.
-MOST_TERMS = 2_500
+_MOST_TERMS = 2_500
 _NEIGHBOURS = 20
 # So few terms take little time with a covariance for each pair, and in double precision.
-_MOST_UNSHARED, _MOST_IN_DOUBLE = 500, 1_000
+_MOST_IN_DOUBLE = 500
 # Moving a parameter by one standard error changes the deviance by 1.
 _LEAST_GAIN = 0.01
 _NOTABLE_PENALTY = 0.5
@@ -96,23 +96,24 @@ class Likelihood:
         seed: int,
         regressors: np.ndarray | None = None,
         like: Likelihood | None = None,
-        by_own_keys: bool = False,
-        terms: int = MOST_TERMS,
+        is_steady: bool = False,
     ) -> None:
         """`regressors`, with a row for each sale of the one variable, take the place of the polynomial.
 
-        A likelihood that it is `like` has the same sales with other values, and lends its sets of neighbours. In the
-        order of the sites' own keys, a few more or fewer sales hardly change the sets.
+        A likelihood that it is `like` has the same sales with other values, and lends its sets of neighbours. One that
+        `is_steady` takes the sites in the order of their own keys, so that a few more or fewer sales hardly change the sets;
+        and it works in double precision, so that other units don't end the search elsewhere.
         """
         distinct = [_distinct_records(samples) for samples in variables]
         variables = [samples.take(rows) for samples, rows in zip(variables, distinct)]
         observations = merge_by_site(variables)
         deviations = np.array([samples.values.std() for samples in variables])
         self._sets: tuple[np.ndarray, np.ndarray]
-        self._sets = like._sets if like else _conditioning_sets(observations, seed, by_own_keys, terms)
+        self._sets = like._sets if like else _conditioning_sets(observations, seed, is_steady)
         self._pairs: dict[bool, _NeededPairs] = like._pairs if like else {}
         self._observations, self._deviations, rows = observations, deviations, self._sets[0]
         self.terms = len(rows)
+        self._may_round = self.terms > _MOST_IN_DOUBLE and not is_steady
         self.sampled = len(rows) < len(observations)
         self._units = np.outer(deviations, deviations).ravel()
 
@@ -219,7 +220,7 @@ class Likelihood:
 
     def _pairs_for(self, model: Model, anisotropic: bool) -> _NeededPairs:
         """Pairs at one distance share their covariance, if the model has the noise to bear so small an error."""
-        by_distance = model.is_noisy and len(self._groups) == 1 and self.terms > _MOST_UNSHARED
+        by_distance = model.is_noisy and len(self._groups) == 1 and self.terms > _MOST_IN_DOUBLE
         by_distance = by_distance and not (anisotropic or model.regional)
         if by_distance not in self._pairs:
             self._pairs[by_distance] = _NeededPairs(self._observations, self._sets, self._deviations, by_distance)
@@ -232,7 +233,7 @@ class Likelihood:
             total += pairs.correlation(structure, correlations) * (sills[pairs.couples] if len(sills) > 1 else sills)
         within = total[-len(self._groups) :]
         np.maximum(within, 1e-12, out=within)
-        if model.is_noisy and self.terms > _MOST_IN_DOUBLE:
+        if model.is_noisy and self._may_round:
             # The constant, which the mean absorbs, keeps products from turning subnormal and slow.
             return (total + 1e-9 * within.min()).astype(np.float32)
         return total
@@ -245,9 +246,7 @@ def _distinct_records(samples: Samples) -> np.ndarray:
     return order[np.append(True, (np.diff(rows[order], axis=0) != 0).any(axis=1))]
 
 
-def _conditioning_sets(
-    observations: Observations, seed: int, by_own_keys: bool, terms: int
-) -> tuple[np.ndarray, np.ndarray]:
+def _conditioning_sets(observations: Observations, seed: int, by_own_keys: bool) -> tuple[np.ndarray, np.ndarray]:
     """The variables come last to first, so the primary is conditioned on all secondary values, as in cokriging."""
     size, coordinates = observations.variable_count, observations.coordinates
     companions = observations.companions()[:, 1:] if size > 1 else np.empty((0, 0))
@@ -258,7 +257,7 @@ def _conditioning_sets(
         part = observations.rows(variable)
         keys = own_keys(coordinates[part], seed) if by_own_keys else None
         order = part.start + (shuffled_order(coordinates[part], seed) if keys is None else np.argsort(keys))
-        most = terms if size == 1 else terms // (2 if variable == 0 else 2 * (size - 1))
+        most = _MOST_TERMS if size == 1 else _MOST_TERMS // (2 if variable == 0 else 2 * (size - 1))
         positions = np.arange(len(order))
         # The first in the order are far apart, and tell of the long ranges.
         if len(order) > most and keys is not None:

@@ -20,13 +20,11 @@ from ..covariance.model import Model, Structure
 from ..data.samples import Samples
 from ..support.notes import Note
 from ..support.progress import Progress, stage, step
-from .likelihood import MOST_TERMS, Likelihood
+from .likelihood import Likelihood
 from .parameter_vector import LEVEL_RANGE, SMALLEST_SILL, ParameterVector
 
 # In deviance. Boundaries that mean nothing gain this much about once in twenty.
 LEAST_GAIN = 4.0
-# So many sites give the nugget to about a tenth, which is enough to weigh sales by. A step at a boundary needs more.
-_QUICK_TERMS = 1_000
 
 
 def fit_with_regional(
@@ -89,13 +87,13 @@ def _regional_like(model: Model, longest: float) -> Structure:
     return replace(main, sill=(model.total_sill - model.nugget) / 2, regional=True)
 
 
-def quick_fit(samples: Samples, start: Model, seed: int, progress: Progress, by_own_keys: bool = False) -> Model:
+def quick_fit(samples: Samples, start: Model, seed: int, progress: Progress) -> Model:
     """Return the likeliest model of the same form as `start`, with a regional structure if the values jump at boundaries."""
     form = tuple(structure.family for structure in start.spatial)
     deviations = np.array([samples.values.std()])
     parameters = ParameterVector(form, deviations, *samples.sites.scales, False, {}, SMALLEST_SILL)
-    terms = _QUICK_TERMS if samples.regions is None else MOST_TERMS
-    likelihood = Likelihood([samples], 0, seed, by_own_keys=by_own_keys, terms=terms)
+    # With half as many terms, one sale less would move a town's values five times as far.
+    likelihood = Likelihood([samples], 0, seed, is_steady=True)
     model, deviance = likelihood.fit(parameters, start, progress)
     if samples.regions is None:
         return model

@@ -139,7 +139,8 @@ def _slip(folder: Path, town: str, table: Table, per: str | None) -> None:
         values = read_raster(
             run(algorithm, INPUT=source, FIELD="price", OUTPUT=folder / "map.tif", **settings)["OUTPUT"]
         )
-        return np.log(values[values > 0])
+        # A slip that is set aside may take a few cells off the footprint.
+        return np.log(np.where(values > 0, values, np.nan))
 
     for title, name, algorithm in (
         (_title(town, per), "price map", "pricemap"),
@@ -149,5 +150,5 @@ def _slip(folder: Path, town: str, table: Table, per: str | None) -> None:
         for seed, factor in enumerate(SLIPS.values(), 10):
             prices = table["price"].copy()
             prices[np.random.RandomState(seed).permutation(len(prices))[: len(prices) // 100]] *= factor
-            moves.append(f"{np.sqrt(np.mean((logs(algorithm, prices) - clean) ** 2)):.1%}")
+            moves.append(f"{np.sqrt(np.nanmean((logs(algorithm, prices) - clean) ** 2)):.1%}")
         print_row([title, name, *moves])

@@ -289,7 +289,7 @@ class _Sales:
                 Structure("exponential", variance / 3, reach) for reach in (min(8 * shortest, longest / 2), longest)
             ]
             last = Model((Structure(NUGGET, variance / 3), *spatial))
-        model = quick_fit(described, last.shared(), self._seed, progress, by_own_keys=True)
+        model = quick_fit(described, last.shared(), self._seed, progress)
         return model.with_nugget(np.maximum(model.nugget, 1e-4 * variance))
 
     def movement(self, parts: list[Part], fitted: MixedModel) -> Movement:
