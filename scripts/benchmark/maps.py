@@ -136,10 +136,10 @@ def _slip(folder: Path, town: str, table: Table, per: str | None) -> None:
     def logs(algorithm: str, prices: np.ndarray) -> np.ndarray:
         source = write_points(folder / "sales.gpkg", {**table, "price": prices}, CRS[town])
         settings = {"TRANSFORM": 1, "BACK_TRANSFORM": 1, "FOOTPRINT": True, "PIXEL_SIZE": 200, "UNCERTAINTY": 0}
-        values = read_raster(
-            run(algorithm, INPUT=source, FIELD="price", OUTPUT=folder / "map.tif", **settings)["OUTPUT"]
-        )
-        # A slip that is set aside may take a few cells off the footprint.
+        # A slip that is set aside may take a few cells off the footprint, and so change the grid too.
+        extent = ",".join(str(end(table[axis])) for axis in "xy" for end in (np.min, np.max))
+        run(algorithm, INPUT=source, FIELD="price", EXTENT=extent, OUTPUT=folder / "map.tif", **settings)
+        values = read_raster(folder / "map.tif")
         return np.log(np.where(values > 0, values, np.nan))
 
     for title, name, algorithm in (
