@@ -70,7 +70,8 @@ def show_cleaning(
     if run.outputs.wants("OUTPUT_SUSPECTS"):
         rows, columns = suspects_of(sales, is_for_prices, predictor, covariates)
         feature = sales.records.feature
-        ids = sales.records.feature_ids[np.unique(feature, return_index=True)[1]]
+        _, first_records = np.unique(feature, return_index=True)
+        ids = sales.records.feature_ids[first_records]
         write_features(run, "OUTPUT_SUSPECTS", run.source("INPUT"), feature[rows], columns, run.progress(0, 0), ids)
     if run.report and is_for_prices:
         add_reasons(run.report, sales)

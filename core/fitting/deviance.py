@@ -205,7 +205,11 @@ def minimize(
             value, gradient = objective(vector * units)
         if not (np.isfinite(value) and np.isfinite(gradient).all()):
             return 1e10, np.zeros(len(vector))
-        went_astray = value > lowest[-1][0] + (-least_gain if went_astray else _FAR_OFF)
+        gain = lowest[-1][0] - value
+        if gain < -_FAR_OFF:
+            went_astray = True
+        elif gain >= least_gain:
+            went_astray = False
         lowest.append(min(lowest[-1], (value, vector * units), key=lambda entry: entry[0]))
         recent_gain = lowest[max(len(lowest) - 1 - _RECENT_CALLS, 0)][0] - lowest[-1][0]
         if lowest[-1][0] - to_beat > _HOPELESS * max(recent_gain, 1.0):

@@ -92,7 +92,7 @@ def quick_fit(samples: Samples, start: Model, seed: int, progress: Progress) -> 
     form = tuple(structure.family for structure in start.spatial)
     deviations = np.array([samples.values.std()])
     parameters = ParameterVector(form, deviations, *samples.sites.scales, False, {}, SMALLEST_SILL)
-    # With half as many terms, one sale less would move a town's values five times as far.
+    # Fewer terms than a full fit's would be quicker, but one sale less would then move values several times as far.
     likelihood = Likelihood([samples], 0, seed, is_steady=True)
     model, deviance = likelihood.fit(parameters, start, progress)
     if samples.regions is None:

@@ -111,7 +111,9 @@ class CovarianceTable:
 
     def __init__(self, model: Model) -> None:
         first, last = np.array([2.0**-44, 2.0**30], np.float32).view(np.int32) >> _DROPPED_BITS
-        squares = (2 * np.arange(first, last, dtype=np.int32) + 1 << _DROPPED_BITS - 1).view(np.float32).astype(float)
+        # Each entry stands for the middle of the squares that share its leading bits.
+        middles = (np.arange(first, last, dtype=np.int32) << _DROPPED_BITS) + 2 ** (_DROPPED_BITS - 1)
+        squares = middles.view(np.float32).astype(float)
         distances = np.sqrt(squares) * (model.spatial[0].range or 1.0)
         values = sum(part.sill * part.correlation_along(distances) for part in model.spatial)
         self._values = np.pad(values + least_covariance(model), (first, 0), "edge").astype(np.float32)
